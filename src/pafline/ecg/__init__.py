@@ -1,0 +1,1 @@
+"""Arrays to arrays: from an ECG to its beats."""

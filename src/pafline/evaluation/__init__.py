@@ -1,0 +1,1 @@
+"""Arrays to arrays: splits, metrics and intervals."""

@@ -1,0 +1,1 @@
+"""Arrays to arrays: from beats to heart-rate variability."""

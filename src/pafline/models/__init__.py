@@ -1,0 +1,1 @@
+"""Networks and classifiers, one module each."""

@@ -1,0 +1,15 @@
+"""TensorFlow and Keras, set up for fast and repeatable training. Import them from here."""
+
+import os
+
+# With oneDNN, long one-dimensional convolutions train about 30 times slower on a CPU.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+os.environ["KERAS_BACKEND"] = "tensorflow"
+
+import keras
+import tensorflow as tf
+
+tf.config.experimental.enable_op_determinism()
+
+__all__ = ["keras", "tf"]

@@ -1,0 +1,1 @@
+"""What the Snakefile needs to know: which jobs exist, and which are up to date."""
