@@ -1,0 +1,59 @@
+"""Score detected beats against reference beats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import FloatArray, IntArray
+
+TOLERANCE_S = 0.15
+# Times that are exactly one tolerance apart match, however their division by the rate rounds.
+_ROUNDING_S = 1e-9
+
+
+@dataclass(frozen=True)
+class BeatMatch:
+    """The pairs found, as indices into the two series, and the counts of beats left over."""
+
+    reference_index: IntArray
+    detected_index: IntArray
+    false: int
+    missed: int
+
+    @property
+    def matched(self) -> int:
+        return self.reference_index.size
+
+    @property
+    def errors(self) -> int:
+        return self.false + self.missed
+
+
+def match_beats(
+    reference_s: FloatArray, detected_s: FloatArray, tolerance_s: float = TOLERANCE_S
+) -> BeatMatch:
+    """Pair beats one to one, at most `tolerance_s` apart, in as many pairs as possible.
+
+    Both series are in time order. Each reference beat takes the earliest free detection within
+    reach, which on a line gives a maximum matching.
+    """
+    for name, times in (("reference_s", reference_s), ("detected_s", detected_s)):
+        if not np.all(np.isfinite(times)) or np.any(np.diff(times) < 0):
+            raise ValueError(f"{name} must hold finite times in increasing order.")
+    reach = tolerance_s + _ROUNDING_S
+    reference, detected = np.asarray(reference_s).tolist(), np.asarray(detected_s).tolist()
+    pairs = []
+    free = 0
+    for index, time in enumerate(reference):
+        while free < len(detected) and detected[free] < time - reach:
+            free += 1
+        if free < len(detected) and detected[free] <= time + reach:
+            pairs.append((index, free))
+            free += 1
+    reference_index, detected_index = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return BeatMatch(
+        reference_index,
+        detected_index,
+        false=len(detected) - len(pairs),
+        missed=len(reference) - len(pairs),
+    )
