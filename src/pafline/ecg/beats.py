@@ -1,48 +1,63 @@
 """Find the heartbeats in one ECG lead."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from pafline.arrays import FloatArray
+from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.ecg.candidates import find_candidates
+from pafline.ecg.decision import choose_beats
+from pafline.ecg.filters import decimate, differentiate
+from pafline.ecg.gaps import bridge_gaps
+from pafline.ecg.levels import block_length
+from pafline.ecg.placement import place_peaks
 
 MIN_FS_HZ = 100.0
 MAX_FS_HZ = 1000.0
+# Faster recordings are decimated by the largest whole factor that keeps this rate.
+MIN_WORKING_FS_HZ = 120.0
+# Anything shorter has nothing to compare a peak with.
+MIN_DURATION_S = 0.5
 
 
 def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
-    """Return R-peak times in seconds from the first sample (Pan and Tompkins 1985)."""
+    """Return the R-peak times of one lead, in seconds from its first sample, strictly increasing.
+
+    `fs` is from 100 to 1000 Hz. Polarity, unit and offset do not matter. Non-finite and flat
+    stretches hold no beats. Peaks are placed between samples.
+
+    The method is that of Pan and Tompkins (1985), except that the band-pass adapts to the noise,
+    thresholds look both ways in time, and search-back and T-wave rejection are costs in one choice
+    of the best sequence, which also weighs each peak's shape. See `docs/beats.md`.
+    """
     if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
-        raise ValueError(f"Beat detection needs a sampling rate from 100 to 1000 Hz, not {fs:g}.")
-    ecg = np.asarray(ecg, dtype=np.float64)
-    known = np.flatnonzero(np.isfinite(ecg))
-    if known.size < fs:
+        raise ValueError(
+            f"Beat detection needs a sampling rate from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz, "
+            f"not {fs:g}. Check the rate, or resample the recording."
+        )
+    if np.ndim(ecg) != 1:
+        raise ValueError(
+            f"Beat detection needs one lead, not an array of shape {np.shape(ecg)}. "
+            "Pass one column, for example ecg[:, 0]."
+        )
+    fs = float(fs)
+    if len(ecg) < MIN_DURATION_S * fs:
         return np.empty(0)
-    ecg = np.interp(np.arange(ecg.size), known, ecg[known] - ecg[known[0]])
-    band = _smooth(ecg, 0.008 * fs) - _smooth(ecg, 0.025 * fs)
-    envelope = np.sqrt(_smooth(np.gradient(band) ** 2, 0.035 * fs))
-    reach = round(0.2 * fs)
-    peaks = np.flatnonzero(np.diff(np.sign(np.diff(envelope, prepend=0, append=0))) < 0)
-    peaks = peaks[envelope[peaks] >= _around(envelope, reach)[peaks].max(axis=1)]
-    block = round(2 * fs)
-    tallest = np.maximum.reduceat(envelope, np.arange(0, envelope.size, block))
-    level = np.median(_around(tallest, 4), axis=1)
-    peaks = peaks[envelope[peaks] > 0.35 * level[peaks // block]]
-    if not peaks.size:
+    bridged, gaps = bridge_gaps(np.ascontiguousarray(ecg, dtype=np.float64), fs)
+    factor = max(int(fs / MIN_WORKING_FS_HZ), 1)
+    working_fs = fs / factor
+    live = _live_blocks(gaps, bridged.size, factor * block_length(working_fs))
+    if not live.any():
         return np.empty(0)
-    half = round(0.07 * fs)
-    shapes = _around(band, half + 1)[peaks]
-    shapes = shapes * np.sign(np.sum(shapes**3))
-    top = shapes[:, 1:-1].argmax(axis=1)
-    left, mid, right = (shapes[np.arange(top.size), top + k] for k in range(3))
-    shift = np.clip((right - left) / np.maximum(2 * (2 * mid - left - right), 1e-300), -0.5, 0.5)
-    return np.unique(np.clip(peaks + top - half + shift, 0, ecg.size - 1)) / fs
+
+    slope = differentiate(decimate(bridged, factor))
+    beats = choose_beats(find_candidates(slope, live, working_fs), working_fs)
+    samples = np.clip(factor * place_peaks(slope, beats, working_fs), 0, bridged.size - 1)
+    outside_gaps = np.searchsorted(gaps.ravel(), samples, side="right") % 2 == 0
+    return samples[outside_gaps] / fs
 
 
-def _around(values: FloatArray, reach: int) -> FloatArray:
-    return sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
-
-
-def _smooth(values: FloatArray, sigma: float) -> FloatArray:
-    reach = int(4 * sigma) + 1
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    return np.convolve(np.pad(values, reach, mode="edge"), taps / taps.sum(), mode="valid")
+def _live_blocks(gaps: IntArray, size: int, block: int) -> BoolArray:
+    """Mark the blocks of `block` samples that lie mostly outside the gaps."""
+    edges = np.append(np.arange(0, size, block), size)
+    lost = np.cumsum(np.append(0, gaps[:, 1] - gaps[:, 0])).repeat(2)[1:-1]
+    lost_before = np.interp(edges, gaps.ravel(), lost) if gaps.size else np.zeros(edges.size)
+    return np.diff(lost_before) < np.diff(edges) / 2

@@ -1,0 +1,92 @@
+"""Short FIR filters without delay. Each output depends on a fraction of a second of input."""
+
+import numpy as np
+from numba import njit
+
+from pafline.arrays import FloatArray
+
+_GAUSSIAN_REACH_SIGMAS = 3.0
+# Samples filtered at a time: few enough to stay in the processor's first cache.
+_TILE = 1024
+
+
+def gaussian_taps(sigma: float, reach: int | None = None) -> FloatArray:
+    """Return a low-pass of unit gain, `reach` taps to each side; `sigma` is in samples."""
+    if reach is None:
+        reach = int(np.ceil(_GAUSSIAN_REACH_SIGMAS * sigma))
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return taps / taps.sum()
+
+
+def band_pass_taps(low_hz: float, high_hz: float, reach_s: float, fs: float) -> FloatArray:
+    """Return the difference of two Hann-windowed sincs, which has no gain at 0 Hz."""
+    reach = int(reach_s * fs)
+    time_s = np.arange(-reach, reach + 1) / fs
+    window = np.cos(0.5 * np.pi * time_s / reach_s) ** 2
+    low, high = (window * np.sinc(2 * edge_hz * time_s) for edge_hz in (low_hz, high_hz))
+    return high / high.sum() - low / low.sum()
+
+
+def decimate(signal: FloatArray, factor: int) -> FloatArray:
+    """Smooth `signal` and keep samples 0, `factor`, 2 `factor` and so on."""
+    if factor == 1:
+        return signal
+    return _convolve_strided(signal, gaussian_taps(factor / 2, reach=factor + 1), factor)
+
+
+@njit(cache=True, fastmath=True)
+def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
+    """Filter with an odd number of symmetric taps, holding the end values beyond the ends."""
+    reach = taps.size // 2
+    filtered = np.empty_like(signal)
+    for start in range(0, signal.size, _TILE):
+        tile = filtered[start : start + _TILE]
+        first, stop = start - reach, start + tile.size + reach
+        if first >= 0 and stop <= signal.size:
+            source = signal[first:stop]
+        else:
+            source = signal[np.minimum(np.maximum(np.arange(first, stop), 0), signal.size - 1)]
+        centre, weight = source[reach:], taps[reach]
+        for i in range(tile.size):
+            tile[i] = weight * centre[i]
+        for k in range(reach):
+            early, late, weight = source[k:], source[2 * reach - k :], taps[k]
+            for i in range(tile.size):
+                tile[i] += weight * (early[i] + late[i])
+    return filtered
+
+
+@njit(cache=True, fastmath=True)
+def _convolve_strided(signal: FloatArray, taps: FloatArray, stride: int) -> FloatArray:
+    reach = taps.size // 2
+    filtered = np.empty((signal.size + stride - 1) // stride)
+    for i in range(filtered.size):
+        first = i * stride - reach
+        total = 0.0
+        if first >= 0 and first + taps.size <= signal.size:
+            source = signal[first:]
+            for k in range(taps.size):
+                total += taps[k] * source[k]
+        else:
+            for k in range(taps.size):
+                total += taps[k] * signal[min(max(first + k, 0), signal.size - 1)]
+        filtered[i] = total
+    return filtered
+
+
+@njit(cache=True)
+def differentiate(signal: FloatArray) -> FloatArray:
+    """Return the step into each sample, scaled so that the largest is near 1, as float32.
+
+    Without offset and unit the signal fits single precision, which filters twice as fast. The
+    scale is a power of two, so it changes no rounding.
+    """
+    largest = 0.0
+    for i in range(signal.size - 1):
+        largest = max(largest, abs(signal[i + 1] - signal[i]))
+    steps = np.zeros(signal.size, dtype=np.float32)
+    if largest > 0:
+        scale = 2.0 ** -np.ceil(np.log2(largest))
+        for i in range(signal.size - 1):
+            steps[i + 1] = scale * (signal[i + 1] - signal[i])
+    return steps

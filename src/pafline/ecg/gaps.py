@@ -1,0 +1,66 @@
+"""Find and bridge the stretches of an ECG that hold no signal."""
+
+import numpy as np
+from numba import njit
+
+from pafline.arrays import FloatArray, IntArray
+
+# A clipped R wave is constant for much less than this; a lead that is off, for longer.
+MIN_FLAT_S = 0.5
+# A beat survives the loss of a few samples.
+MAX_DROPOUT_S = 0.04
+
+
+def bridge_gaps(ecg: FloatArray, fs: float) -> tuple[FloatArray, IntArray]:
+    """Draw a straight line through each non-finite or flat stretch, so that filters see no step.
+
+    Returns the bridged signal, and a `[start, stop)` row of sample indices for each gap longer
+    than `MAX_DROPOUT_S`. The input is left as it is.
+    """
+    gaps = _find_gaps(ecg, round(MIN_FLAT_S * fs))
+    if gaps.size:
+        ecg = _draw_lines(ecg, gaps)
+    return ecg, gaps[gaps[:, 1] - gaps[:, 0] > MAX_DROPOUT_S * fs]
+
+
+@njit(cache=True)
+def _find_gaps(ecg: FloatArray, min_flat: int) -> IntArray:
+    edges = [0][:0]
+    start = 0
+    while start < ecg.size:
+        # Most spans are plainly alive, and a test without branches clears them quickly.
+        span = ecg[start : start + min_flat // 2]
+        finite = True
+        for i in range(span.size):
+            finite &= np.isfinite(span[i])
+        if finite and span[0] != span[-1]:
+            start += span.size
+            continue
+        span_stop = start + span.size
+        while start > 0 and ecg[start - 1] == ecg[start]:
+            start -= 1
+        while start < span_stop:
+            stop = start + 1
+            while stop < ecg.size and ecg[stop] == ecg[start]:
+                stop += 1
+            if stop - start >= min_flat or not np.isfinite(ecg[start]):
+                if len(edges) and edges[-1] >= start:
+                    edges[-1] = stop
+                else:
+                    edges.extend((start, stop))
+            start = stop
+    return np.array(edges).reshape(-1, 2)
+
+
+@njit(cache=True)
+def _draw_lines(ecg: FloatArray, gaps: IntArray) -> FloatArray:
+    bridged = ecg.copy()
+    for start, stop in gaps:
+        if stop - start == ecg.size:
+            return np.zeros(ecg.size)
+        before = ecg[start - 1] if start > 0 else ecg[stop]
+        after = ecg[stop] if stop < ecg.size else before
+        step = (after - before) / (stop - start + 1)
+        for i in range(start, stop):
+            bridged[i] = before + step * (i - start + 1)
+    return bridged
