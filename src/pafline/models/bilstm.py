@@ -1,0 +1,61 @@
+"""Stage I of Bao et al. (2022): two BiLSTM layers that find AF in 5 s of one lead at 200 Hz."""
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.models.backend import keras
+from pafline.models.fused import FusedLayer, Pullback
+from pafline.models.lstm_passes import run_bilstm
+from pafline.models.seeds import layer_seeds
+from pafline.models.workspace import Workspace
+
+SAMPLES = 1_000
+_UNITS = 50
+
+
+def build_bilstm(seed: int, fast: bool = True) -> keras.Model:
+    """Build the network from (1000, 1) to the probabilities of no AF and of AF.
+
+    With `fast=False` it has stock Keras layers only, and the same weights in the same order.
+    """
+    seeds = layer_seeds(seed)
+
+    def bidirectional(name: str, sequences: bool) -> keras.layers.Layer:
+        along, against = (
+            keras.layers.LSTM(
+                _UNITS,
+                return_sequences=sequences,
+                go_backwards=backwards,
+                kernel_initializer=keras.initializers.GlorotUniform(next(seeds)),
+                recurrent_initializer=keras.initializers.Orthogonal(seed=next(seeds)),
+                seed=next(seeds),
+            )
+            for backwards in (False, True)
+        )
+        return keras.layers.Bidirectional(along, backward_layer=against, name=name)
+
+    body = [bidirectional("bilstm1", sequences=True), bidirectional("bilstm2", sequences=False)]
+    start = keras.initializers.GlorotUniform(next(seeds))
+    layers = [
+        keras.Input((SAMPLES, 1)),
+        *([FusedLayer(body, _forward, name="bilstms")] if fast else body),
+        keras.layers.Dense(2, activation="softmax", kernel_initializer=start, name="output"),
+    ]
+    return keras.Sequential(layers, name="bilstm")
+
+
+def _forward(
+    signals: FloatArray, weights: list[FloatArray], memory: Workspace
+) -> tuple[FloatArray, Pullback]:
+    first, back_first = run_bilstm(signals.T[..., None].copy(), weights[:6], memory)
+    second, back_second = run_bilstm(first, weights[6:], memory)
+
+    def pullback(upstream: FloatArray) -> list[FloatArray]:
+        error = memory.take(*second.shape)
+        error[:] = 0
+        error[-1, :, :_UNITS], error[0, :, _UNITS:] = np.hsplit(upstream, 2)
+        error, d_second = back_second(error)
+        return back_first(error)[1] + d_second
+
+    # Each direction ends at its own end of the window.
+    return np.hstack([second[-1, :, :_UNITS], second[0, :, _UNITS:]]), pullback

@@ -1,0 +1,268 @@
+"""One seeded, resumable training loop for every two-class Keras network."""
+
+import hashlib
+import json
+import math
+import weakref
+import zipfile
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pafline.arrays import AnyArray, FloatArray, IntArray
+from pafline.errors import PaflineError
+from pafline.io.atomic import atomic_path
+from pafline.models.backend import keras, tf
+
+# Gives the network's input for some rows, in their order. Rows come unsorted, and may repeat.
+ReadBatch: TypeAlias = Callable[[IntArray], FloatArray]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long and how fast to train.
+
+    The learning rate is multiplied by `decay_factor` after every `decay_period` epochs. An epoch
+    is `updates_per_epoch` batches, or one pass over the rows if that is None. `balanced` draws
+    both classes equally often. With `patience`, training stops after that many epochs without a
+    lower validation loss, and ends on the weights that had the lowest.
+    """
+
+    epochs: int
+    batch_size: int
+    learning_rate: float
+    updates_per_epoch: int | None = None
+    decay_factor: float = 1.0
+    decay_period: int = 1
+    balanced: bool = False
+    patience: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if name != "balanced" and value is not None and not value > 0:
+                raise ValueError(f"A schedule's {name} must be positive, not {value}.")
+
+    def learning_rate_at(self, epoch: int) -> float:
+        """Give the learning rate of an epoch, counted from 0."""
+        return self.learning_rate * self.decay_factor ** (epoch // self.decay_period)
+
+
+@dataclass
+class History:
+    """One value per epoch; the validation lists stay empty without validation rows.
+
+    Losses are cross-entropies, without weight penalties. Training values are means over the
+    epoch's batches, taken with dropout and before each update.
+    """
+
+    loss: list[float] = field(default_factory=list)
+    accuracy: list[float] = field(default_factory=list)
+    validation_loss: list[float] = field(default_factory=list)
+    validation_accuracy: list[float] = field(default_factory=list)
+    updates: int = 0
+
+    @property
+    def best_epoch(self) -> int:
+        """The epoch of the lowest validation loss, or else the last one, counted from 0."""
+        return int(np.argmin(self.validation_loss)) if self.validation_loss else len(self.loss) - 1
+
+
+def fit(
+    model: keras.Model,
+    optimizer: keras.optimizers.Optimizer,
+    read_batch: ReadBatch,
+    labels: AnyArray,
+    rows: IntArray,
+    schedule: Schedule,
+    checkpoint: Path,
+    validation_rows: IntArray | None = None,
+    seed: int = 0,
+) -> History:
+    """Train `model`, which ends in one sigmoid or a two-way softmax, on `rows`.
+
+    `labels[row]` is 0 or 1. The schedule sets the optimizer's learning rate. `checkpoint` is
+    written after each epoch, and a run that resumes from it ends on the same bits as an undisturbed
+    one. A checkpoint that is damaged, or from another run (see `_identify`), is overwritten.
+    """
+    labels, rows = np.asarray(labels), np.asarray(rows, dtype=np.int64)
+    held_out = np.asarray([] if validation_rows is None else validation_rows, dtype=np.int64)
+    _check(labels, rows, held_out, schedule)
+    optimizer.learning_rate = schedule.learning_rate
+    if not optimizer.built:
+        optimizer.build(model.trainable_variables)
+    run = _identify(model, optimizer, read_batch, labels, [rows, held_out], schedule, seed)
+    variables = [*model.variables, *optimizer.variables]  # the first hold dropout's seed states
+    history, best = _restore(checkpoint, run, variables)
+    update, score = _make_update(model, optimizer), _make_score(model)
+
+    while not _is_finished(history, schedule):
+        epoch = len(history.loss)
+        optimizer.learning_rate = schedule.learning_rate_at(epoch)
+        batches = _draw_batches(labels, rows, schedule, seed, epoch)
+        loss, accuracy = _run_batches(update, read_batch, labels, batches)
+        history.loss.append(loss)
+        history.accuracy.append(accuracy)
+        history.updates += len(batches)
+        if len(held_out):
+            batches = _cut(held_out, schedule.batch_size)
+            loss, accuracy = _run_batches(score, read_batch, labels, batches)
+            history.validation_loss.append(loss)
+            history.validation_accuracy.append(accuracy)
+        if not math.isfinite(history.loss[-1] + loss):
+            raise PaflineError(
+                f"{model.name}: the loss is not finite in epoch {epoch + 1}. "
+                "Check the inputs for NaN, or lower the learning rate."
+            )
+        if schedule.patience is not None and history.best_epoch == epoch:
+            best = model.get_weights()
+        _save(checkpoint, run, variables, history, best)
+    if best:
+        model.set_weights(best)
+    return history
+
+
+def predict(
+    model: keras.Model, read_batch: ReadBatch, rows: IntArray, batch_size: int = 16
+) -> FloatArray:
+    """Give the probability of the positive class for each row."""
+    if model not in _TRACED:
+        proxy = weakref.proxy(model)  # the cache must not keep the model alive
+        _TRACED[model] = _trace(lambda inputs: proxy(inputs, training=False)[:, -1], model)
+    parts = [
+        _TRACED[model](np.asarray(read_batch(batch), np.float32)).numpy()
+        for batch in _cut(np.asarray(rows, dtype=np.int64), batch_size)
+    ]
+    return np.concatenate(parts, dtype=np.float64) if parts else np.empty(0)
+
+
+_TRACED: weakref.WeakKeyDictionary[keras.Model, Any] = weakref.WeakKeyDictionary()
+
+
+def _check(labels: AnyArray, rows: IntArray, held_out: IntArray, schedule: Schedule) -> None:
+    if not len(rows):
+        raise ValueError("There are no rows to train on.")
+    if not np.isin(labels[np.concatenate([rows, held_out])], (0, 1)).all():
+        raise ValueError("Labels must be 0 or 1.")
+    if schedule.balanced and len(np.unique(labels[rows])) < 2:
+        raise ValueError("Balanced sampling needs training rows of both classes.")
+    if schedule.patience is not None and not len(held_out):
+        raise ValueError("Early stopping needs validation rows. Pass some, or set no patience.")
+
+
+def _is_finished(history: History, schedule: Schedule) -> bool:
+    epochs = len(history.loss)
+    stalled = schedule.patience is not None and epochs - 1 - history.best_epoch >= schedule.patience
+    return stalled or epochs >= schedule.epochs
+
+
+def _cut(rows: IntArray, size: int) -> list[IntArray]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def _draw_batches(
+    labels: AnyArray, rows: IntArray, schedule: Schedule, seed: int, epoch: int
+) -> list[IntArray]:
+    """Give an epoch's batches. They follow from the arguments, so resuming needs no state."""
+    updates = schedule.updates_per_epoch
+    count = len(rows) if updates is None else updates * schedule.batch_size
+    pools = [rows[labels[rows] == label] for label in (0, 1)] if schedule.balanced else [rows]
+    # The pools take turns, and each is used up before it is shuffled again.
+    places, turns = np.divmod(np.arange(epoch * count, (epoch + 1) * count), len(pools))
+    drawn = np.empty(count, np.int64)
+    for turn, pool in enumerate(pools):
+        shuffles, positions = np.divmod(places, len(pool))
+        for shuffle in np.unique(shuffles):
+            order = np.random.default_rng([seed, turn, shuffle]).permutation(pool)
+            chosen = (turns == turn) & (shuffles == shuffle)
+            drawn[chosen] = order[positions[chosen]]
+    return _cut(drawn, schedule.batch_size)
+
+
+def _run_batches(
+    step: Any, read_batch: ReadBatch, labels: AnyArray, batches: list[IntArray]
+) -> tuple[float, float]:
+    """Give the mean loss and the accuracy of `step` over the batches."""
+    totals = np.zeros(2)
+    for batch in batches:
+        totals += step(np.asarray(read_batch(batch), np.float32), labels[batch].astype(np.float32))
+    loss, accuracy = totals / sum(map(len, batches))
+    return float(loss), float(accuracy)
+
+
+def _trace(function: Callable[..., Any], model: keras.Model, *more: Any) -> Any:
+    """Trace once, at the first call, for batches of any size."""
+    inputs = tf.TensorSpec((None, *model.input_shape[1:]), tf.float32)
+    return tf.function(function, input_signature=[inputs, *more], autograph=False)
+
+
+def _measure(outputs: Any, labels: Any) -> tuple[Any, Any]:
+    """Give a batch's mean loss, and the pair of its summed loss and its right answers."""
+    # Keras computes both losses from the logits behind the outputs, so they do not saturate.
+    if outputs.shape[-1] == 1:
+        losses = keras.losses.binary_crossentropy(labels[:, None], outputs)
+    else:
+        losses = keras.losses.categorical_crossentropy(tf.stack([1 - labels, labels], 1), outputs)
+    right = tf.cast(tf.equal(outputs[:, -1] > 0.5, labels > 0.5), tf.float32)
+    return tf.reduce_mean(losses), tf.stack([tf.reduce_sum(losses), tf.reduce_sum(right)])
+
+
+def _make_update(model: keras.Model, optimizer: keras.optimizers.Optimizer) -> Any:
+    def update(inputs: Any, labels: Any) -> Any:
+        with tf.GradientTape() as tape:
+            loss, totals = _measure(model(inputs, training=True), labels)
+            loss = sum(model.losses, loss)
+        optimizer.apply(tape.gradient(loss, model.trainable_variables), model.trainable_variables)
+        return totals
+
+    return _trace(update, model, tf.TensorSpec([None]))
+
+
+def _make_score(model: keras.Model) -> Any:
+    def score(inputs: Any, labels: Any) -> Any:
+        return _measure(model(inputs, training=False), labels)[1]
+
+    return _trace(score, model, tf.TensorSpec([None]))
+
+
+def _identify(
+    model: keras.Model,
+    optimizer: keras.optimizers.Optimizer,
+    read_batch: ReadBatch,
+    labels: AnyArray,
+    splits: list[IntArray],
+    schedule: Schedule,
+    seed: int,
+) -> str:
+    """Digest the settings, starting weights, rows and labels, and the data of a few rows."""
+    settings = {key: value for key, value in optimizer.get_config().items() if key != "name"}
+    digest = hashlib.sha256(repr((settings, schedule, int(seed), *map(len, splits))).encode())
+    rows = np.concatenate(splits)
+    probes = rows[np.linspace(0, len(rows) - 1, 8).astype(int)]
+    for array in (*model.get_weights(), *model.losses, rows, labels[rows], read_batch(probes)):
+        digest.update(np.asarray(array).tobytes())
+    return digest.hexdigest()
+
+
+def _save(path: Path, run: str, variables: list[Any], history: History, best: list[Any]) -> None:
+    header = json.dumps({"run": run, "history": asdict(history), "best": len(best)})
+    arrays = [variable.numpy() for variable in variables] + best
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        np.savez(file, *arrays, header=header)
+
+
+def _restore(path: Path, run: str, variables: list[Any]) -> tuple[History, list[Any]]:
+    """Set the variables from this run's checkpoint, if any; give its history and best weights."""
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            header = json.loads(stored["header"].item())
+            if header["run"] != run:
+                return History(), []
+            arrays = [stored[f"arr_{index}"] for index in range(len(variables) + header["best"])]
+    except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+        return History(), []
+    for variable, array in zip(variables, arrays, strict=False):
+        variable.assign(array)
+    return History(**header["history"]), arrays[len(variables) :]
