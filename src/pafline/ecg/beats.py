@@ -16,6 +16,8 @@ MAX_FS_HZ = 1000.0
 MIN_WORKING_FS_HZ = 120.0
 # Anything shorter has nothing to compare a peak with.
 MIN_DURATION_S = 0.5
+# A peak this close to an end cannot be told from a wave that the end cuts off.
+EDGE_S = 0.02
 
 
 def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
@@ -50,9 +52,10 @@ def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
 
     slope = differentiate(decimate(bridged, factor))
     beats = choose_beats(find_candidates(slope, live, working_fs), working_fs)
-    samples = np.clip(factor * place_peaks(slope, beats, working_fs), 0, bridged.size - 1)
+    samples = factor * place_peaks(slope, beats, working_fs)
+    inside = (samples >= EDGE_S * fs) & (samples <= bridged.size - 1 - EDGE_S * fs)
     outside_gaps = np.searchsorted(gaps.ravel(), samples, side="right") % 2 == 0
-    return samples[outside_gaps] / fs
+    return samples[inside & outside_gaps] / fs
 
 
 def _live_blocks(gaps: IntArray, size: int, block: int) -> BoolArray:

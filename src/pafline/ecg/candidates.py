@@ -10,14 +10,16 @@ from pafline.ecg.filters import band_pass_taps, convolve, gaussian_taps
 from pafline.ecg.levels import block_length, energy_levels
 
 # Wide ventricular beats and electrode motion lie in the lowest band, muscle noise in the highest.
-BANDS_HZ = ((5.0, 11.0), (11.0, 20.0), (20.0, 36.0))
+BANDS_HZ = ((5.0, 12.0), (12.0, 24.0), (24.0, 42.0))
 BAND_REACH_S = 0.16
 # Noise below this share of the QRS energy costs a band no weight.
 HARMLESS_NOISE = 0.012
+# Above 1, because noise comes in bursts that a median understates.
 CLARITY_POWER = 1.5
 INTEGRATION_SIGMA_S = 0.03
 # Peaks below this share of a typical QRS amplitude are never beats.
 MIN_HEIGHT = 0.08
+# The noise amplitude assumed of a perfectly clean signal, on the same scale.
 MIN_NOISE = 0.01
 
 
@@ -36,6 +38,7 @@ def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates
     block = block_length(fs)
     filtered = _adaptive_band_pass(slope, live, fs)
     energy = convolve(filtered**2, gaussian_taps(INTEGRATION_SIGMA_S * fs).astype(np.float32))
+    # The mix has QRS amplitudes near 1, so a loose floor can drop most ripples at once.
     index = _local_maxima(energy, (MIN_HEIGHT / 2) ** 2)
     qrs, noise = energy_levels(filtered, live, fs)
     blocks = index // block
@@ -52,8 +55,7 @@ def _adaptive_band_pass(slope: FloatArray, live: BoolArray, fs: float) -> FloatA
         for edges_hz in BANDS_HZ
     ]
     qrs, noise = np.stack([energy_levels(band, live, fs) for band in bands], axis=1)
-    clarity = 1 / (noise / qrs + HARMLESS_NOISE)
-    clarity **= CLARITY_POWER
+    clarity = (noise / qrs + HARMLESS_NOISE) ** -CLARITY_POWER
     gains = clarity / clarity.sum(axis=0) / np.sqrt(qrs)
     mixed = np.zeros_like(slope)
     for band, gain in zip(bands, gains.astype(np.float32), strict=True):

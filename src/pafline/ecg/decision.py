@@ -16,24 +16,28 @@ from pafline.ecg.similarity import template_similarity
 REFRACTORY_S = 0.2
 
 # First pass: a threshold on height, which rises with the noise.
-THRESHOLD = 0.36
+THRESHOLD = 0.35
 THRESHOLD_PER_NOISE = 1.6
-FIRST_PASS_WEIGHT = 4.0
+# Large enough to outweigh the cost of crowding, or a tachycardia would be read at half its rate.
+FIRST_PASS_WEIGHT = 2.5
 
 # Second pass. Weights apply to natural logarithms of amplitude ratios.
-CONTEXT_REACH_BEATS = 8
-BASE_EVIDENCE = -1.0
+CONTEXT_REACH_BEATS = 14
+BASE_EVIDENCE = -1.1
 HEIGHT_WEIGHT = 1.9
-FAINT_HEIGHT = 0.27
+# Below this share of the nearby beats' height, a peak that stands clear is likely a P wave.
+FAINT_HEIGHT = 0.25
 FAINT_WEIGHT = 10.0
+# Contrast is height over noise.
 CONTRAST_WEIGHT = 2.4
 MAX_CONTRAST = 25.0
-SIMILARITY_WEIGHT = 3.5
-NEUTRAL_SIMILARITY = 0.53
+SIMILARITY_WEIGHT = 3.0
+NEUTRAL_SIMILARITY = 0.5
 
 # Costs of an interval.
-EARLY_COST = 13.0
-MISSED_BEAT_COST = 3.8
+EARLY_COST = 12.0
+MAX_EARLY_COST = 4.0
+MISSED_BEAT_COST = 4.0
 # The median relative deviation of RR intervals at which rhythm costs are halved.
 HALF_TRUST_IRREGULARITY = 0.22
 MAX_EXPECTED_RR_S = 2.0
@@ -41,7 +45,7 @@ MAX_EXPECTED_RR_S = 2.0
 WAVE_REACH_S = 0.5
 WAVE_COST = 4.0
 CROWDED_S = 0.36
-CROWDED_COST = 4.0
+CROWDED_COST = 3.0
 
 
 def choose_beats(candidates: Candidates, fs: float) -> IntArray:
@@ -62,7 +66,7 @@ def _evidence_in_context(
     candidates: Candidates, log_height: FloatArray, beats: IntArray, fs: float
 ) -> FloatArray:
     """Weigh each candidate's height against nearby beats and against noise, and its shape."""
-    typical = running_median(log_height[beats], CONTEXT_REACH_BEATS)
+    typical = running_median(log_height[beats], CONTEXT_REACH_BEATS, 1)
     relative = log_height - _spread(typical, beats, log_height.size)
     contrast = np.minimum(candidates.height / candidates.noise, MAX_CONTRAST)
     similarity = template_similarity(candidates.filtered, candidates.index, beats, fs)
@@ -78,8 +82,8 @@ def _evidence_in_context(
 def _local_rhythm(time_s: FloatArray, beats: IntArray) -> tuple[FloatArray, FloatArray]:
     """Return the expected RR interval at each candidate, and the trust in it from 0 to 1."""
     rr_s = np.diff(time_s[beats])
-    expected_s = running_median(rr_s, CONTEXT_REACH_BEATS)
-    irregularity = running_median(np.abs(rr_s / expected_s - 1), CONTEXT_REACH_BEATS)
+    expected_s = running_median(rr_s, CONTEXT_REACH_BEATS, 1)
+    irregularity = running_median(np.abs(rr_s / expected_s - 1), CONTEXT_REACH_BEATS, 1)
     trust = 1 / (1 + irregularity / HALF_TRUST_IRREGULARITY)
     expected_s = np.minimum(expected_s, MAX_EXPECTED_RR_S)
     return _spread(expected_s, beats[1:], time_s.size), _spread(trust, beats[1:], time_s.size)
@@ -141,5 +145,5 @@ def _wave_cost(rr_s: float, log_height_ratio: float) -> float:
 def _rhythm_cost(rr_ratio: float) -> float:
     """Search-back: a long interval costs, so a weak candidate that splits it evenly wins."""
     if rr_ratio < 1:
-        return EARLY_COST * (1 - rr_ratio) ** 2
+        return min(EARLY_COST * (1 - rr_ratio) ** 2, MAX_EARLY_COST)
     return MISSED_BEAT_COST * min(rr_ratio - 1, 1.0)

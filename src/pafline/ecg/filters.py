@@ -49,7 +49,19 @@ def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
         centre, weight = source[reach:], taps[reach]
         for i in range(tile.size):
             tile[i] = weight * centre[i]
-        for k in range(reach):
+        # Four pairs of taps to a sweep save most of the loads and stores of the tile.
+        grouped = reach - reach % 4
+        for k in range(0, grouped, 4):
+            early, late = source[k:], source[2 * reach - k - 3 :]
+            w0, w1, w2, w3 = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+            for i in range(tile.size):
+                tile[i] += (
+                    w0 * (early[i] + late[i + 3])
+                    + w1 * (early[i + 1] + late[i + 2])
+                    + w2 * (early[i + 2] + late[i + 1])
+                    + w3 * (early[i + 3] + late[i])
+                )
+        for k in range(grouped, reach):
             early, late, weight = source[k:], source[2 * reach - k :], taps[k]
             for i in range(tile.size):
                 tile[i] += weight * (early[i] + late[i])

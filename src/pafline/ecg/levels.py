@@ -9,10 +9,10 @@ CELL_S = 0.05
 CELLS_PER_BLOCK = 20
 # The noise level of a block is this many cells up from its quietest.
 NOISE_RANK = 9
-QRS_REACH_BLOCKS = 5
+QRS_REACH_BLOCKS = 7
 # In a pause the level holds at this share of the wider level, and so stays above the P waves.
-PAUSE_REACH_BLOCKS = 30
-PAUSE_SHARE = 0.1
+PAUSE_REACH_BLOCKS = 28
+PAUSE_SHARE = 0.5
 _TINY = 1e-30
 
 
@@ -31,10 +31,9 @@ def energy_levels(signal: FloatArray, live: BoolArray, fs: float) -> tuple[Float
     # Two blocks hold a beat at any rate above 30 a minute.
     if tallest.size > 1:
         tallest = np.maximum(tallest[:-1], tallest[1:])
-    qrs = np.maximum(
-        running_median(tallest, QRS_REACH_BLOCKS),
-        PAUSE_SHARE * running_median(tallest, PAUSE_REACH_BLOCKS),
-    )
+    qrs = running_median(tallest, QRS_REACH_BLOCKS, 1)
+    wider = running_median(qrs, PAUSE_REACH_BLOCKS // QRS_REACH_BLOCKS, QRS_REACH_BLOCKS)
+    qrs = np.maximum(qrs, PAUSE_SHARE * wider)
     padded = np.concatenate((quiet[:1], quiet, quiet[-1:]))
     noise = (padded[:-2] + 2 * quiet + padded[2:]) / 4
     nearest_live = np.cumsum(live) - 1
@@ -42,52 +41,51 @@ def energy_levels(signal: FloatArray, live: BoolArray, fs: float) -> tuple[Float
 
 
 @njit(cache=True)
-def running_median(values: FloatArray, reach: int) -> FloatArray:
-    """Return the median of the `2 * reach + 1` values nearest to each, or of all if fewer."""
-    width = min(2 * reach + 1, values.size)
-    window = np.empty(width)
-    for i in range(width):
-        window[i] = np.inf
-        _replace_sorted(window, i, values[i], i + 1)
+def running_median(values: FloatArray, reach: int, stride: int) -> FloatArray:
+    """Return the median of each value and of `reach` more to each side, `stride` apart.
+
+    Near the ends the window stops sliding, so that it stays full. Results have single precision.
+    """
+    width = min(2 * reach + 1, (values.size - 1) // stride + 1)
+    span = (width - 1) * stride
+    windows = np.empty((width, values.size - span), dtype=np.float32)
+    for k in range(width):
+        row, source = windows[k], values[k * stride :]
+        for i in range(row.size):
+            row[i] = source[i]
+    _sort_columns_down_to(windows, width // 2)
+    inner = windows[width // 2]
     medians = np.empty(values.size)
     for i in range(values.size):
-        if reach < i < values.size - reach:
-            leaving = 0
-            for k in range(width):
-                leaving += window[k] < values[i - reach - 1]
-            _replace_sorted(window, leaving, values[i + reach], width)
-        medians[i] = window[width // 2]
+        medians[i] = inner[min(max(i - span // 2, 0), inner.size - 1)]
     return medians
 
 
-@njit(cache=True, inline="always")
-def _replace_sorted(window: FloatArray, at: int, value: float, size: int) -> None:
-    while at > 0 and window[at - 1] > value:
-        window[at] = window[at - 1]
-        at -= 1
-    while at + 1 < size and window[at + 1] < value:
-        window[at] = window[at + 1]
-        at += 1
-    window[at] = value
+@njit(cache=True, fastmath=True)
+def _sort_columns_down_to(table: FloatArray, rank: int) -> None:
+    """Put rows `rank` and above in order. Bubbling has no branches, so columns sort in parallel."""
+    for unsorted in range(len(table) - 1, rank - 1, -1):
+        for row in range(unsorted):
+            lower, upper = table[row], table[row + 1]
+            for i in range(lower.size):
+                lower[i], upper[i] = min(lower[i], upper[i]), max(lower[i], upper[i])
 
 
 @njit(cache=True, fastmath=True)
 def _block_energies(signal: FloatArray, cell: int) -> tuple[FloatArray, FloatArray]:
     block = cell * CELLS_PER_BLOCK
     count = (signal.size + block - 1) // block
-    # With one block to a column, every loop below runs over all blocks at once.
     cells = np.zeros((CELLS_PER_BLOCK, count), dtype=np.float32)
+    sums = np.zeros(CELLS_PER_BLOCK, dtype=np.float32)
     for b in range(count):
         # The last block reaches back, to be as long as the others.
-        samples = signal[max(min(b * block, signal.size - block), 0) :]
-        for c in range(min(CELLS_PER_BLOCK, samples.size // cell)):
-            total = np.float32(0)
-            for k in range(cell):
-                total += samples[np.uint64(c * cell + k)] ** 2
-            cells[c, b] = total / cell
-    for unsorted in range(CELLS_PER_BLOCK - 1, NOISE_RANK - 1, -1):
-        for c in range(unsorted):
-            lower, upper = cells[c], cells[c + 1]
-            for b in range(count):
-                lower[b], upper[b] = min(lower[b], upper[b]), max(lower[b], upper[b])
-    return cells[-1].astype(np.float64), cells[NOISE_RANK].astype(np.float64)
+        samples = signal[max(min(b * block, signal.size - block), 0) :][:block]
+        sums[:] = 0
+        for k in range(cell):
+            for c in range(samples.size // cell):
+                sample = samples[np.uint64(c * cell + k)]
+                sums[c] += sample * sample
+        for c in range(CELLS_PER_BLOCK):
+            cells[c, b] = sums[c]
+    _sort_columns_down_to(cells, NOISE_RANK)
+    return cells[-1].astype(np.float64) / cell, cells[NOISE_RANK].astype(np.float64) / cell

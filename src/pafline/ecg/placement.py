@@ -81,11 +81,13 @@ def _find_tops(wave: FloatArray, start: int, stop: int, tops: IntArray) -> int:
     """Write the crests and troughs that are tall enough to win into `tops`, and count them."""
     count, tallest = 0, 0.0
     for k in range(start, stop):
-        sign = np.sign(wave[k])
-        if sign * (wave[k] - wave[k - 1]) > 0 and sign * (wave[k] - wave[k + 1]) >= 0:
-            tops[count] = k
-            count += 1
-            tallest = max(tallest, abs(wave[k]))
+        before, here, after = wave[k - 1], wave[k], wave[k + 1]
+        crest = (here > 0) & (here > before) & (here >= after)
+        trough = (here < 0) & (here < before) & (here <= after)
+        tops[count] = k
+        count += crest | trough
+    for t in range(count):
+        tallest = max(tallest, abs(wave[tops[t]]))
     kept = 0
     for t in range(count):
         if abs(wave[tops[t]]) * SWITCH_RATIO >= tallest * LATER_WAVE_WEIGHT:
