@@ -11,6 +11,8 @@ from pafline.models.workspace import Workspace
 
 SAMPLES = 1_000
 _UNITS = 50
+_MEMORY_STEPS = (30, 500)  # of each layer at the start: about one wave, and a few beats
+_INPUT_WEIGHT = 2.0  # Glorot's limit of 0.17 leaves a z-scored lead in the gates' linear range
 
 
 def build_bilstm(seed: int, fast: bool = True) -> keras.Model:
@@ -41,7 +43,26 @@ def build_bilstm(seed: int, fast: bool = True) -> keras.Model:
         *([FusedLayer(body, _forward, name="bilstms")] if fast else body),
         keras.layers.Dense(2, activation="softmax", kernel_initializer=start, name="output"),
     ]
-    return keras.Sequential(layers, name="bilstm")
+    model = keras.Sequential(layers, name="bilstm")
+    _start_with_long_memory(model, next(seeds))
+    return model
+
+
+def _start_with_long_memory(model: keras.Model, seed: int) -> None:
+    """Spread the units' time constants evenly on a log scale, up to `_MEMORY_STEPS`.
+
+    Keras starts every unit with a memory of about 4 steps, so the last state has seen no whole
+    beat and training stalls. Weights are set here, since a saved model names its initializers.
+    """
+    generator = np.random.default_rng(seed)
+    weights = model.get_weights()
+    for index in range(4):  # two layers of two directions
+        kernel, _, bias = weights[3 * index : 3 * index + 3]
+        forget = generator.uniform(0, np.log(_MEMORY_STEPS[index // 2]), _UNITS)
+        bias[:_UNITS], bias[_UNITS : 2 * _UNITS] = -forget, forget
+        if index < 2:
+            kernel[:] = generator.uniform(-_INPUT_WEIGHT, _INPUT_WEIGHT, kernel.shape)
+    model.set_weights(weights)
 
 
 def _forward(
