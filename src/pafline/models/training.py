@@ -85,7 +85,8 @@ def fit(
 
     `labels[row]` is 0 or 1. The schedule sets the optimizer's learning rate. `checkpoint` is
     written after each epoch, and a run that resumes from it ends on the same bits as an undisturbed
-    one. A checkpoint that is damaged, or from another run (see `_identify`), is overwritten.
+    one. Pass a newly built model and optimizer each time: a checkpoint made from other starting
+    weights, settings, rows or labels is overwritten, as is a damaged one.
     """
     labels, rows = np.asarray(labels), np.asarray(rows, dtype=np.int64)
     held_out = np.asarray([] if validation_rows is None else validation_rows, dtype=np.int64)
@@ -187,7 +188,8 @@ def _run_batches(
     """Give the mean loss and the accuracy of `step` over the batches."""
     totals = np.zeros(2)
     for batch in batches:
-        totals += step(np.asarray(read_batch(batch), np.float32), labels[batch].astype(np.float32))
+        inputs = np.asarray(read_batch(batch), np.float32)
+        totals += step(inputs, labels[batch].astype(np.float32)).numpy()
     loss, accuracy = totals / sum(map(len, batches))
     return float(loss), float(accuracy)
 
