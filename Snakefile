@@ -1,0 +1,40 @@
+"""From recordings to the report. `snakemake --cores N [tables|train]`; settings in config.yaml."""
+
+from pafline.workflow import layout
+from pafline.workflow.bridge import Jobs
+
+jobs = Jobs(workflow, checkpoints, config)
+STEP = "{params.command} --threads {threads} --log {log:q}"
+
+
+wildcard_constraints:
+    dataset="[^/]+",
+    part=r"\w+-[0-9a-f]+",
+    key="[0-9a-f]+",
+    study=r"\w+",
+    task=r"\w+",
+    protocol="paper|subject",
+
+
+include: "rules/targets.smk"
+include: "rules/raw.smk"
+include: "rules/tables.smk"
+include: "rules/train.smk"
+include: "rules/results.smk"
+
+
+rule all:
+    """Everything: tables, models, scores, MLflow runs and the report."""
+    default_target: True
+    input:
+        jobs.fetched,
+        jobs.outputs(*TABLES, *TRAINING, "track", "report"),
+    localrule: True
+
+
+onstart:
+    jobs.start()
+
+
+onsuccess:
+    jobs.finish()

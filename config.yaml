@@ -1,0 +1,106 @@
+# pafline's settings. Each value here is the default, so any line may be left out.
+# Override one for a run with `--config budget=smoke` or `--config "rr={early: 0.25}"`.
+
+# Folders in data/raw/. afpdb, mitdb, afdb, nsrdb, ltafdb, aftdb, cpsc2021 and cinc2017 are
+# downloaded if absent, and `simulated` is generated. Any other name is a cohort of your own.
+datasets: [simulated]
+# Data sets that live elsewhere, such as {clinic: ../holter}. pafline only reads them.
+sources: {}
+# The studies to run, such as [onset_hrv]. null: every study that the data sets can feed.
+studies: null
+# How long to train. smoke: seconds, for tests. quick: minutes on 2 cores. full: as the papers do.
+budget: quick
+# auto: short records share a job. 1: a job for each record. N: at most N records in a job.
+records_per_job: auto
+# Seeds the splits, the searches and the training.
+seed: 0
+
+beats:
+  # detector: find the beats in the signal. annotations: take them from each record's beat file.
+  source: detector
+  # A lead's name, or its position from 0. null: the data set's usual lead, or the first live one.
+  lead: null
+
+rr:
+  # A beat is ectopic if its interval is below the average by more than this fraction.
+  early: 0.2
+  # An interval above the average by more than this fraction is a missed beat. null: keep it.
+  late: 0.75
+  # running: the mean of the kept intervals among the 20 nearest. record: the record's mean.
+  average: running
+  # Shorter intervals are dropped as artefacts.
+  min_ms: 250
+  # Longer intervals are dropped as gaps.
+  max_ms: 2500
+  # The heart rate that NHRV is normalized to.
+  target_bpm: 75
+
+features:
+  # A long record gives a row for each window of this length.
+  window_s: 1800
+  # A shorter record gets no features, and a shorter remainder joins the window before it.
+  min_window_s: 240
+  # The least fraction of a window that kept intervals must cover.
+  min_coverage: 0.2
+  # The rate of the cubic-spline resampling.
+  resample_hz: 4
+  # The smoothness of the trend that is removed.
+  detrend_lambda: 1000
+  # true: lambda is squared, as in Tarvainen 2002. false: as Surucu 2021 prints it, which removes
+  # most of the LF band.
+  detrend_squared: true
+
+# In the studies' settings, null takes the value of the budget: see docs/methods.md.
+
+onset_hrv:
+  # The training jobs to run, such as [nhrv_zscore, nhrv_logistic]. null: all of them.
+  tasks: null
+  # Trials of the hyperparameter search, for each fold.
+  trials: null
+  # The most epochs that the search may choose.
+  epochs: null
+  # Folds of the `subject` protocol.
+  folds: null
+  # Folds within the training subjects that judge each trial.
+  inner_folds: null
+  # How many times the shuffled-label control is repeated.
+  shuffles: null
+
+simulation:
+  # People in each of three groups: with PAF, healthy, and with annotated rhythms.
+  people: 20
+  # Seeds the simulated cohort.
+  seed: 0
+
+training:
+  # Threads for each training job. With 1, results do not depend on the number of cores.
+  threads: 1
+  # GPUs that each training job asks SLURM for. With 0, training hides any GPU from itself.
+  gpus: 0
+
+scoring:
+  # Resamples of the subjects behind each 95% interval.
+  resamples: 2000
+
+tracking:
+  # An MLflow tracking URI. It receives scores, models and predictions by record and subject.
+  # null: results/mlflow.db, on this machine.
+  uri: null
+  # The MLflow experiment that holds the runs.
+  experiment: pafline
+
+downloads:
+  # Whether the workflow downloads a listed database that is absent.
+  automatic: true
+  # The root of PhysioNet's files, or of a mirror with the same layout.
+  mirror: https://physionet.org/files
+  # Attempts at each file.
+  attempts: 4
+  # How long a silent server is waited for.
+  timeout_s: 30
+
+python:
+  # The interpreter of an environment built from envs/records.yaml. null: Snakemake's own.
+  records: null
+  # The same for envs/training.yaml.
+  training: null

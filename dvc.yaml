@@ -1,0 +1,77 @@
+# DVC versions the results. Each stage calls a Snakemake target, and Snakemake decides what runs.
+# The outputs persist: DVC would otherwise delete them, and every job would run again.
+
+vars:
+  - config.yaml
+  - run: env PATH="$PATH:.venv/bin" pafline run
+
+stages:
+  # A data set under `sources` lies outside data/raw. When it changes, so does this note.
+  source:
+    foreach: ${sources}
+    do:
+      cmd: date > "data/sources/${key}"
+      deps:
+        - ${item}
+      outs:
+        - data/sources/${key}
+
+  raw:
+    cmd: ${run} raw && mkdir -p data/raw/simulated
+    deps:
+      - src/pafline # in a checkout
+    params:
+      - config.yaml: [datasets, simulation]
+    outs:
+      - data/raw/simulated: { persist: true }
+
+  tables:
+    cmd: ${run} tables
+    deps:
+      - data/raw
+      - data/sources
+      - src/pafline # in a checkout
+    params:
+      - config.yaml: [datasets, sources, records_per_job, beats, rr, features]
+    outs:
+      - data/tables/manifest: { persist: true }
+      - data/tables/records: { persist: true }
+      - data/tables/beats: { persist: true }
+      - data/tables/rr: { persist: true }
+      - data/tables/features: { persist: true }
+
+  train:
+    cmd: ${run} train && mkdir -p results/runs data/tables/segments
+    deps:
+      - data/tables/manifest
+      - data/tables/rr
+      - data/tables/features
+      - src/pafline # in a checkout
+    params:
+      - config.yaml:
+    outs:
+      - data/tables/segments: { persist: true }
+      - results/runs: { persist: true }
+      - results/scores.csv: { persist: true }
+      - results/.scores.key: { persist: true }
+    metrics:
+      - results/metrics.json: { persist: true }
+    plots:
+      - results/curves.csv: { persist: true, x: epoch, y: loss }
+
+  report:
+    # With a tracking server the local database stays empty, and DVC needs every output to exist.
+    cmd: ${run} all && mkdir -p results/mlartifacts && touch results/mlflow.db
+    deps:
+      - data/tables
+      - results/runs
+      - results/scores.csv
+      - src/pafline # in a checkout
+    params:
+      - config.yaml:
+    outs:
+      - results/report.html: { persist: true }
+      - results/.report.key: { persist: true }
+      - results/mlflow.db: { persist: true }
+      - results/mlflow.json: { persist: true }
+      - results/mlartifacts: { persist: true }

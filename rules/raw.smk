@@ -1,0 +1,15 @@
+# The data set's folder is not this rule's output, because Snakemake deletes outputs.
+# It runs where Snakemake does, since compute nodes often have no internet, and it writes to the
+# terminal, since a download shows its size and progress.
+checkpoint fetch:
+    output:
+        layout.FETCHED,
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("fetch", 1000),
+        runtime=jobs.scaled("fetch", 600),
+    params:
+        command=jobs.command("fetch"),
+    shell:
+        "{params.command} --threads {threads}"

@@ -1,0 +1,111 @@
+# Per-record jobs. Memory is in MB and run time in minutes: a base, plus a rate for each hour of
+# ECG or each record in the job.
+
+
+rule beats:
+    """Find the beats of a pack of records."""
+    input:
+        jobs.inputs("beats"),
+    output:
+        layout.table("beats"),
+        layout.table("records"),
+    log:
+        "logs/beats/{dataset}/{part}.log",
+    group:
+        "records"
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("beats", 800, longest_hours=100),
+        runtime=jobs.scaled("beats", 5, hours=0.05, records=0.01),
+    params:
+        command=jobs.command("beats", "records"),
+    shell:
+        STEP
+
+
+rule rr:
+    """Turn beats into RR intervals, and flag the ectopic ones."""
+    input:
+        jobs.inputs("rr"),
+    output:
+        layout.table("rr"),
+    log:
+        "logs/rr/{dataset}/{part}.log",
+    group:
+        "records"
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("rr", 500, hours=3),
+        runtime=jobs.scaled("rr", 5, hours=0.01),
+    params:
+        command=jobs.command("rr", "records"),
+    shell:
+        STEP
+
+
+rule features:
+    """Measure the 48 features in each window."""
+    input:
+        jobs.inputs("features"),
+    output:
+        layout.table("features"),
+    log:
+        "logs/features/{dataset}/{part}.log",
+    group:
+        "records"
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("features", 600, hours=3),
+        runtime=jobs.scaled("features", 5, hours=0.02),
+    params:
+        command=jobs.command("features", "records"),
+    shell:
+        STEP
+
+
+rule segments:
+    """Cut the segments that one study learns from."""
+    input:
+        jobs.inputs("segments"),
+    output:
+        layout.table("segments/{study}"),
+    log:
+        "logs/segments/{study}/{dataset}/{part}.log",
+    group:
+        "records"
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("segments", 1000, longest_hours=150),
+        runtime=jobs.scaled("segments", 5, hours=0.1, records=0.01),
+    params:
+        command=jobs.command("segments", "records"),
+    shell:
+        STEP
+
+
+rule manifest:
+    """List a data set's records, subjects and labels, and find duplicates."""
+    input:
+        jobs.inputs("manifest"),
+    output:
+        layout.table("manifest"),
+    log:
+        "logs/manifest/{dataset}/{part}.log",
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("manifest", 500, records=0.02),
+        runtime=jobs.scaled("manifest", 5, records=0.001),
+    params:
+        command=jobs.command("manifest", "records"),
+    shell:
+        STEP

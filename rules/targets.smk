@@ -1,0 +1,25 @@
+TABLES = ("beats", "rr", "features", "manifest")
+TRAINING = ("segments", "cohort", "train", "score")
+
+
+rule raw:
+    """Simulate or download the listed data sets that are absent."""
+    input:
+        jobs.fetched,
+    localrule: True
+
+
+rule tables:
+    """Beats, RR intervals, features and the manifest, in data/tables/."""
+    input:
+        jobs.fetched,
+        jobs.outputs(*TABLES),
+    localrule: True
+
+
+rule train:
+    """The models of every study, and their scores."""
+    input:
+        jobs.fetched,
+        jobs.outputs(*TABLES, *TRAINING),
+    localrule: True

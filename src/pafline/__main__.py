@@ -1,0 +1,5 @@
+import sys
+
+from pafline.cli import main
+
+sys.exit(main())

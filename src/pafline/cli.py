@@ -1,0 +1,103 @@
+"""The `pafline` command. Each subcommand imports what it needs, so that `--help` is instant."""
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from pafline import __version__
+from pafline.errors import PaflineError
+from pafline.io.faults import explain_os_error
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        # Everything after `run` belongs to Snakemake, its --help too.
+        if words[:1] == ["run"]:
+            _run(words[1:])
+        arguments = _build_parser().parse_args(words)
+        arguments.action(arguments)
+    except PaflineError as error:
+        print(f"pafline: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(f"pafline: {explain_os_error(error) or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pafline", description="A pipeline for research on paroxysmal atrial fibrillation."
+    )
+    parser.add_argument("--version", action="version", version=f"pafline {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    init = commands.add_parser("init", help="make a project folder")
+    init.add_argument("folder", metavar="DIR", type=Path)
+    init.set_defaults(action=_init)
+
+    commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
+
+    download = commands.add_parser("download", help="fetch PhysioNet databases into data/raw/")
+    download.add_argument("names", metavar="NAME", nargs="+", help="such as afpdb or mitdb")
+    download.add_argument("--mirror", metavar="URL", help="in place of downloads.mirror")
+    download.set_defaults(action=_download)
+    return parser
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    import shlex
+
+    from pafline.project import create_project
+
+    if kept := create_project(arguments.folder):
+        print(f"Left as they were: {', '.join(kept)}")
+    print(f"The project is ready. Next: cd {shlex.quote(str(arguments.folder))} && pafline run")
+
+
+def _run(words: Sequence[str]) -> None:
+    elsewhere = any(word.startswith(("-s", "--snakefile", "-d", "--directory")) for word in words)
+    if not elsewhere and not {"-h", "--help", "--version"} & set(words):
+        if not Path("Snakefile").is_file():
+            raise PaflineError(
+                f"{Path.cwd()}: has no Snakefile. Go to a project, or make one: pafline init DIR"
+            )
+        _check_writable(Path.cwd())
+    placed = ("-c", "--cores", "-j", "--jobs", "--profile", "-e", "--executor")
+    if not any(word.startswith(placed) for word in words) and "SNAKEMAKE_PROFILE" not in os.environ:
+        words = [f"--cores={_count_cores()}", *words]
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *words])
+
+
+def _count_cores() -> int:
+    """The cores that this process may use, which inside a cluster job are not the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _check_writable(folder: Path) -> None:
+    """Snakemake meets a full or read-only folder before it reads any rule, with a traceback."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(bytes(2**16))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+
+
+def _download(arguments: argparse.Namespace) -> None:
+    from pafline.config import load_config
+    from pafline.datasets.download import download_dataset, find_download
+
+    overrides = {"downloads": {"mirror": arguments.mirror}} if arguments.mirror else {}
+    config = load_config(Path("config.yaml"), overrides)
+    for name in arguments.names:
+        find_download(name)  # a misspelt name stops the command before any download starts
+    for name in arguments.names:
+        folder = Path("data/raw", name)
+        download_dataset(name, folder, **config.downloads.model_dump(exclude={"automatic"}))
+        print(f"{name} is in {folder}. To use it, list it under `datasets`.")

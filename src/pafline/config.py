@@ -1,0 +1,225 @@
+"""The settings, checked strictly. `config.yaml` explains each one."""
+
+import re
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import model_validator as validator
+from pydantic_core import ErrorDetails
+
+from pafline.errors import PaflineError
+from pafline.io.text import read_text
+from pafline.spelling import suggest
+from pafline.studies import STUDIES
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .\u0300-\u036f-]*", name):
+        raise ValueError(
+            f"{name!r} is no name for a data set. Use letters, digits, spaces, '_', '.' and '-'; "
+            "a folder elsewhere goes under `sources`."
+        )
+    return name
+
+
+def _study_name(name: str) -> str:
+    if name not in STUDIES:
+        raise ValueError(f"there is no study {name!r}. {suggest(name, STUDIES)}")
+    return name
+
+
+def _job_size(size: Any) -> Any:
+    if size != "auto" and not re.fullmatch(r"[1-9]\d*", str(size)):
+        raise ValueError(f"{size!r} is neither 'auto' nor a whole number from 1 up.")
+    return size
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"needs a number, not {str(value).lower()}.")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_no_boolean), Field(ge=0, lt=2**31)]
+Count = Annotated[Whole, Field(ge=1)]
+Folds = Annotated[Whole, Field(ge=2)]
+Number = Annotated[float, BeforeValidator(_no_boolean), Field(ge=0, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Fraction = Annotated[Number, Field(gt=0, lt=1)]
+DatasetName = Annotated[str, AfterValidator(_folder_name)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @validator(mode="before")
+    @classmethod
+    def _read_null(cls, given: Any) -> Any:
+        """Snakemake's --config passes nested values as text, `null` included."""
+        if not isinstance(given, Mapping):
+            return {} if given is None else given
+        return {key: None if value == "null" else value for key, value in given.items()}
+
+
+class Beats(Section):
+    source: Literal["detector", "annotations"] = "detector"
+    lead: str | None = None
+
+
+class Rr(Section):
+    early: Fraction = 0.2
+    late: Positive | None = 0.75
+    average: Literal["running", "record"] = "running"
+    min_ms: Positive = 250
+    max_ms: Positive = 2500
+    target_bpm: Annotated[Number, Field(ge=30, le=200)] = 75
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_ms >= self.max_ms:
+            raise ValueError("min_ms must be below max_ms.")
+        return self
+
+
+class Features(Section):
+    window_s: Positive = 1800
+    min_window_s: Positive = 240
+    min_coverage: Fraction = 0.2
+    resample_hz: Annotated[Number, Field(ge=1, le=20)] = 4
+    detrend_lambda: Annotated[Positive, Field(le=1e6)] = 1000
+    detrend_squared: bool = True
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_window_s > self.window_s:
+            raise ValueError("min_window_s must not be above window_s.")
+        return self
+
+
+class StudySection(Section):
+    tasks: Annotated[list[str], Field(min_length=1)] | None = None
+
+
+class OnsetHrv(StudySection):
+    trials: Count | None = None
+    epochs: Count | None = None
+    folds: Folds | None = None
+    inner_folds: Folds | None = None
+    shuffles: Count | None = None
+
+
+class Simulation(Section):
+    people: Count = 20
+    seed: Whole = 0
+
+
+class Training(Section):
+    threads: Count = 1
+    gpus: Whole = 0
+
+
+class Scoring(Section):
+    resamples: Annotated[Count, Field(ge=100)] = 2000
+
+
+class Tracking(Section):
+    uri: str | None = None
+    experiment: Annotated[str, Field(min_length=1)] = "pafline"
+
+
+class Downloads(Section):
+    automatic: bool = True
+    mirror: Annotated[str, Field(pattern="^https?://")] = "https://physionet.org/files"
+    attempts: Count = 4
+    timeout_s: Positive = 30
+
+
+class Interpreters(Section):
+    records: str | None = None
+    training: str | None = None
+
+
+class Config(Section):
+    datasets: Annotated[list[DatasetName], Field(min_length=1)] = ["simulated"]
+    sources: dict[DatasetName, str] = {}
+    studies: list[Annotated[str, AfterValidator(_study_name)]] | None = None
+    budget: Literal["smoke", "quick", "full"] = "quick"
+    records_per_job: Annotated[Literal["auto"] | int, BeforeValidator(_job_size)] = "auto"
+    seed: Whole = 0
+    beats: Beats = Beats()
+    rr: Rr = Rr()
+    features: Features = Features()
+    onset_hrv: OnsetHrv = OnsetHrv()
+    simulation: Simulation = Simulation()
+    training: Training = Training()
+    scoring: Scoring = Scoring()
+    tracking: Tracking = Tracking()
+    downloads: Downloads = Downloads()
+    python: Interpreters = Interpreters()
+
+    def folder(self, dataset: str) -> Path:
+        return Path(self.sources.get(dataset, f"data/raw/{dataset}")).expanduser()
+
+
+def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read `path` if it is there, and lay `overrides` (from the command line) over it."""
+    given = _read_yaml(path) if path.is_file() else {}
+    try:
+        return Config.model_validate(_merge(given, overrides or {}))
+    except ValidationError as error:
+        where = f"{path} or --config" if overrides else path
+        raise PaflineError("\n".join(f"{where}: {_explain(e)}" for e in error.errors())) from None
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        keys = [key.value for key, _ in node.value]
+        for position, (key, _) in enumerate(node.value):
+            if key.value in keys[:position]:
+                problem = f"{key.value!r} is set twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        given = yaml.load(read_text(path), _UniqueKeyLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else error
+        raise PaflineError(f"{path}: {cause}. Correct the YAML there.") from None
+    if not isinstance(given, dict | None):
+        raise PaflineError(f"{path}: must hold lines of `setting: value`.")
+    return given or {}
+
+
+def _merge(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in top.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merge(base[key], value) if nested else value
+    return merged
+
+
+def _explain(error: ErrorDetails) -> str:
+    place = [part for part in error["loc"] if isinstance(part, str) and part != "[key]"]
+    name, value = ".".join(place), error["input"]
+    match error["type"]:
+        case "extra_forbidden":
+            section: Any = Config
+            for part in place[:-1]:
+                section = section.model_fields[part].annotation
+            return f"there is no setting {name!r}. {suggest(place[-1], section.model_fields)}"
+        case "literal_error":
+            choices = re.findall(r"'(\w+)'", error["msg"])
+            return f"{name} cannot be {value!r}. {suggest(str(value), choices)}"
+        case "list_type":
+            return f"{name} must be a list. Write it as [{value}]."
+        case "model_type" | "dict_type":
+            return f"{name} must be a mapping, such as {{key: value}}, not {value!r}."
+        case "value_error":
+            return f"{name}: {error['msg'].removeprefix('Value error, ')}"
+    return f"{name} is {value!r}. {error['msg'].replace('Input', 'It')}."

@@ -1,0 +1,115 @@
+"""What an adapter says about a data set: its records, their subjects and their labels."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+from pafline.io.text import read_text
+from pafline.io.wfdb_header import peek_header
+
+
+class Label(StrEnum):
+    PRE_ONSET = "pre_onset"  # sinus rhythm that ends just before an episode
+    FAR_FROM_ONSET = "far_from_onset"  # sinus rhythm of a person with PAF, far from any episode
+    PAF = "paf"  # sinus rhythm of a person with PAF, at an unknown distance from an episode
+    NO_AF = "no_af"  # a person without known AF
+    PAROXYSMAL_AF = "paroxysmal_af"  # AF in part of the record
+    PERSISTENT_AF = "persistent_af"  # AF throughout the record
+    OTHER = "other"  # another arrhythmia
+    NOISE = "noise"  # too noisy to classify
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    path: str  # inside the data set's folder, without an ending
+    subject: str
+    label: str | None = None
+    subset: str | None = None  # the publisher's own division, such as "test"
+    beats: str | None = None  # the annotator that marks beats
+    rhythms: str | None = None  # the annotator that marks rhythms
+    lead: str | None = None  # the lead to prefer
+    files: tuple[str, ...] = ()  # every file that the record's rows depend on
+    duration_s: float = 0.0
+    has_signal: bool = False
+    declares_signal: bool = True
+
+
+@dataclass(frozen=True)
+class Download:
+    """Where PhysioNet publishes a data set."""
+
+    project: str  # below the root of its files, such as "mitdb/1.0.0"
+    size_mb: int  # roughly
+    pattern: str  # the files of SHA256SUMS.txt to take
+    # Files that this list lacks, each with the places below the root where it may be.
+    answer_keys: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Adapter:
+    list_records: Callable[[Path], list[Record]]
+    credit: str = ""
+    download: Download | None = None
+    # Whether a record whose signal file is absent may go on with its annotated beats.
+    signals_optional: bool = False
+
+
+_RECORD_ENDINGS = {".hea", ".dat", ".mat", ".atr", ".qrs"}
+
+
+def find_paths(folder: Path, pattern: str) -> list[str]:
+    """The paths of the records that match `pattern` and have a file, or a line in RECORDS.
+
+    A record that is listed and has no files is still returned, so that it is reported as missing.
+    """
+    paths = {
+        file.relative_to(folder).as_posix().removesuffix(file.suffix)
+        for file in folder.rglob("*")
+        if file.suffix in _RECORD_ENDINGS and not file.name.startswith(".")
+    }
+    if (folder / "RECORDS").is_file():
+        paths |= {line.strip() for line in read_text(folder / "RECORDS").splitlines()}
+    return sorted(filter(re.compile(pattern).fullmatch, paths))
+
+
+def describe_record(
+    folder: Path,
+    path: str,
+    *,
+    subject: str | None = None,
+    label: str | None = None,
+    subset: str | None = None,
+    beats: Sequence[str] = (),
+    rhythms: str | None = None,
+    lead: str | None = None,
+) -> Record:
+    """Look at a record's header and files. `beats` lists annotators, the best first."""
+    parent, _, name = path.rpartition("/")
+    header = peek_header(folder / f"{path}.hea")
+
+    def beside(names: Iterable[str]) -> list[str]:
+        return [f"{parent}/{name}" if parent else name for name in names]
+
+    def first_present(annotators: Iterable[str | None]) -> str | None:
+        return next((a for a in annotators if a and (folder / f"{path}.{a}").is_file()), None)
+
+    beat_annotator, rhythm_annotator = first_present(beats), first_present([rhythms])
+    signals = beside(header.signal_files)
+    endings = dict.fromkeys(filter(None, ["hea", beat_annotator, rhythm_annotator]))
+    return Record(
+        name=name,
+        path=path,
+        subject=subject or name,
+        label=label,
+        subset=subset,
+        beats=beat_annotator,
+        rhythms=rhythm_annotator,
+        lead=lead,
+        files=(*(f"{path}.{e}" for e in endings), *beside(header.segment_headers), *signals),
+        duration_s=header.duration_s,
+        has_signal=bool(signals) and all((folder / file).is_file() for file in signals),
+        declares_signal=bool(signals),
+    )

@@ -1,0 +1,66 @@
+"""Finding records that hold the same signal, whole or shifted, and so the same person."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+
+SKETCH_SIZE = 32
+MIN_SHARED = 6
+_DOUBLINGS = (1, 2, 4, 8, 16, 32)  # each hash covers 64 successive steps
+_BLOCK = 2**18
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+Person = TypeVar("Person", bound=Hashable)
+
+
+def sketch_series(values: FloatArray, resolution: float) -> list[int]:
+    """The smallest hashes of all runs of 64 steps in a series (a bottom-k MinHash).
+
+    Two series that share about a quarter of their runs or more share hashes, wherever the runs lie
+    and whatever the baseline or the polarity. A copy that was rescaled or resampled does not.
+    """
+    smallest = np.empty(0, dtype=np.uint64)
+    for start in range(0, values.size, _BLOCK):
+        steps = np.nan_to_num(np.abs(np.diff(values[start : start + _BLOCK + 65])))
+        # The odd offset keeps round gains from landing on a tie, which float error would decide.
+        hashes = (steps / resolution + 0.377).astype(np.uint64) + np.uint64(1)
+        for span in _DOUBLINGS:
+            hashes = hashes[:-span] * _MIX + hashes[span:]
+            hashes ^= hashes >> np.uint64(29)
+        hashes *= _MIX
+        if hashes.size > 8 * SKETCH_SIZE:
+            hashes = np.partition(hashes, 8 * SKETCH_SIZE)[: 8 * SKETCH_SIZE]
+        smallest = np.union1d(smallest, hashes)[:SKETCH_SIZE]
+    # Few distinct runs mean a flat line, a test tone or a pacemaker, which many people share.
+    return smallest.tolist() if smallest.size == SKETCH_SIZE else []
+
+
+def find_duplicates(sketches: Sequence[Sequence[int] | None]) -> list[tuple[int, int]]:
+    """The pairs of positions, lower first, whose sketches show a shared signal."""
+    holders = defaultdict(list)
+    for position, sketch in enumerate(sketches):
+        for value in sketch or ():
+            holders[value].append(position)
+    shared = Counter(pair for group in holders.values() for pair in combinations(group, 2))
+    return sorted(pair for pair, count in shared.items() if count >= MIN_SHARED)
+
+
+def merge_people(people: Sequence[Person], links: Iterable[tuple[int, int]]) -> list[Person]:
+    """Give linked positions one person: of those joined, the one who comes first in `people`."""
+    rank = {person: index for index, person in enumerate(dict.fromkeys(people))}
+    parent = {person: person for person in rank}
+
+    def root(person: Person) -> Person:
+        while parent[person] != person:
+            person = parent[person]
+        return person
+
+    for link in links:
+        first, second = sorted((root(people[position]) for position in link), key=rank.__getitem__)
+        parent[second] = first
+    return [root(person) for person in people]

@@ -1,0 +1,54 @@
+"""Scores with 95% intervals, from resampling people rather than samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pafline.arrays import AnyArray, FloatArray
+from pafline.evaluation.metrics import count_wins, measure_confusion
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+    n: int  # the samples that were scored
+    note: str = ""  # why a number is NaN
+
+
+def estimate_classification(
+    truth: AnyArray, probability: FloatArray, subject: AnyArray, resamples: int = 2000
+) -> dict[str, Estimate]:
+    """The measures of `measure_confusion` with a cut at 0.5, and `auc`."""
+    group, weights = _resample_subjects(subject, resamples)
+    actual, called = truth.astype(bool), probability >= 0.5
+    cells = (actual & called, ~actual & called, actual & ~called, ~actual & ~called)
+    tp, fp, fn, tn = (weights @ np.bincount(group, cell) for cell in cells)
+    values = measure_confusion(tp, fp, fn, tn)
+    pairs = (tp + fn) * (fp + tn)
+    wins = np.sum((weights @ count_wins(actual, probability, group)) * weights, axis=1)
+    values["auc"] = np.where(pairs > 0, wins / np.maximum(pairs, 1), np.nan)
+    return {name: _summarize(series, group) for name, series in values.items()}
+
+
+def estimate_mean(values: FloatArray, subject: AnyArray, resamples: int = 2000) -> Estimate:
+    group, weights = _resample_subjects(subject, resamples)
+    return _summarize(weights @ np.bincount(group, values) / (weights @ np.bincount(group)), group)
+
+
+def _resample_subjects(subject: AnyArray, resamples: int) -> tuple[AnyArray, FloatArray]:
+    """Each sample's subject number, and how often each resample draws it. Row 0 is the data."""
+    names, group = np.unique(subject, return_inverse=True)
+    chances = np.full(names.size, 1 / names.size)
+    draws = np.random.default_rng(0).multinomial(names.size, chances, resamples)
+    return group, np.vstack([np.ones(names.size), draws])
+
+
+def _summarize(series: FloatArray, group: AnyArray) -> Estimate:
+    value, resampled = float(series[0]), series[1:][np.isfinite(series[1:])]
+    if not np.isfinite(value):
+        return Estimate(np.nan, np.nan, np.nan, group.size, "undefined: its denominator is 0")
+    if group.max() == 0:
+        return Estimate(value, np.nan, np.nan, group.size, "no interval: one subject")
+    low, high = np.percentile(resampled, [2.5, 97.5])
+    return Estimate(value, float(low), float(high), group.size)

@@ -1,0 +1,48 @@
+"""Ways to split samples into training and test rows."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+
+from pafline.arrays import AnyArray, IntArray
+
+
+class Split(NamedTuple):
+    train: IntArray
+    test: IntArray
+
+
+def split_by_subject(truth: AnyArray, subject: AnyArray, folds: int, seed: int) -> list[Split]:
+    """Folds that keep each person on one side, with the classes as even as that allows.
+
+    With fewer people than `folds`, each person is a fold.
+    """
+    folds = min(folds, np.unique(subject).size)
+    can_stratify = np.unique(truth, return_counts=True)[1].max() >= folds
+    splitter = (StratifiedGroupKFold if can_stratify else GroupKFold)(
+        folds, shuffle=True, random_state=seed
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        return [Split(*rows) for rows in splitter.split(truth, truth, subject) if rows[1].size]
+
+
+def split_regardless_of_person(truth: AnyArray, folds: int, seed: int) -> list[Split]:
+    """Folds over samples, with even classes. People land on both sides: for `paper` only."""
+    return split_by_subject(truth, np.arange(truth.size), folds, seed)
+
+
+def hold_out(rows: IntArray, truth: AnyArray, subject: AnyArray, share: float, seed: int) -> Split:
+    """Set aside about `share` of `rows`, by whole subjects, for validation.
+
+    Of the possible parts it takes the first that leaves both classes on both sides, or else on
+    the training side.
+    """
+
+    def classes(split: Split) -> tuple[int, int]:
+        return np.unique(truth[split.train]).size, np.unique(truth[split.test]).size
+
+    splits = split_by_subject(truth[rows], subject[rows], round(1 / share), seed)
+    return max((Split(rows[train], rows[test]) for train, test in splits), key=classes)

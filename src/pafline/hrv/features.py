@@ -1,0 +1,76 @@
+"""All 48 features of Surucu et al. 2021 for one window, and the windows of a long record."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, Self
+
+from pafline.hrv.intervals import Intervals
+from pafline.hrv.poincare import measure_poincare
+from pafline.hrv.resampling import detrend, resample_intervals
+from pafline.hrv.spectra import Spectrum, fft_spectrum, lomb_spectrum, measure_bands, welch_spectrum
+from pafline.hrv.time_domain import measure_time_domain
+from pafline.hrv.wavelets import measure_wavelet_entropies, packet_powers, packet_spectrum
+
+MIN_DIFFERENCES = 30
+
+
+class HrvWindow:
+    """The kept intervals of one window, prepared once for every family of features.
+
+    `smoothing` and `squared` set the detrending; see `pafline.hrv.resampling.detrend`.
+    """
+
+    def __init__(
+        self,
+        intervals: Intervals,
+        *,
+        resample_hz: float = 4.0,
+        smoothing: float = 1000.0,
+        squared: bool = True,
+    ) -> None:
+        self.nn_ms, self.differences_ms = intervals.nn_ms, intervals.differences_ms
+        if self.differences_ms.size < MIN_DIFFERENCES:
+            raise ValueError(
+                f"{self.differences_ms.size} pairs of successive intervals are kept, "
+                f"and the features need {MIN_DIFFERENCES}"
+            )
+        self.time_s, self.fs = intervals.time_s[intervals.kept], resample_hz
+        even = resample_intervals(self.time_s, self.nn_ms, resample_hz)
+        self.detrended_ms = detrend(even, smoothing, squared)
+        self.packets_ms2 = packet_powers(self.detrended_ms)
+
+    @classmethod
+    def from_settings(cls, intervals: Intervals, settings: Mapping[str, Any]) -> Self:
+        """Prepare a window as the settings under `features` say."""
+        return cls(
+            intervals,
+            resample_hz=settings["resample_hz"],
+            smoothing=settings["detrend_lambda"],
+            squared=settings["detrend_squared"],
+        )
+
+    def spectra(self) -> dict[str, Spectrum]:
+        """The four spectra. Lomb-Scargle takes the intervals as they are, trend included."""
+        return {
+            "fft": fft_spectrum(self.detrended_ms, self.fs),
+            "welch": welch_spectrum(self.detrended_ms, self.fs),
+            "lomb": lomb_spectrum(self.time_s, self.nn_ms),
+            "wavelet": packet_spectrum(self.packets_ms2, self.fs),
+        }
+
+    def features(self) -> dict[str, float]:
+        """The features by name. Ratios and entropies are NaN if the rhythm has no variability."""
+        values = measure_time_domain(self.nn_ms, self.differences_ms)
+        for method, spectrum in self.spectra().items():
+            values |= {f"{method}_{name}": power for name, power in measure_bands(spectrum).items()}
+        values |= measure_wavelet_entropies(self.packets_ms2, self.fs)
+        values |= measure_poincare(values["sdnn_ms"], values["sdsd_ms"])
+        return {name: float(value) for name, value in values.items()}
+
+
+def split_into_windows(
+    duration_s: float, window_s: float, shortest_s: float
+) -> list[tuple[float, float]]:
+    """Start and end of each window. A remainder under `shortest_s` joins the last window."""
+    count = max(1, int(duration_s // window_s) + (duration_s % window_s >= shortest_s))
+    return list(pairwise([index * window_s for index in range(count)] + [duration_s]))

@@ -1,0 +1,110 @@
+"""RR intervals from beat times: which to drop and why, and heart-rate normalization."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pafline.arrays import AnyArray, BoolArray, FloatArray
+
+KEPT = ""
+NEIGHBOURS = 10  # on each side of an interval, for the running average
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Every interval between successive beats, dropped ones too, so that gaps stay visible."""
+
+    time_s: FloatArray  # of the beat that ends the interval
+    rr_ms: FloatArray
+    dropped: AnyArray  # "" if kept, else too_short, too_long, early, after_early or late
+
+    @property
+    def kept(self) -> BoolArray:
+        return self.dropped == KEPT
+
+    @property
+    def nn_ms(self) -> FloatArray:
+        """The kept (normal-to-normal) intervals."""
+        return self.rr_ms[self.kept]
+
+    @property
+    def differences_ms(self) -> FloatArray:
+        """Successive differences. None spans a dropped interval."""
+        kept = self.kept
+        return np.diff(self.rr_ms)[kept[1:] & kept[:-1]]
+
+    def between(self, start_s: float, end_s: float) -> "Intervals":
+        """The intervals that end in [start_s, end_s)."""
+        rows = slice(*np.searchsorted(self.time_s, [start_s, end_s]))
+        return Intervals(self.time_s[rows], self.rr_ms[rows], self.dropped[rows])
+
+    def normalized(self, target_bpm: float = 75.0) -> "Intervals":
+        """The same rhythm, played at the speed that brings the kept intervals to `target_bpm`.
+
+        This is the NHRV of Surucu et al. 2021. Beat times stretch with the intervals, so the
+        frequencies of a spectrum move too.
+        """
+        if not self.kept.any():
+            raise ValueError("no interval is kept, so there is no heart rate to normalize")
+        factor = 60_000 / target_bpm / self.nn_ms.mean()
+        return Intervals(self.time_s * factor, self.rr_ms * factor, self.dropped)
+
+
+def clean_intervals(
+    beat_times_s: FloatArray,
+    *,
+    early: float = 0.2,
+    late: float | None = 0.75,
+    average: Literal["running", "record"] = "running",
+    min_ms: float = 250.0,
+    max_ms: float = 2500.0,
+) -> Intervals:
+    """Flag the intervals that heart-rate variability should leave out (Surucu et al. 2021).
+
+    A beat is ectopic if its interval is more than `early` (a fraction) below the average. That
+    interval and the next are dropped. `average` is the mean of nearby kept intervals, or of the
+    whole record.
+
+    Departures from the paper: intervals outside `min_ms` to `max_ms` are dropped, and so are
+    those more than `late` above the average, which is what a missed beat looks like.
+    """
+    times = np.asarray(beat_times_s, dtype=np.float64)
+    if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        raise ValueError("beat times must be one series of finite, increasing seconds")
+    if average not in ("running", "record"):
+        raise ValueError(f"average is {average!r}; choose 'running' or 'record'")
+    rr_ms = np.diff(times) * 1000
+    too_short, too_long = rr_ms < min_ms, rr_ms > max_ms
+    plausible = ~(too_short | too_long)
+
+    dropped = np.full(rr_ms.shape, KEPT, dtype="U11")
+    reference = np.full(rr_ms.shape, rr_ms[plausible].mean() if plausible.any() else np.nan)
+    kept = plausible
+    # The average depends on what is kept and the reverse, so they are refined in turn.
+    for _ in range(_ROUNDS if average == "running" else 1):
+        if average == "running":
+            reference = _running_mean(rr_ms, kept, fallback=reference)
+        is_early = (rr_ms < (1 - early) * reference) | too_short
+        dropped[:] = KEPT
+        if late is not None:
+            dropped[rr_ms > (1 + late) * reference] = "late"
+        dropped[1:][is_early[:-1]] = "after_early"
+        dropped[is_early] = "early"
+        dropped[too_short] = "too_short"
+        dropped[too_long] = "too_long"
+        kept = dropped == KEPT
+    return Intervals(times[1:], rr_ms, dropped)
+
+
+def _running_mean(rr_ms: FloatArray, usable: BoolArray, fallback: FloatArray) -> FloatArray:
+    """The mean of each interval's usable neighbours, or `fallback` where there are under three."""
+    if not rr_ms.size:
+        return fallback
+    window = np.ones(2 * NEIGHBOURS + 1)
+    window[NEIGHBOURS] = 0
+    total, count = (
+        np.convolve(series, window)[NEIGHBOURS:-NEIGHBOURS] for series in (rr_ms * usable, usable)
+    )
+    return np.where(count >= 3, total / np.maximum(count, 1), fallback)

@@ -1,0 +1,117 @@
+"""Parquet tables: written with a format version, and checked for it when read."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pafline.errors import PaflineError
+from pafline.io.atomic import atomic_path
+
+if TYPE_CHECKING:
+    import polars as pl
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"pafline_format_version"
+
+
+class TableWriter:
+    """Appends rows as they come, so that a job holds little more than one record in memory."""
+
+    _GROUP_BYTES = 16 * 2**20
+
+    def __init__(self, path: Path, schema: pa.Schema) -> None:
+        self._schema = schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+        self._file = pq.ParquetWriter(path, self._schema, compression="zstd")
+        self._waiting: list[pa.Table] = []
+        self._bytes = 0
+
+    def add(self, columns: Mapping[str, Any]) -> None:
+        self.add_table(pa.table(dict(columns), schema=self._schema))
+
+    def add_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Append rows given as mappings. A column that a row lacks is null."""
+        self.add_table(pa.Table.from_pylist(list(rows), schema=self._schema))
+
+    def add_table(self, table: pa.Table) -> None:
+        self._waiting.append(table)
+        self._bytes += table.nbytes
+        if self._bytes > self._GROUP_BYTES:
+            self._flush()
+
+    def close(self) -> None:
+        self._flush()
+        self._file.close()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._file.write_table(pa.concat_tables(self._waiting))
+        self._waiting, self._bytes = [], 0
+
+
+@contextmanager
+def open_table(path: Path, schema: pa.Schema) -> Iterator[TableWriter]:
+    with atomic_path(path) as partial:
+        writer = TableWriter(partial, schema)
+        yield writer
+        writer.close()
+
+
+def write_frame(path: Path, frame: "pl.DataFrame") -> None:
+    import polars as pl
+
+    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+    with open_table(path, table.schema) as writer:
+        writer.add_table(table)
+
+
+def read_table(path: Path) -> pa.Table:
+    _check_version(path)
+    return pq.ParquetFile(path).read()
+
+
+def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    """The rows of each record in a table whose records are not interleaved."""
+    start = 0
+    for entry in table["record"].value_counts().to_pylist():
+        yield entry["values"], table.slice(start, entry["counts"])
+        start += entry["counts"]
+
+
+def scan_files(paths: Iterable[Path]) -> "pl.LazyFrame":
+    """Scan files lazily. Those in a `dataset=<name>` folder get that as a column."""
+    import polars as pl
+
+    frames = []
+    for path in paths:
+        _check_version(path)
+        frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        kind, _, name = path.parent.name.partition("=")
+        frames.append(frame.with_columns(dataset=pl.lit(name)) if kind == "dataset" else frame)
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+def scan_table(name: str, project: str | Path = ".") -> "pl.LazyFrame":
+    """Scan a table of a project lazily, such as `beats`, `rr`, `features` or `manifest`."""
+    folder = Path(project, "data", "tables", name)
+    paths = sorted(folder.glob("dataset=*/*.parquet"))
+    if not paths:
+        raise PaflineError(f"{folder}: holds no table. Run `pafline run tables` in the project.")
+    return scan_files(paths)
+
+
+def _check_version(path: Path) -> None:
+    try:
+        version = int((pq.read_schema(path).metadata or {}).get(VERSION_KEY, 0))
+    except pa.ArrowInvalid:
+        version = 0
+    if version == 0:
+        raise PaflineError(f"{path}: is damaged, or is no table of pafline. Delete it and rerun.")
+    if version > FORMAT_VERSION:
+        raise PaflineError(
+            f"{path}: has format {version}, and this pafline reads up to {FORMAT_VERSION}. "
+            "Upgrade pafline."
+        )

@@ -1,0 +1,65 @@
+"""The workflow's own files, and a new project folder that uses them."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from pafline.errors import PaflineError
+from pafline.io.atomic import write_text
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries these files inside the package. In a checkout they lie at the root.
+WORKFLOW = _PACKAGE / "files" if (_PACKAGE / "files").is_dir() else _PACKAGE.parents[1]
+
+_COPIED = (
+    "config.yaml",
+    "dvc.yaml",
+    "profiles/default/config.yaml",
+    "profiles/slurm/config.yaml",
+    ".gitignore",
+    ".dvcignore",
+    ".dvc/config",
+    ".dvc/.gitignore",
+)
+_CHECKOUT_ONLY = "# in a checkout"
+_SNAKEFILE = '''"""The rules come with the installed pafline. Add rules of your own below."""
+
+from pafline.project import WORKFLOW
+
+
+include: str(WORKFLOW / "Snakefile")
+
+
+workflow.default_target = "all"
+'''
+
+
+def create_project(folder: Path) -> list[str]:
+    """Write the files that `folder` lacks. Returns the names of those that it already had."""
+    if folder.exists() and not folder.is_dir():
+        raise PaflineError(f"{folder}: is a file. Name a folder for the project.")
+    texts = {name: (WORKFLOW / name).read_text("utf-8") for name in _COPIED}
+    lines = texts["dvc.yaml"].splitlines(keepends=True)
+    texts["dvc.yaml"] = "".join(line for line in lines if _CHECKOUT_ONLY not in line)
+    texts |= {"Snakefile": _SNAKEFILE, "data/raw/.gitkeep": "", "data/sources/.gitkeep": ""}
+    folder.mkdir(parents=True, exist_ok=True)
+    if not _ensure_git(folder):
+        texts[".dvc/config"] += "    no_scm = true\n"
+    kept = [name for name in texts if (folder / name).exists()]
+    for name, text in texts.items():
+        if name not in kept:
+            write_text(folder / name, text)
+    return kept
+
+
+def _ensure_git(folder: Path) -> bool:
+    """DVC keeps its versions in git. A folder inside a repository stays part of that one."""
+    if not shutil.which("git"):
+        return False
+
+    def git(*arguments: str) -> int:
+        return subprocess.run(["git", *arguments], cwd=folder, capture_output=True).returncode
+
+    # DVC refuses to work in a folder that the surrounding repository ignores.
+    tracked = git("rev-parse", "--git-dir") == 0 and git("check-ignore", "dvc.yaml") != 0
+    return tracked or git("init") == 0

@@ -1,0 +1,65 @@
+"""The samples of one study, the records that it leaves out, and the examples for its figures."""
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from pafline.datasets.duplicates import find_duplicates, merge_people
+from pafline.errors import PaflineError
+from pafline.io.atomic import write_json
+from pafline.io.tables import scan_files, write_frame
+from pafline.studies import load_study
+from pafline.studies.base import RECORD, Material
+from pafline.workflow.job import Job
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+
+def run(job: Job) -> None:
+    study, sources = load_study(job.wildcards["study"]), job.arguments["sources"]
+    if not sources:
+        raise PaflineError(
+            f"{study.name}: too few subjects: the listed data sets have no record that it can use. "
+            "List one that has (see docs/methods.md), or take it out of `studies`."
+        )
+    entries = {(name, e["name"]): e for name, source in sources.items() for e in source["records"]}
+    records = _identify_people(job, pl.DataFrame(list(entries), schema=RECORD, orient="row"))
+    broken = records.filter(pl.col("status") != "ok").select(*RECORD, cause="status")
+
+    def open_record(dataset: str, name: str) -> "RecordSource":
+        from pafline.datasets.source import RecordSource
+
+        source = sources[dataset]
+        return RecordSource(Path(source["folder"]), entries[dataset, name], source["lead"])
+
+    tables = {table: job.paths(table) for table in study.tables}
+    settings = job.arguments["facts"]["settings"]
+    try:
+        cohort = study.select(Material(records.filter(status="ok"), tables, settings, open_record))
+    except PaflineError as error:
+        causes = "".join(f"\n  {d}/{r}: {cause}" for d, r, cause in broken.head(10).rows())
+        unreadable = f"\n{broken.height} records are unreadable:{causes}" if causes else ""
+        raise PaflineError(f"{error}{unreadable}") from None
+
+    left_out = pl.concat([broken, cohort.left_out.select(broken.columns)]).sort(RECORD)
+    folder = job.output("cohort").parent
+    shutil.rmtree(folder, ignore_errors=True)
+    for name, frame in {"samples": cohort.samples, "left_out": left_out, **cohort.exhibits}.items():
+        write_frame(folder / f"{name}.parquet", frame)
+    write_json(job.output("cohort"), {"study": study.name, **job.arguments["facts"]})
+
+
+def _identify_people(job: Job, wanted: pl.DataFrame) -> pl.DataFrame:
+    """The wanted rows of the manifests, with one subject for a person across all data sets."""
+    manifest = scan_files(job.paths("manifest")).collect()
+    person = ["dataset", "listed_subject"]
+    people = manifest.join(wanted, on=RECORD, how="semi").select(person)
+    related = manifest.join(people, on=person, how="semi").sort(RECORD)
+    several = related["dataset"].n_unique() > 1
+    listed = [f"{dataset}/{name}" if several else name for dataset, name in related[person].rows()]
+    subjects = merge_people(listed, find_duplicates(related["sketch"].to_list()))
+    identified = related.with_columns(subject=pl.Series(subjects)).drop("sketch", "duplicate_of")
+    return identified.join(wanted, on=RECORD, how="semi").sort(RECORD)

@@ -1,0 +1,13 @@
+"""One module per study: its data, variants, protocols and published figures."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pafline.studies.base import Study
+
+STUDIES = ("onset_hrv",)
+
+
+def load_study(name: str) -> "Study":
+    return import_module(f"pafline.studies.{name}").STUDY

@@ -1,0 +1,150 @@
+"""What the workflow asks of a study, and what it hands to one.
+
+Planning imports every study on every run, so a study imports what is slow to load (TensorFlow,
+scikit-learn, SciPy) inside the method that needs it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import polars as pl
+
+from pafline.datasets.base import Record
+from pafline.errors import PaflineError
+from pafline.evaluation.intervals import Estimate
+from pafline.io.tables import scan_files
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from pafline.datasets.source import RecordSource
+
+Settings = Mapping[str, Any]
+PROTOCOLS = ("paper", "subject")
+RECORD = ["dataset", "record"]
+
+
+class Task(NamedTuple):
+    """One training job. It yields one variant, or several that share a network."""
+
+    name: str
+    protocol: str
+
+
+@dataclass(frozen=True)
+class Material:
+    """What a study chooses its samples from."""
+
+    records: pl.DataFrame  # the manifest's rows for the study's readable records
+    tables: Mapping[str, Sequence[Path]]
+    settings: Settings  # those that `Study.selection_settings` names, and the per-record sections
+    open_record: Callable[[str, str], "RecordSource"]  # by data set and name
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        """A table's rows for `records`, with their subject, label and subset."""
+        who = self.records.lazy().select(*RECORD, "subject", "label", "subset")
+        return scan_files(self.tables[table]).join(who, on=RECORD, maintain_order="left")
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A study's choice. Every frame is stored under its name, for training and for the report."""
+
+    samples: pl.DataFrame  # at least dataset, record, subject and truth
+    left_out: pl.DataFrame  # dataset, record and cause
+    exhibits: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Workbench:
+    """What one training job works with."""
+
+    task: Task
+    samples: pl.DataFrame
+    segments: Sequence[Path]
+    settings: Settings
+    checkpoints: Path  # survives a kill; the rerun finds here what it left
+    out: Path  # becomes the run's folder; models go into `out / "models"`
+
+
+@dataclass(frozen=True)
+class Outcome:
+    predictions: pl.DataFrame  # at least variant, fold, dataset, record, subject and truth
+    curves: pl.DataFrame  # fold, epoch, and a column for each quantity
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # what the job chose or counted
+    exhibits: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+
+
+class Score(NamedTuple):
+    dataset: str
+    metric: str
+    estimate: Estimate
+    published: float | None = None
+
+
+class Study(ABC):
+    name: ClassVar[str]
+    # For each budget, the value of every setting that config.yaml leaves at null.
+    budgets: ClassVar[Mapping[str, Settings]]
+    # The per-record tables that it reads: of beats, rr, features, and its own segments.
+    tables: ClassVar[tuple[str, ...]] = ("segments",)
+    # The settings that `cut` and `select` see. A change to any other only trains again.
+    cut_settings: ClassVar[tuple[str, ...]] = ()
+    selection_settings: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def wants(self, dataset: str, record: Record) -> bool:
+        """Whether the study looks at this record at all."""
+
+    @abstractmethod
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        """Whether these wanted records, each with its data set, can feed the study."""
+
+    def segment_schema(self) -> "pa.Schema":
+        """The columns that `cut` returns."""
+        raise NotImplementedError
+
+    def cut(self, source: "RecordSource", settings: Settings) -> Mapping[str, Any]:
+        """The segments of one record, as columns. It runs in a per-record job."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def select(self, material: Material) -> Cohort: ...
+
+    @abstractmethod
+    def tasks(self, settings: Settings) -> list[Task]: ...
+
+    @abstractmethod
+    def minutes(self, settings: Settings, hours: float) -> float:
+        """Roughly how long one task takes on one core, given the hours of ECG."""
+
+    @abstractmethod
+    def train(self, bench: Workbench) -> Outcome: ...
+
+    @abstractmethod
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        """Score one variant's predictions under one protocol."""
+
+    def require_subjects(self, samples: pl.DataFrame, least: int, classes: Iterable[str]) -> None:
+        """Stop unless each class (negative, then positive) has `least` subjects."""
+        for truth, description in enumerate(classes):
+            count = samples.filter(pl.col("truth") == truth)["subject"].n_unique()
+            if count < least:
+                raise PaflineError(
+                    f"{self.name}: too few subjects. It needs {least} with {description}, and "
+                    f"{count} are usable. Add or repair records, or take it out of `studies`."
+                )
+
+
+def name_datasets(frame: pl.DataFrame) -> str:
+    return "+".join(frame["dataset"].unique().sort())
+
+
+def explain_missing(records: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The records none of whose `rows` has the status "ok", each with its last row's status."""
+    usable = rows.filter(status="ok")
+    causes = rows.group_by(RECORD).agg(cause=pl.col("status").last())
+    return records.select(RECORD).join(usable, on=RECORD, how="anti").join(causes, on=RECORD)

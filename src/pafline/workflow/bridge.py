@@ -1,0 +1,191 @@
+"""Hands the plan to Snakemake's rules: their inputs, their resources and their commands."""
+
+import math
+import os
+import shlex
+import shutil
+import sys
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient
+from snakemake.settings.types import DeploymentMethod
+
+from pafline.config import load_config
+from pafline.errors import PaflineError
+from pafline.io.faults import explain_os_error
+from pafline.io.locks import try_lock
+from pafline.workflow import layout
+from pafline.workflow.digests import PACKAGE
+from pafline.workflow.inventory import plan_fetch
+from pafline.workflow.job import STATE, Job, job_path, load_job
+from pafline.workflow.stale import remove_stale_parts
+
+RuleFunction = Callable[..., Any]
+
+
+class Jobs:
+    """The main process plans. A cluster node only reads the files of the jobs that it runs."""
+
+    def __init__(self, workflow: Any, checkpoints: Any, overrides: Mapping[str, Any]) -> None:
+        self._workflow, self._checkpoints = workflow, checkpoints
+        self._fetches: list[Job] = []
+        with _plain_errors():
+            self.config = load_config(Path("config.yaml"), overrides)
+            if not workflow.is_main_process:
+                return
+            for name in dict.fromkeys(self.config.datasets):
+                if fetch := plan_fetch(self.config, name):
+                    fetch.output("done").unlink(missing_ok=True)
+                    fetch.save()
+                    self._fetches.append(fetch)
+        if not self._fetches:
+            _ = self._plan  # planned here, a fault in the data is shown without a traceback
+
+    def fetched(self, _: Any) -> list[str]:
+        return [job.outputs["done"] for job in self._fetches]
+
+    def outputs(self, *steps: str) -> RuleFunction:
+        """For a target: the files of all jobs of these steps."""
+
+        def files(wildcards: Any) -> list[str]:
+            if not self._workflow.is_main_process:
+                return []
+            self._await_fetches()
+            jobs = (job for job in self._plan.values() if job.step in steps)
+            return [path for job in jobs for path in job.outputs.values()]
+
+        return files
+
+    def inputs(self, step: str) -> RuleFunction:
+        """A rule's inputs, marked so that the job's key decides whether it runs, not dates."""
+
+        def files(wildcards: Any) -> list[Any]:
+            self._await_fetches()
+            job = self._find(step, wildcards)
+            paths = [path for group in job.inputs.values() for path in group]
+            asked = self._workflow.dag_settings
+            if asked.forceall or asked.forcerun or asked.forcetargets:
+                # Nothing is marked, so that forcing one job forces those after it.
+                if not (asked.forcetargets and job.is_done()):
+                    return paths + self._outdate(job)
+            elif job.is_done() and not _lost_database(job):
+                # An input that is rebuilt for other records' sake is no reason to run again.
+                paths = [path for path in paths if Path(path).exists()]
+            return [*map(ancient, paths), *self._outdate(job)]
+
+        return files
+
+    def scaled(self, step: str, base: float, **per_unit: float) -> RuleFunction:
+        """A resource: `base`, plus a rate for each measure of the job's size, doubled per retry."""
+
+        def amount(wildcards: Any, attempt: int) -> int:
+            size = self._find(step, wildcards).size if per_unit else {}
+            total = base + sum(rate * size[unit] for unit, rate in per_unit.items())
+            return math.ceil(total * 2 ** (attempt - 1))
+
+        return amount
+
+    def command(self, step: str, environment: str | None = None) -> RuleFunction:
+        """The command that runs a step, in the `records` or `training` environment or in ours."""
+        python = getattr(self.config.python, environment) if environment else None
+        if environment and DeploymentMethod.CONDA in self._deployment:
+            python = python or "python"
+        # Another environment has the libraries but not pafline, which it finds through a link.
+        start = [sys.executable]
+        if python:
+            start = ["env", f"PYTHONPATH={_link_package()}", os.path.expanduser(python)]  # noqa: PTH111
+        return lambda wildcards: shlex.join(
+            [*start, "-P", "-m", "pafline.steps", str(job_path(step, dict(wildcards)))]
+        )
+
+    def start(self) -> None:
+        """Claim the project, then clear away what no job of this plan will use."""
+        with _plain_errors():
+            self._lock = try_lock(STATE / "run.lock")
+            if self._lock is None:
+                raise PaflineError(
+                    f"{Path.cwd()}: another run is working in this folder. "
+                    "Wait for it to end, or use a folder of your own (pafline init)."
+                )
+            if self._fetches:
+                return
+            for path in set((STATE / "jobs").iterdir()) - self._plan.keys():
+                path.unlink()
+            for job in self._plan.values():
+                if job.step == "manifest":
+                    remove_stale_parts(job)
+
+    def finish(self) -> None:
+        shutil.rmtree(STATE / "outdated", ignore_errors=True)
+
+    @property
+    def _deployment(self) -> Any:
+        return self._workflow.deployment_settings.deployment_method
+
+    @cached_property
+    def _plan(self) -> dict[Path, Job]:
+        from pafline.workflow.plan import plan_jobs  # nodes are spared its imports
+
+        with _plain_errors():
+            plan = {job.path: job for job in plan_jobs(self.config)}
+            for job in plan.values():
+                job.save()
+        return plan
+
+    def _await_fetches(self) -> None:
+        for job in self._fetches:
+            self._checkpoints.fetch.get(**job.wildcards)
+
+    def _find(self, step: str, wildcards: Any) -> Job:
+        path = job_path(step, dict(wildcards))
+        if not self._workflow.is_main_process:
+            return load_job(path)
+        if path not in self._plan:
+            raise WorkflowError(
+                f"The present settings and recordings call for no {step} job with "
+                f"{dict(wildcards)}. Ask for the target `tables` or `train`."
+            )
+        return self._plan[path]
+
+    @staticmethod
+    def _outdate(job: Job) -> list[str]:
+        """A brand-new input, for a job whose outputs have fixed names and an old key."""
+        if "receipt" not in job.outputs or (job.is_done() and not _lost_database(job)):
+            return []
+        mark = STATE / "outdated" / f"{job.step}-{uuid.uuid4().hex}"
+        mark.parent.mkdir(exist_ok=True)
+        mark.touch()
+        for path in map(Path, job.outputs.values()):
+            if path.exists() and path.stat().st_mtime >= mark.stat().st_mtime:
+                os.utime(path, (mark.stat().st_mtime - 1,) * 2)
+        return [str(mark)]
+
+
+def _lost_database(job: Job) -> bool:
+    """The MLflow database is no output of its rule, as Snakemake would delete it before a run."""
+    return job.step == "track" and not job.arguments["uri"] and not layout.MLFLOW_DB.exists()
+
+
+def _link_package() -> Path:
+    link = (STATE / "code" / "pafline").absolute()
+    if link.resolve() != PACKAGE.resolve():
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(PACKAGE)
+    return link.parent
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except PaflineError as error:
+        raise WorkflowError(str(error)) from None
+    except OSError as error:
+        raise WorkflowError(explain_os_error(error) or str(error)) from None

@@ -1,0 +1,59 @@
+"""Every job that the settings and the recordings call for."""
+
+from collections.abc import Sequence
+
+from pafline.config import Config
+from pafline.datasets import adapter_for
+from pafline.studies import STUDIES, load_study
+from pafline.workflow import layout
+from pafline.workflow.digests import PACKAGE, digest, digest_code, digest_file
+from pafline.workflow.inventory import Inventory, take_inventory
+from pafline.workflow.job import Job
+from pafline.workflow.study_jobs import can_run, find_wanted, plan_study
+from pafline.workflow.table_jobs import plan_tables, table_recipes
+
+
+def plan_jobs(config: Config) -> list[Job]:
+    datasets = [take_inventory(config, name) for name in sorted(set(config.datasets))]
+    recipes = table_recipes(config)
+    jobs = [job for data in datasets for job in plan_tables(config, data, recipes)]
+    manifests = {j.wildcards["dataset"]: j.outputs[j.step] for j in jobs if j.step == "manifest"}
+    for name in STUDIES:
+        if config.studies is None or name in config.studies:
+            study = load_study(name)
+            wanted = find_wanted(study, datasets)
+            if config.studies is not None or can_run(study, wanted):
+                jobs += plan_study(config, study, wanted, recipes, manifests)
+    return jobs + _plan_results(config, datasets, jobs)
+
+
+def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[Job]) -> list[Job]:
+    def outputs(step: str) -> list[str]:
+        return [path for job in jobs if job.step == step for path in job.outputs.values()]
+
+    runs, cohorts = outputs("train"), outputs("cohort")
+    scoring = config.scoring.model_dump()
+    key = digest(digest_code("steps.score"), runs, scoring)
+    score = Job("score", {}, key, {"runs": runs}, layout.SCORES, scoring, {"runs": len(runs)})
+
+    scored = {"scores": [layout.SCORES["scores"]], "runs": runs}
+    tracking = config.tracking.model_dump() | {"budget": config.budget}
+    key = digest(digest_code("steps.track"), score.key, config.tracking.model_dump())
+    track = Job("track", {}, key, scored, layout.TRACKED, tracking, score.size)
+
+    about = {
+        "budget": config.budget,
+        "settings": config.model_dump(include={"beats", "rr", "features", "scoring"}),
+        "datasets": {
+            data.name: {
+                "credit": adapter_for(data.name).credit,
+                "simulated": data.simulated,
+                "version": data.content(data.records),
+            }
+            for data in datasets
+        },
+    }
+    drawing = [digest_file(file) for file in sorted((PACKAGE / "report").glob("[!_.]*.*"))]
+    key = digest(digest_code("steps.report"), drawing, score.key, about, table_recipes(config))
+    inputs = scored | {"cohorts": cohorts, **{t: outputs(t) for t in ("manifest", "features")}}
+    return [score, track, Job("report", {}, key, inputs, layout.REPORT, about, score.size)]
