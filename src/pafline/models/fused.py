@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ class FusedLayer(keras.layers.Layer):
         super().__init__(name=name)
         self.supports_jit = False
         self.stock = stock
-        self._runner = _Runner(forward)
+        self._forward = forward
 
     def build(self, input_shape: Any) -> None:
         # The kernels check no bounds, so no other shape may reach them.
@@ -49,12 +50,12 @@ class FusedLayer(keras.layers.Layer):
         @tf.custom_gradient
         def apply(*weights: Any) -> Any:
             output, ticket = tf.numpy_function(
-                self._runner.forward, [signals, *weights], [tf.float32, tf.int64]
+                partial(_RUNNER.forward, self._forward), [signals, *weights], [tf.float32, tf.int64]
             )
 
             def differentiate(upstream: Any) -> Any:
                 gradients = tf.numpy_function(
-                    self._runner.backward,
+                    partial(_RUNNER.backward, self._forward),
                     [ticket, upstream, signals, *weights],
                     [tf.float32] * len(weights),
                 )
@@ -76,26 +77,34 @@ class _Runner:
     Arrays are copied on the way in and out, since both sides reuse their memory.
     """
 
-    def __init__(self, forward: Forward) -> None:
-        self._forward = forward
+    def __init__(self) -> None:
         self._memory = Workspace()
         self._lock = threading.Lock()
         self._ticket = 0
         self._pullback: Pullback | None = None
 
-    def forward(self, *arrays: FloatArray) -> tuple[FloatArray, np.int64]:
+    def forward(self, forward: Forward, *arrays: FloatArray) -> tuple[FloatArray, np.int64]:
         with self._lock:
             self._ticket += 1
-            output, self._pullback = self._run(*arrays)
+            output, self._pullback = self._run(forward, *arrays)
             return output.copy(), np.int64(self._ticket)
 
-    def backward(self, ticket: int, upstream: FloatArray, *arrays: FloatArray) -> list[FloatArray]:
+    def backward(
+        self, forward: Forward, ticket: int, upstream: FloatArray, *arrays: FloatArray
+    ) -> list[FloatArray]:
         with self._lock:
             pullback, self._pullback = self._pullback, None  # it overwrites its activations
             if pullback is None or ticket != self._ticket:
-                _, pullback = self._run(*arrays)
+                _, pullback = self._run(forward, *arrays)
             return [gradient.copy() for gradient in pullback(upstream.copy())]
 
-    def _run(self, signals: FloatArray, *weights: FloatArray) -> tuple[FloatArray, Pullback]:
+    def _run(
+        self, forward: Forward, signals: FloatArray, *weights: FloatArray
+    ) -> tuple[FloatArray, Pullback]:
         self._memory.rewind()
-        return self._forward(signals.copy(), [weight.copy() for weight in weights], self._memory)
+        return forward(signals.copy(), [weight.copy() for weight in weights], self._memory)
+
+
+# One for all layers: TensorFlow never lets go of a traced custom gradient, so memory that belonged
+# to a layer would outlive its model.
+_RUNNER = _Runner()
