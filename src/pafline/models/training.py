@@ -7,6 +7,7 @@ import weakref
 import zipfile
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -196,8 +197,10 @@ def _run_batches(
 
 def _trace(function: Callable[..., Any], model: keras.Model, *more: Any) -> Any:
     """Trace once, at the first call, for batches of any size."""
-    inputs = tf.TensorSpec((None, *model.input_shape[1:]), tf.float32)
-    return tf.function(function, input_signature=[inputs, *more], autograph=False)
+    specs = [tf.TensorSpec((None, *model.input_shape[1:])), *more]
+    # A concrete function costs less a call, and draws no retracing warning from many short fits.
+    graph = cache(lambda: tf.function(function, autograph=False).get_concrete_function(*specs))
+    return lambda *arrays: graph()(*map(tf.constant, arrays))
 
 
 def _measure(outputs: Any, labels: Any) -> tuple[Any, Any]:
