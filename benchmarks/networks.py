@@ -21,10 +21,11 @@ from pafline.models.screening_net import build_screening_net  # noqa: E402
 from pafline.models.segment_net import build_segment_net  # noqa: E402
 from pafline.models.training import Schedule, fit  # noqa: E402
 
+# Each network runs at a small batch size, which learns most per sample, and at its paper's, if any.
 NETWORKS = {
-    "Chee": (build_segment_net, keras.optimizers.Adam, 24),
-    "Pourbabaee": (build_screening_net, lambda: keras.optimizers.SGD(momentum=0.9), 16),
-    "Bao": (build_bilstm, keras.optimizers.Adam, 16),
+    "Chee": (build_segment_net, keras.optimizers.Adam, [4, 24]),
+    "Pourbabaee": (build_screening_net, lambda: keras.optimizers.SGD(momentum=0.9), [16]),
+    "Bao": (build_bilstm, keras.optimizers.Adam, [16, 256]),
 }
 
 
@@ -47,18 +48,17 @@ def samples_per_second(model, optimizer, batch_size, updates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--updates", type=int, default=3, help="timed updates of each network")
-    parser.add_argument("--batch-size", type=int, help="one batch size for all networks")
     options = parser.parse_args()
     print("| network | batch | plain, samples/s | fast, samples/s | fast, ms a sample | ratio |")
     print("|---|---|---|---|---|---|")
-    for name, (build, make_optimizer, usual) in NETWORKS.items():
-        batch = options.batch_size or usual
-        plain, fast = (
-            samples_per_second(build(0, fast=choice), make_optimizer(), batch, options.updates)
-            for choice in (False, True)
-        )
-        rates = f"{plain:.1f} | {fast:.1f} | {1000 / fast:.1f} | {fast / plain:.1f}"
-        print(f"| {name} | {batch} | {rates} |", flush=True)
+    for name, (build, make_optimizer, batches) in NETWORKS.items():
+        for batch in batches:
+            plain, fast = (
+                samples_per_second(build(0, fast=choice), make_optimizer(), batch, options.updates)
+                for choice in (False, True)
+            )
+            rates = f"{plain:.1f} | {fast:.1f} | {1000 / fast:.1f} | {fast / plain:.1f}"
+            print(f"| {name} | {batch} | {rates} |", flush=True)
 
 
 if __name__ == "__main__":
