@@ -66,6 +66,104 @@ onset_hrv:
   # How many times the shuffled-label control is repeated.
   shuffles: null
 
+screen_cnn:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Epochs of training.
+  epochs: null
+  # Weight updates in an epoch. Where the budget gives none, an epoch is one pass over the data.
+  updates: null
+  # Samples in each update.
+  batch_size: null
+  # The learning rate at the start.
+  learning_rate: null
+  # Folds of the cross-validation.
+  folds: null
+  # The momentum of SGD.
+  momentum: null
+  # The learning rate's factor after each epoch.
+  decay: null
+  # The weight of the penalty on squared weights.
+  l2: null
+  # Feature maps of the convolution.
+  maps: null
+  # Samples in each of its filters.
+  kernel: null
+  # Samples in each maximum.
+  pooling: null
+  # Learned features, which the heads take.
+  features: null
+  # Neighbours of the KNN head.
+  knn_k: null
+  # The linear SVM's regularization parameter.
+  linear_c: null
+  # The Gaussian SVM's regularization parameter.
+  gaussian_c: null
+  # The variance of its kernel.
+  gaussian_variance: null
+  # Hidden units of the MLP head.
+  mlp_units: null
+  # Whether to repeat the sweeps of the paper's Tables II to IX, which train 15 more networks.
+  paper_sweeps: false
+  # Sweeps of your own over the settings above, such as [{learning_rate: 0.05}, {knn_k: 5}].
+  sweeps: []
+
+screen_spectrum:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Epochs of training.
+  epochs: null
+  # Weight updates in an epoch. Where the budget gives none, an epoch is one pass over the data.
+  updates: null
+  # Samples in each update.
+  batch_size: null
+  # The learning rate at the start.
+  learning_rate: null
+  # Folds of the cross-validation.
+  folds: null
+  # The momentum of SGD.
+  momentum: null
+
+episodes_bilstm:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Epochs of training.
+  epochs: null
+  # Weight updates in an epoch. Where the budget gives none, an epoch is one pass over the data.
+  updates: null
+  # Samples in each update.
+  batch_size: null
+  # The learning rate at the start.
+  learning_rate: null
+  # Folds of the cross-validation.
+  folds: null
+  # Whether batches draw segments with and without AF equally often.
+  balanced: null
+  # Weight updates of each network that stage II tries. The settings above are stage I's.
+  stage2_updates: null
+
+segment_cnn:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Epochs of training.
+  epochs: null
+  # Weight updates in an epoch. Where the budget gives none, an epoch is one pass over the data.
+  updates: null
+  # Samples in each update.
+  batch_size: null
+  # The learning rate at the start.
+  learning_rate: null
+  # Folds of the cross-validation.
+  folds: null
+  # Whether batches draw segments with and without AF equally often.
+  balanced: null
+  # Whether each segment is z-scored. The paper feeds millivolts.
+  standardize: null
+  # Whether the learning rate drops to a fifth after 70% of the epochs.
+  settle: null
+  # Epochs without a better validation loss after which training stops. 0: never stop early.
+  patience: null
+
 simulation:
   # People in each of three groups: with PAF, healthy, and with annotated rhythms.
   people: 20

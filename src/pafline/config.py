@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import yaml
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -111,6 +111,51 @@ class OnsetHrv(StudySection):
     shuffles: Count | None = None
 
 
+class NetworkSection(StudySection):
+    epochs: Count | None = None
+    updates: Count | None = None
+    batch_size: Count | None = None
+    learning_rate: Positive | None = None
+    folds: Folds | None = None
+
+
+class Sweep(Section):
+    learning_rate: Positive | None = None
+    momentum: Annotated[Number, Field(lt=1)] | None = None
+    decay: Annotated[Positive, Field(le=1)] | None = None
+    l2: Number | None = None
+    maps: Count | None = None
+    kernel: Annotated[Count, Field(le=4096)] | None = None
+    pooling: Annotated[Count, Field(le=4096)] | None = None
+    features: Annotated[Count, Field(ge=2)] | None = None
+    knn_k: Count | None = None
+    linear_c: Positive | None = None
+    gaussian_c: Positive | None = None
+    gaussian_variance: Positive | None = None
+    mlp_units: Count | None = None
+
+
+class ScreenCnn(NetworkSection, Sweep):
+    paper_sweeps: bool = False
+    sweeps: list[Sweep] = []
+
+
+class ScreenSpectrum(NetworkSection):
+    momentum: Annotated[Number, Field(lt=1)] | None = None
+
+
+class EpisodesBilstm(NetworkSection):
+    balanced: bool | None = None
+    stage2_updates: Count | None = None
+
+
+class SegmentCnn(NetworkSection):
+    balanced: bool | None = None
+    standardize: bool | None = None
+    settle: bool | None = None
+    patience: Whole | None = None
+
+
 class Simulation(Section):
     people: Count = 20
     seed: Whole = 0
@@ -153,6 +198,10 @@ class Config(Section):
     rr: Rr = Rr()
     features: Features = Features()
     onset_hrv: OnsetHrv = OnsetHrv()
+    screen_cnn: ScreenCnn = ScreenCnn()
+    screen_spectrum: ScreenSpectrum = ScreenSpectrum()
+    episodes_bilstm: EpisodesBilstm = EpisodesBilstm()
+    segment_cnn: SegmentCnn = SegmentCnn()
     simulation: Simulation = Simulation()
     training: Training = Training()
     scoring: Scoring = Scoring()
@@ -212,6 +261,7 @@ def _explain(error: ErrorDetails) -> str:
             section: Any = Config
             for part in place[:-1]:
                 section = section.model_fields[part].annotation
+                section = next(iter(get_args(section)), section)  # the items of a list
             return f"there is no setting {name!r}. {suggest(place[-1], section.model_fields)}"
         case "literal_error":
             choices = re.findall(r"'(\w+)'", error["msg"])

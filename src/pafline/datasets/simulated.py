@@ -32,7 +32,7 @@ def write_cohort(folder: Path, people: int, seed: int) -> None:
 
 def _plan_records(
     number: int, rng: np.random.Generator
-) -> Iterator[tuple[str, Label, Heart, int, Episodes]]:
+) -> Iterator[tuple[str, str, Heart, int, Episodes]]:
     far = _draw_heart(rng, has_paf=True)
     near = replace(
         far,
@@ -48,13 +48,10 @@ def _plan_records(
     yield f"healthy{number:02}_b", Label.NO_AF, healthy, SINUS_S, ()
 
     edges = np.array([[30, 110], [170, 260]]) + rng.uniform(-20, 20, (2, 2))
-    kinds: list[tuple[Label, Episodes]] = [
-        (Label.NO_AF, []),
-        (Label.PAROXYSMAL_AF, [(start, end) for start, end in edges]),
-        (Label.PERSISTENT_AF, [(0.0, float(HOLTER_S))]),
-    ]
-    label, episodes = kinds[number % 3]
-    yield f"holter{number:02}", label, _draw_heart(rng, bool(episodes)), HOLTER_S, episodes
+    kinds: list[Episodes] = [[(0.0, float(HOLTER_S))], [], [(a, b) for a, b in edges], []]
+    episodes = kinds[number % len(kinds)]
+    # These need no label: their annotations say where the AF is.
+    yield f"holter{number:02}", "", _draw_heart(rng, bool(episodes)), HOLTER_S, episodes
 
 
 def _draw_heart(rng: np.random.Generator, has_paf: bool) -> Heart:
@@ -93,7 +90,8 @@ def _write_annotations(
     marks = {0: "(N"} if with_rhythms else {}
     for start_s, end_s in episodes:
         marks[round(start_s * FS)] = "(AFIB"
-        marks[min(round(end_s * FS), record.leads_mv.shape[1] - 1)] = "(N"
+        if end_s < HOLTER_S:
+            marks[round(end_s * FS)] = "(N"
     beats = zip(np.round(record.beat_times_s * FS).astype(int), record.symbols, strict=True)
     rows = sorted(
         [(sample, "+", note) for sample, note in marks.items()]

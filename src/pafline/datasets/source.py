@@ -23,8 +23,7 @@ class RecordSource:
 
     def __init__(self, folder: Path, entry: Mapping[str, Any], lead: str | None = None) -> None:
         self.name: str = entry["name"]
-        self.has_signal: bool = entry["has_signal"]
-        self.has_rhythms = entry["rhythms"] is not None
+        self.dataset: str = entry["dataset"]
         self.beat_source: str = entry["beat_source"]
         self._path, self._entry, self._chosen_lead = folder / entry["path"], entry, lead
         self._annotations: dict[str, Annotations] = {}

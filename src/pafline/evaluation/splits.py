@@ -46,3 +46,17 @@ def hold_out(rows: IntArray, truth: AnyArray, subject: AnyArray, share: float, s
 
     splits = split_by_subject(truth[rows], subject[rows], round(1 / share), seed)
     return max((Split(rows[train], rows[test]) for train, test in splits), key=classes)
+
+
+def shuffle_labels(truth: AnyArray, subject: AnyArray, rng: np.random.Generator) -> AnyArray:
+    """Shuffle labels within each person, and whole sets of them among people with as many rows.
+
+    That keeps the design, such as one record of each class a person. A free shuffle unbalances
+    the folds, each against its training rows, and so drags pooled scores below chance.
+    """
+    rows = [np.flatnonzero(subject == name) for name in np.unique(subject)]
+    shuffled = truth.copy()
+    for size in sorted({own.size for own in rows}):
+        alike = np.array([own for own in rows if own.size == size])
+        shuffled[alike] = rng.permuted(truth[rng.permutation(alike)], axis=1)
+    return shuffled

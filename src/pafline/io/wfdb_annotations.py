@@ -25,6 +25,7 @@ class Annotations:
     samples: IntArray
     symbols: AnyArray
     notes: AnyArray
+    subtypes: IntArray
     fs: float
     duration_s: float  # of the record; up to the last annotation if the header does not say
 
@@ -58,6 +59,7 @@ def read_annotations(record: Path, annotator: str) -> Annotations:
         samples=read.sample.astype(np.int64),
         symbols=np.array(read.symbol, dtype=str),
         notes=np.array([note.strip("\0 ") for note in read.aux_note], dtype=str),
+        subtypes=read.subtype.astype(np.int64),
         fs=fs,
         duration_s=float((header.sig_len or 0) / header.fs or last_s),
     )

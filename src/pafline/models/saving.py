@@ -19,3 +19,13 @@ def linear_model(scaler: Scaler, weights: FloatArray, bias: FloatArray) -> keras
     model = keras.Sequential([keras.Input((weights.size,)), scaler_layer(scaler), output])
     output.set_weights([np.reshape(weights, (-1, 1)), np.reshape(bias, (1,))])
     return model
+
+
+def with_standardizing(model: keras.Model, sd: float) -> keras.Model:
+    """Put in front of a network the scaling of each segment to a mean of 0 and this `sd`."""
+    layers = [
+        keras.Input(model.input_shape[1:]),
+        keras.layers.LayerNormalization(axis=1, center=False, scale=False, epsilon=1e-12),
+        keras.layers.Rescaling(sd),
+    ]
+    return keras.Sequential([*layers, *model.layers], name=model.name)

@@ -63,11 +63,14 @@ class History:
     accuracy: list[float] = field(default_factory=list)
     validation_loss: list[float] = field(default_factory=list)
     validation_accuracy: list[float] = field(default_factory=list)
+    validation_score: list[float] = field(default_factory=list)
     updates: int = 0
 
     @property
     def best_epoch(self) -> int:
-        """The epoch of the lowest validation loss, or else the last one, counted from 0."""
+        """The epoch of the best validation score, or of the lowest loss, or the last; from 0."""
+        if self.validation_score:
+            return int(np.argmax(self.validation_score))
         return int(np.argmin(self.validation_loss)) if self.validation_loss else len(self.loss) - 1
 
 
@@ -81,13 +84,15 @@ def fit(
     checkpoint: Path,
     validation_rows: IntArray | None = None,
     seed: int = 0,
+    judge: Callable[[AnyArray, FloatArray], float] | None = None,
 ) -> History:
     """Train `model`, which ends in one sigmoid or a two-way softmax, on `rows`.
 
     `labels[row]` is 0 or 1. The schedule sets the optimizer's learning rate. `checkpoint` is
     written after each epoch, and a run that resumes from it ends on the same bits as an undisturbed
     one. Pass a newly built model and optimizer each time: a checkpoint made from other starting
-    weights, settings, rows or labels is overwritten, as is a damaged one.
+    weights, settings, rows or labels is overwritten, as is a damaged one. `judge` scores the
+    validation rows' labels and probabilities, and then picks the best epoch in place of the loss.
     """
     labels, rows = np.asarray(labels), np.asarray(rows, dtype=np.int64)
     held_out = np.asarray([] if validation_rows is None else validation_rows, dtype=np.int64)
@@ -108,7 +113,10 @@ def fit(
         history.loss.append(loss)
         history.accuracy.append(accuracy)
         history.updates += len(batches)
-        if len(held_out):
+        if judge:
+            probability = predict(model, read_batch, held_out, batch_size=1024)
+            history.validation_score.append(judge(labels[held_out], probability))
+        elif len(held_out):
             batches = _cut(held_out, schedule.batch_size)
             loss, accuracy = _run_batches(score, read_batch, labels, batches)
             history.validation_loss.append(loss)

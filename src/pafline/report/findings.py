@@ -18,21 +18,30 @@ class Findings:
     runs: Sequence[Stored]
     scores: pl.DataFrame
     budget: str
-    resamples: int
+    settings: Mapping[str, Any]  # the study's own, and the sections for tables and scoring
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.runs[0].facts["settings"]
-
-    @property
+    @cached_property
     def source(self) -> str:
         """The data's name, for captions."""
-        facts = self.cohort.facts
-        return "simulated data" if facts["simulated"] else " and ".join(facts["datasets"])
+        return self.name_source(self.cohort.table("samples"))
+
+    def name_source(self, rows: pl.DataFrame) -> str:
+        *others, last = rows["dataset"].unique().sort()
+        names = f"{', '.join(others)} and {last}" if others else last
+        if self.cohort.facts["simulated"]:
+            return "simulated data" if names == "simulated" else f"{names} (simulated)"
+        return names
 
     @cached_property
     def predictions(self) -> pl.DataFrame:
         return pl.concat([run.table("predictions") for run in self.runs], how="diagonal_relaxed")
+
+    @cached_property
+    def tested(self) -> pl.DataFrame:
+        return self.predictions.filter(part="test")
+
+    def by_protocol(self, task: str) -> dict[str, Stored]:
+        return {run.facts["protocol"]: run for run in self.runs if run.facts["task"] == task}
 
     def present(self, variants: Mapping[str, str]) -> dict[str, str]:
         """Those of these variants, with their titles, that were trained."""
@@ -61,7 +70,7 @@ class Findings:
         """How the settings that were used differ from the paper's own schedule."""
         full = load_study(self.cohort.facts["study"]).budgets["full"]
         changes = [
-            f"{name} {self.settings[name]} (full: {'all' if value is None else value})"
+            f"{name} {self.settings[name]} (full: {'a whole pass' if value is None else value})"
             for name, value in full.items()
             if self.settings[name] != value
         ]

@@ -99,6 +99,7 @@ def _draw_spectra(spectra: pl.DataFrame, features: dict[str, Any], record: str) 
         )
         ratio = features[f"{method}_lf_hf_ratio"]
         axes.set(title=f"{title}: LF/HF {ratio:.2f}\n{powers} ms²")
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.set(xlim=(0, TOP_HZ), ylim=(top * 1e-6, top * 2))
     figure.supxlabel("Frequency (Hz)", fontsize="medium")
     figure.supylabel("Power density (ms²/Hz)", fontsize="medium")

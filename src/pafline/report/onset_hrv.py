@@ -6,7 +6,7 @@ from pafline.report.blocks import Block, Heading, Paragraph
 from pafline.report.findings import Findings
 from pafline.report.hrv_figures import draw_example
 from pafline.report.score_figures import draw_confusion, draw_gap, draw_roc
-from pafline.report.score_tables import compare_scores
+from pafline.report.score_tables import compare_scores, headings
 
 TITLE = "Forecasting an onset from heart-rate variability"
 VARIANTS = {
@@ -19,13 +19,7 @@ CONTROLS = {
     "nhrv_logistic": "NHRV, logistic regression",
     "nhrv_shuffled": "NHRV, z-score, shuffled labels",
 }
-METRICS = {
-    "accuracy": "Accuracy (%)",
-    "precision": "Precision (%)",
-    "recall": "Recall (%)",
-    "f1": "F1 (%)",
-    "auc": "AUC",
-}
+METRICS = headings(["accuracy", "precision", "recall", "f1", "auc"])
 
 
 def describe(findings: Findings) -> Iterator[Block]:
@@ -57,7 +51,7 @@ def _describe_variants(findings: Findings, variants: dict[str, str]) -> Iterator
         f"were trained on. The next table shows the other {held_out.sum()} alone, which are too "
         "few to rank the variants."
     )
-    metrics = {f"held_out_{name}": title for name, title in METRICS.items()}
+    metrics = headings(METRICS, "held_out_")
     yield compare_scores(scores, variants, metrics, f"The held-out tenth alone, on {source}.")
     yield Heading("ROC curves and confusion matrices")
     yield draw_roc(findings.predictions, variants, source)
@@ -74,7 +68,7 @@ def _describe_controls(findings: Findings, controls: dict[str, str]) -> Iterator
         text += (
             " With shuffled labels there is nothing to learn, so a score above chance would point "
             "to a leak. Here the interval of their AUC "
-            f"{'includes' if low <= 0.5 <= high else 'does not include'} 0.5."
+            f"{'lies above' if low > 0.5 else 'lies below' if high < 0.5 else 'includes'} 0.5."
         )
     yield Paragraph(text)
 
@@ -106,5 +100,5 @@ def _write_methods(findings: Findings) -> str:
         f"the subject protocol, people were split into {folds} folds, and each fold's scaler and "
         f"search (over {settings['inner_folds']} inner folds) saw its training people only. The "
         f"control pools {settings['shuffles']} shuffles of the labels. The 95% intervals come from "
-        f"{findings.resamples:,} resamples of people. The seed was {settings['seed']}."
+        f"{settings['scoring']['resamples']:,} resamples of people. The seed was {settings['seed']}."
     )

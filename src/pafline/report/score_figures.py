@@ -1,6 +1,7 @@
 """Figures of scores and predictions that every study can use."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -38,12 +39,7 @@ def draw_roc(predictions: pl.DataFrame, variants: Mapping[str, str], source: str
     columns = max(len(variants), 3)
     figure, panels = new_figure(min(3.6, 1.0 + 9 / columns), 1, columns, sharey=True)
     for axes, (variant, title) in zip(panels, variants.items(), strict=False):
-        for protocol in PROTOCOLS:
-            rows = predictions.filter(variant=variant, protocol=protocol)
-            curve = roc_curve(rows["truth"].to_numpy(), rows["probability"].to_numpy())
-            axes.plot(*curve, color=PROTOCOL_COLOURS[protocol], label=protocol)
-        axes.plot([0, 1], [0, 1], ":", color=GREY, label="chance")
-        axes.set(title=title, xlabel="False positive rate", aspect=1, xticks=[0, 0.5, 1])
+        _plot_roc(axes, predictions.filter(variant=variant), title)
     for axes in panels[len(variants) :]:
         axes.set_axis_off()
     panels[0].set_ylabel("True positive rate")
@@ -55,27 +51,25 @@ def draw_confusion(
     predictions: pl.DataFrame, variants: Mapping[str, str], classes: list[str], source: str
 ) -> Picture:
     """`classes` are the names of the values of `truth`, which `answer` or `probability` predict."""
-    if "answer" not in predictions.columns:
-        predictions = predictions.with_columns(answer=(pl.col("probability") >= 0.5).cast(pl.Int8))
     cases = [(protocol, variant) for protocol in PROTOCOLS for variant in variants]
-    size, rows = len(classes), 2 if len(variants) > 2 else 1
+    rows = 2 if len(variants) > 2 else 1
     figure, panels = new_figure(4.0 if rows == 2 else 2.8, rows, len(cases) // rows, sharey=True)
     for axes, (protocol, variant) in zip(panels, cases, strict=True):
-        own = predictions.filter(variant=variant, protocol=protocol)
-        cells = own["truth"].to_numpy().astype(int) * size + own["answer"].to_numpy()
-        counts = np.bincount(cells, minlength=size**2).reshape(size, size)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        axes.pcolormesh(
-            shares, cmap="Oranges" if protocol == "paper" else "Blues", vmin=0, vmax=1.2
-        )
-        for (row, column), count in np.ndenumerate(counts):
-            colour = "white" if shares[row, column] > 0.75 else "black"
-            axes.text(column + 0.5, row + 0.5, f"{count:,}", ha="center", va="center", color=colour)
-        axes.set_xticks(np.arange(size) + 0.5, classes)
-        axes.set_yticks(np.arange(size) + 0.5, classes)
-        axes.set(title=f"{variants[variant]}\n{protocol}", ylim=(size, 0))
-        axes.tick_params(length=0)
+        _plot_confusion(axes, predictions.filter(variant=variant), protocol, classes)
+        axes.set_title(f"{variants[variant]}\n{protocol}")
     return to_picture(figure, f"Confusion matrices on {source}: truth in rows, answers in columns.")
+
+
+def draw_outcomes(predictions: pl.DataFrame, classes: list[str], source: str) -> Picture:
+    """The ROC curves and the confusion matrices of a study that has one variant."""
+    figure, (roc, *panels) = new_figure(3.0, 1, 3)
+    _plot_roc(roc, predictions, "ROC curves")
+    roc.set_ylabel("True positive rate")
+    roc.legend(loc="lower right")
+    for axes, protocol in zip(panels, PROTOCOLS, strict=True):
+        _plot_confusion(axes, predictions, protocol, classes)
+        axes.set(title=protocol, xlabel="Answer", ylabel="Truth")
+    return to_picture(figure, f"ROC curves and confusion matrices on {source}.")
 
 
 def draw_learning(runs: Mapping[str, Stored], source: str) -> Picture:
@@ -91,3 +85,31 @@ def draw_learning(runs: Mapping[str, Stored], source: str) -> Picture:
     panels[1].set(xlabel="Epoch", ylabel="Training accuracy (%)")
     legend_above(figure, panels[0])
     return to_picture(figure, f"Learning on {source}: a line for each fold.")
+
+
+def _plot_roc(axes: Any, predictions: pl.DataFrame, title: str) -> None:
+    for protocol in PROTOCOLS:
+        rows = predictions.filter(protocol=protocol)
+        curve = roc_curve(rows["truth"].to_numpy(), rows["probability"].to_numpy())
+        axes.plot(*curve, color=PROTOCOL_COLOURS[protocol], label=protocol)
+    axes.plot([0, 1], [0, 1], ":", color=GREY, label="chance")
+    axes.set(title=title, xlabel="False positive rate", aspect=1)
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+
+
+def _plot_confusion(
+    axes: Any, predictions: pl.DataFrame, protocol: str, classes: list[str]
+) -> None:
+    rows, size = predictions.filter(protocol=protocol), len(classes)
+    answer = rows["answer"] if "answer" in rows.columns else rows["probability"] >= 0.5
+    cells = rows["truth"].to_numpy().astype(int) * size + answer.to_numpy()
+    counts = np.bincount(cells, minlength=size**2).reshape(size, size)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes.pcolormesh(shares, cmap="Oranges" if protocol == "paper" else "Blues", vmin=0, vmax=1.2)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.75 else "black"
+        axes.text(column + 0.5, row + 0.5, f"{count:,}", ha="center", va="center", color=colour)
+    axes.set_xticks(np.arange(size) + 0.5, classes)
+    axes.set_yticks(np.arange(size) + 0.5, classes)
+    axes.set_ylim(size, 0)
+    axes.tick_params(length=0)

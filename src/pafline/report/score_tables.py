@@ -1,6 +1,6 @@
 """Published figures beside ours, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -10,6 +10,18 @@ from pafline.studies.base import PROTOCOLS
 
 # Every other metric is a rate, and is shown as a percentage.
 _DECIMALS = {"auc": 2, "odds_ratio": 1, "score": 2}
+_HEADINGS = {
+    "auc": "AUC",
+    "f1": "F1 (%)",
+    "false_negative_rate": "FNR (%)",
+    "false_positive_rate": "FPR (%)",
+    "negative_predictive_value": "NPV (%)",
+    "diagnostic_odds_ratio": "Odds ratio",
+}
+
+
+def headings(metrics: Iterable[str], prefix: str = "") -> dict[str, str]:
+    return {prefix + name: _HEADINGS.get(name, f"{name.capitalize()} (%)") for name in metrics}
 
 
 def format_number(metric: str, value: float | None, brief: bool = False) -> str:

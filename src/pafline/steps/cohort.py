@@ -38,7 +38,9 @@ def run(job: Job) -> None:
     tables = {table: job.paths(table) for table in study.tables}
     settings = job.arguments["facts"]["settings"]
     try:
-        cohort = study.select(Material(records.filter(status="ok"), tables, settings, open_record))
+        cohort = study.select(
+            Material(list(sources), records.filter(status="ok"), tables, settings, open_record)
+        )
     except PaflineError as error:
         causes = "".join(f"\n  {d}/{r}: {cause}" for d, r, cause in broken.head(10).rows())
         unreadable = f"\n{broken.height} records are unreadable:{causes}" if causes else ""

@@ -29,8 +29,8 @@ def run(job: Job) -> None:
     for cohort in map(open_stored, job.paths("cohorts")):
         study = cohort.facts["study"]
         own = [stored for stored in runs if stored.facts["study"] == study]
-        resamples = about["settings"]["scoring"]["resamples"]
-        findings = Findings(cohort, own, scores.filter(study=study), about["budget"], resamples)
+        settings = about["settings"] | about["studies"][study]
+        findings = Findings(cohort, own, scores.filter(study=study), about["budget"], settings)
         module = import_module(f"pafline.report.{study}")
         left_out = list_causes(cohort.table("left_out"), "Left out of this study")
         sections.append(Section(study, module.TITLE, [*module.describe(findings), *left_out]))

@@ -22,7 +22,7 @@ def run(job: Job) -> None:
         for entry in job.arguments["records"]:
             source = RecordSource(Path(job.arguments["folder"]), entry, job.arguments["lead"])
             try:
-                columns = study.cut(source, job.arguments["settings"])
+                columns = study.cut(source)
             except RecordError as error:
                 print(error)
                 table.add_rows([{"record": source.name, "status": str(error)}])

@@ -22,10 +22,11 @@ def run(job: Job) -> None:
     shutil.rmtree(staged, ignore_errors=True)
     (staged / "models").mkdir(parents=True)
 
-    samples = scan_files([job.input("cohort").with_name("samples.parquet")]).collect()
+    chosen = job.input("cohort").parent
+    samples = scan_files([chosen / "samples.parquet"]).collect()
     settings = job.arguments["settings"]
     outcome = study.train(
-        Workbench(task, samples, job.paths("segments"), settings, checkpoints, staged)
+        Workbench(task, chosen, samples, job.paths("segments"), settings, checkpoints, staged)
     )
     predictions = outcome.predictions.with_columns(protocol=pl.lit(task.protocol))
     frames = {"predictions": predictions, "curves": outcome.curves, **outcome.exhibits}

@@ -38,9 +38,10 @@ class Task(NamedTuple):
 class Material:
     """What a study chooses its samples from."""
 
+    datasets: Sequence[str]
     records: pl.DataFrame  # the manifest's rows for the study's readable records
     tables: Mapping[str, Sequence[Path]]
-    settings: Settings  # those that `Study.selection_settings` names, and the per-record sections
+    settings: Settings  # the sections of config.yaml that its tables were made with
     open_record: Callable[[str, str], "RecordSource"]  # by data set and name
 
     def scan(self, table: str) -> pl.LazyFrame:
@@ -63,6 +64,7 @@ class Workbench:
     """What one training job works with."""
 
     task: Task
+    cohort: Path  # the folder of the study's `Cohort`
     samples: pl.DataFrame
     segments: Sequence[Path]
     settings: Settings
@@ -91,9 +93,6 @@ class Study(ABC):
     budgets: ClassVar[Mapping[str, Settings]]
     # The per-record tables that it reads: of beats, rr, features, and its own segments.
     tables: ClassVar[tuple[str, ...]] = ("segments",)
-    # The settings that `cut` and `select` see. A change to any other only trains again.
-    cut_settings: ClassVar[tuple[str, ...]] = ()
-    selection_settings: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def wants(self, dataset: str, record: Record) -> bool:
@@ -107,15 +106,22 @@ class Study(ABC):
         """The columns that `cut` returns."""
         raise NotImplementedError
 
-    def cut(self, source: "RecordSource", settings: Settings) -> Mapping[str, Any]:
-        """The segments of one record, as columns. It runs in a per-record job."""
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        """The segments of one record, as columns. It runs in a per-record job.
+
+        A column `status` may give the cause for which a segment is unusable, in place of "ok".
+        """
         raise NotImplementedError
 
     @abstractmethod
     def select(self, material: Material) -> Cohort: ...
 
     @abstractmethod
-    def tasks(self, settings: Settings) -> list[Task]: ...
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]: ...
+
+    def task_settings(self, task: Task, settings: Settings) -> Settings:
+        """The settings that one task sees. A change to any other does not train it again."""
+        return settings
 
     @abstractmethod
     def minutes(self, settings: Settings, hours: float) -> float:

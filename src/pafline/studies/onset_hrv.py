@@ -79,9 +79,15 @@ class OnsetHrv(Study):
         left_out = pl.concat([by_paper, explain_missing(material.records, rows)])
         return Cohort(samples, left_out, choose_exhibits(material, samples))
 
-    def tasks(self, settings: Settings) -> list[Task]:
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
         variants = [Task(variant, protocol) for variant in TABLE_IV for protocol in PROTOCOLS]
         return variants + [Task(control, "subject") for control in CONTROLS]
+
+    def task_settings(self, task: Task, settings: Settings) -> Settings:
+        unused = {"folds", "inner_folds"} if task.protocol == "paper" else set()
+        unused |= {"trials", "epochs"} if task.name.endswith("logistic") else set()
+        unused |= set() if task.name.endswith("shuffled") else {"shuffles"}
+        return {name: value for name, value in settings.items() if name not in unused}
 
     def minutes(self, settings: Settings, hours: float) -> float:
         updates = settings["trials"] * settings["epochs"] * settings["inner_folds"]
@@ -92,14 +98,13 @@ class OnsetHrv(Study):
 
         normalization, method = bench.task.name.split("_")
         samples, settings = bench.samples.filter(normalization=normalization), bench.settings
-        # The shuffles share one variant's trials among them, and so cost about as much.
-        trials = settings["trials"]
-        trials = max(2, trials // settings["shuffles"]) if method == "shuffled" else trials
         predictions, curves, choices = [], [], {}
         for fold, problem in _pose_problems(samples, bench.task, settings):
             if method == "logistic":
                 fitted = fit_tuned_logistic(problem)
             else:
+                # The shuffles share one variant's trials among them, and so cost about as much.
+                trials = -(-settings["trials"] // settings.get("shuffles", 1))
                 checkpoint = bench.checkpoints / f"{fold}.json"
                 fitted = fit_tuned_cnn(problem, trials, settings["epochs"], checkpoint)
             if not fold.startswith("shuffle") or fold.startswith("shuffle1_"):
@@ -131,7 +136,12 @@ class OnsetHrv(Study):
 def _pose_problems(
     samples: pl.DataFrame, task: Task, settings: Settings
 ) -> Iterator[tuple[str, "Problem"]]:
-    from pafline.evaluation.splits import Split, split_by_subject, split_regardless_of_person
+    from pafline.evaluation.splits import (
+        Split,
+        shuffle_labels,
+        split_by_subject,
+        split_regardless_of_person,
+    )
     from pafline.models.feature_fitting import Problem
 
     method, seed = task.name.split("_")[1], settings["seed"]
@@ -147,9 +157,8 @@ def _pose_problems(
     labellings = {"": truth}
     if method == "shuffled":
         rng = np.random.default_rng(seed)
-        labellings = {
-            f"shuffle{n + 1}_": rng.permutation(truth) for n in range(settings["shuffles"])
-        }
+        numbers = range(1, settings["shuffles"] + 1)
+        labellings = {f"shuffle{n}_": shuffle_labels(truth, subject, rng) for n in numbers}
     for prefix, labels in labellings.items():
         for number, split in enumerate(
             split_by_subject(labels, subject, settings["folds"], seed), 1

@@ -24,3 +24,9 @@ def score_samples(
     dataset = name_datasets(predictions)
     for metric in metrics:
         yield Score(dataset, prefix + metric, estimates[metric], (published or {}).get(metric))
+
+
+def score_training(predictions: pl.DataFrame, resamples: int) -> Iterator[Score]:
+    """Scores on rows that the model was trained on, which show whether it learned at all."""
+    trained_on = predictions.filter(part="train")
+    yield from score_samples(trained_on, ("accuracy", "auc"), resamples, prefix="training_")

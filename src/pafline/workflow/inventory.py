@@ -55,7 +55,7 @@ def take_inventory(config: Config, name: str) -> Inventory:
         alone = record.beats and not record.has_signal and (optional or not record.declares_signal)
         return {
             **{k: getattr(record, k) for k in ("name", "path", "beats", "rhythms", "lead")},
-            "has_signal": record.has_signal,
+            "dataset": name,
             "beat_source": "annotations" if alone else config.beats.source,
             "content": digest([digests[file] for file in record.files]),
         }

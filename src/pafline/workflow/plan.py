@@ -9,7 +9,7 @@ from pafline.workflow import layout
 from pafline.workflow.digests import PACKAGE, digest, digest_code, digest_file
 from pafline.workflow.inventory import Inventory, take_inventory
 from pafline.workflow.job import Job
-from pafline.workflow.study_jobs import can_run, find_wanted, plan_study
+from pafline.workflow.study_jobs import can_run, find_wanted, plan_study, resolve_settings
 from pafline.workflow.table_jobs import plan_tables, table_recipes
 
 
@@ -44,6 +44,10 @@ def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[
     about = {
         "budget": config.budget,
         "settings": config.model_dump(include={"beats", "rr", "features", "scoring"}),
+        "studies": {
+            name: resolve_settings(config, load_study(name))
+            for name in (job.wildcards["study"] for job in jobs if job.step == "cohort")
+        },
         "datasets": {
             data.name: {
                 "credit": adapter_for(data.name).credit,

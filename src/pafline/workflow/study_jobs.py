@@ -43,8 +43,7 @@ def plan_study(
 ) -> list[Job]:
     settings = resolve_settings(config, study)
     module = f"studies.{study.name}"
-    cutting = {name: settings[name] for name in study.cut_settings}
-    segment_recipe = digest(recipes["beats"], digest_code("steps.segments", module), cutting)
+    segment_recipe = digest(recipes["beats"], digest_code("steps.segments", module))
     recipes = {**recipes, "segments": segment_recipe}
 
     jobs: list[Job] = []
@@ -62,7 +61,7 @@ def plan_study(
                 path = part_path(f"segments/{study.name}", data.name, pack, key)
                 tables[table].append(path)
                 wildcards = {"study": study.name, "dataset": data.name, "part": f"{pack}-{key}"}
-                arguments = describe_records(config, data, chosen) | {"settings": cutting}
+                arguments = describe_records(config, data, chosen)
                 size = measure_records(chosen)
                 jobs.append(Job("segments", wildcards, key, {}, {table: path}, arguments, size))
 
@@ -70,17 +69,20 @@ def plan_study(
     inputs = {"cohort": [cohort.outputs["cohort"]], "segments": tables.get("segments", [])}
     code = digest_code("steps.train", module)
     size = cohort.size | {"minutes": study.minutes(settings, cohort.size["hours"])}
-    for task in _choose_tasks(config, study, settings):
-        key = digest(cohort.key, code, settings, task)
+    for task in _choose_tasks(config, study, settings, [data.name for data, _ in wanted]):
+        own = study.task_settings(task, settings)
+        key = digest(cohort.key, code, own, task)
         wildcards = {"study": study.name, "task": task.name, "protocol": task.protocol, "key": key}
         outputs = {"run": layout.RUN.format(**wildcards)}
-        arguments = {"settings": settings, "code": code, "gpus": config.training.gpus}
+        arguments = {"settings": own, "code": code, "gpus": config.training.gpus}
         jobs.append(Job("train", wildcards, key, inputs, outputs, arguments, size))
     return [cohort, *jobs]
 
 
-def _choose_tasks(config: Config, study: Study, settings: Mapping[str, Any]) -> list[Task]:
-    tasks, chosen = study.tasks(settings), getattr(config, study.name).tasks
+def _choose_tasks(
+    config: Config, study: Study, settings: Mapping[str, Any], datasets: Sequence[str]
+) -> list[Task]:
+    tasks, chosen = study.tasks(settings, datasets), getattr(config, study.name).tasks
     names = dict.fromkeys(task.name for task in tasks)
     for name in chosen or ():
         if name not in names:
@@ -96,9 +98,7 @@ def _plan_cohort(
     tables: Mapping[str, list[str]],
     manifests: Mapping[str, str],
 ) -> Job:
-    resolved = resolve_settings(config, study)
-    settings = {name: resolved[name] for name in (*study.cut_settings, *study.selection_settings)}
-    settings |= {s: getattr(config, s).model_dump() for s in ("beats", *tables) if s != "segments"}
+    settings = {s: getattr(config, s).model_dump() for s in ("beats", *tables) if s != "segments"}
     content = {}
     for data, records in wanted:
         # A person's other records count too: one of them may show that two subjects are one.
