@@ -1,4 +1,4 @@
-"""From recordings to the report. `snakemake --cores N [tables|train]`; settings in config.yaml."""
+# From recordings to the report: snakemake --cores N [tables|train]. Settings are in config.yaml.
 
 from pafline.workflow import layout
 from pafline.workflow.bridge import Jobs

@@ -1,0 +1,17 @@
+# The per-record rules and the choice of cohorts. It has no TensorFlow.
+# The workflow lends it pafline's own code, so only the libraries are listed.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - llvmlite==0.50.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - polars==2.2.0
+      - pyarrow==26.0.1
+      - pywavelets==1.9.0
+      - scipy==1.17.1
+      - wfdb==4.3.1

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,8 +18,58 @@ def real_data():
 
     def folder(name):
         root = os.environ.get("PAFLINE_TEST_DATA")
-        if not root or not (Path(root) / name).is_dir():
+        if not root or not (Path(root) / name).exists():
             pytest.skip(f"needs {name}: set PAFLINE_TEST_DATA to a folder that holds it")
         return Path(root).resolve() / name
 
     return folder
+
+
+@pytest.fixture(scope="session")
+def cohort_folder(tmp_path_factory):
+    """The smallest simulated cohort that feeds every study. Tests only read it."""
+    from pafline.datasets.simulated import write_cohort
+
+    folder = tmp_path_factory.mktemp("cohort") / "records"
+    write_cohort(folder, people=6, seed=0)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, cohort_folder):
+    """A small project after an undisturbed run. Tests that change it take a copy."""
+    from projects import SMALL, Project
+
+    folder = tmp_path_factory.mktemp("finished") / "étude à deux"
+    project = Project.create(folder, cohort_folder, **SMALL)
+    project.snakemake()
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    return finished.copy(tmp_path / "copy é")
+
+
+@pytest.fixture(scope="session")
+def browse():
+    """Open a file in Chromium. Gives the page, and a list that collects all that goes wrong."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+        def visit(path, width=1200):
+            page, faults = browser.new_page(viewport={"width": width, "height": 900}), []
+            page.on("console", lambda message: faults.append(message.text))
+            page.on("pageerror", faults.append)
+            page.on("request", lambda r: r.is_navigation_request() or faults.append(r.url))
+            page.goto(path.as_uri())
+            return page, faults
+
+        yield visit
+        browser.close()

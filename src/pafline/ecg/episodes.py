@@ -26,7 +26,7 @@ def has_af(window_is_af: BoolArray) -> bool:
 
 
 def measure_rr_windows(rr_ms: FloatArray, bin_ms: float) -> FloatArray:
-    """The entropy (in nats, over bins of `bin_ms`) and the SD of every five successive intervals."""
+    """The entropy (in nats, over bins of `bin_ms`) and SD of every five successive intervals."""
     if rr_ms.size < WINDOW:
         return np.empty((0, 2))
     windows = np.lib.stride_tricks.sliding_window_view(rr_ms, WINDOW)

@@ -1,6 +1,6 @@
 """Reading the signals of a WFDB record. Errors name files, never folders: they go into tables."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,7 +81,7 @@ def unreadable(name: str, record: Path, error: Exception) -> RecordError:
 def _check_sizes(header: Any, folder: Path) -> None:
     if header.sig_len == 0:
         raise RecordError(f"too short: {header.record_name}.hea declares no samples.")
-    bits: Counter[str] = Counter()
+    bits: dict[str, float] = defaultdict(float)
     for name, fmt, per_frame in zip(
         header.file_name, header.fmt, header.samps_per_frame, strict=True
     ):

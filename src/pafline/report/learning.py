@@ -29,6 +29,6 @@ def describe_learning(
     own = findings.scores.filter(pl.col("variant").is_in(list(variants)), metric="training_auc")
     if (own["value"] < LEARNED_AUC).any():
         yield Notice(
-            f"The AUC on training samples is below {LEARNED_AUC}, so the network has learned little "
-            "and its test scores say little about the method. Train it for longer."
+            f"The AUC on training samples is below {LEARNED_AUC}, so the network has learned "
+            "little and its test scores say little about the method. Train it for longer."
         )

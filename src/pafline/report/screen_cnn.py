@@ -102,11 +102,12 @@ def _draw_features(features: pl.DataFrame, source: str) -> Picture:
 
 def _write_methods(findings: Findings) -> str:
     return (
-        "One lead at 128 Hz was cut into five-minute segments, each scaled to an SD of 0.25. A CNN ({maps} maps "
-        "with a kernel of {kernel}, max pooling over {pooling}, {features} features, tanh) was "
-        "trained by SGD for {epochs} epochs, in batches of {batch_size}, with momentum {momentum:g}, "
-        "an L2 weight of {l2:g} and a rate of {learning_rate:g}, times {decay:g} after each epoch. "
-        "Its features fed a Mahalanobis KNN (k = {knn_k}), a linear SVM (C = {linear_c:g}), a "
-        "Gaussian SVM (C = {gaussian_c:g}, variance {gaussian_variance:g}) and an MLP ({mlp_units} "
-        "hidden units). The subject protocol pools {folds} folds of people, and tunes nothing."
+        "One lead at 128 Hz was cut into five-minute segments, each scaled to an SD of 0.25. A "
+        "CNN ({maps} maps with a kernel of {kernel}, max pooling over {pooling}, {features} "
+        "features, tanh) was trained by SGD for {epochs} epochs, in batches of {batch_size}, "
+        "with momentum {momentum:g}, an L2 weight of {l2:g} and a rate of {learning_rate:g}, "
+        "times {decay:g} after each epoch. Its features fed a Mahalanobis KNN (k = {knn_k}), a "
+        "linear SVM (C = {linear_c:g}), a Gaussian SVM (C = {gaussian_c:g}, variance "
+        "{gaussian_variance:g}) and an MLP ({mlp_units} hidden units). The subject protocol "
+        "pools {folds} folds of people, and tunes nothing."
     ).format(**findings.settings)

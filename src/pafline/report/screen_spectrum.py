@@ -86,9 +86,9 @@ def _draw_spectra(samples: pl.DataFrame, source: str) -> Picture:
     panels[0].set_ylabel("Amplitude (ms/√Hz)")
     return to_picture(
         figure,
-        f"Mean spectra ± SD in {source}, and in the external sets beside their like. The marks show "
-        "where Welch's t-test gives p < 0.001: over segments, as in the paper, and over people, "
-        "who unlike their segments are independent.",
+        f"Mean spectra ± SD in {source}, and in the external sets beside their like. The marks "
+        "show where Welch's t-test gives p < 0.001: over segments, as in the paper, and over "
+        "people, who unlike their segments are independent.",
     )
 
 
@@ -114,14 +114,14 @@ def _spectra(rows: pl.DataFrame) -> Any:
 
 def _write_methods(findings: Findings) -> str:
     return (
-        "The RR intervals of each lead, ectopic beats included, were resampled at 2 Hz in segments "
-        "of 30 minutes, and their FFT amplitudes averaged in 49 bins from 0.01 to 0.5 Hz. A segment "
-        "counted if plausible intervals covered 95% of it and at most 1% looked like false or missed "
-        "beats. A 49-15-10-5-1 sigmoid network took z-scores of the bins. It was trained for "
-        "{epochs} epochs (batches of {batch_size}, rate {learning_rate:g}, momentum {momentum:g}), "
-        "and the epoch with the best geometric mean of sensitivity and specificity on validation "
-        "data was kept. The paper protocol gives half of the segments to training and a quarter "
-        "each to validation and test. The subject protocol pools {folds} folds of people, and "
-        "validates on a third of the training people. Where nsrdb is listed, three of its people "
-        "join the training data."
+        "The RR intervals of each lead, ectopic beats included, were resampled at 2 Hz in "
+        "segments of 30 minutes, and their FFT amplitudes averaged in 49 bins from 0.01 to 0.5 "
+        "Hz. A segment counted if plausible intervals covered 95% of it and at most 1% looked "
+        "like false or missed beats. A 49-15-10-5-1 sigmoid network took z-scores of the bins. "
+        "It was trained for {epochs} epochs (batches of {batch_size}, rate {learning_rate:g}, "
+        "momentum {momentum:g}), and the epoch with the best geometric mean of sensitivity and "
+        "specificity on validation data was kept. The paper protocol gives half of the segments "
+        "to training and a quarter each to validation and test. The subject protocol pools "
+        "{folds} folds of people, and validates on a third of the training people. Where nsrdb "
+        "is listed, three of its people join the training data."
     ).format(**findings.settings)

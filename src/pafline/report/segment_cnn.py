@@ -69,15 +69,17 @@ def _write_methods(findings: Findings) -> str:
     scaled = ", and the others z-scored" if settings["standardize"] else ""
     stopping = (
         f" Training stopped after {settings['patience']} epochs without a lower loss: on the test "
-        "fold under the paper protocol, and on a fifth of the training people under the subject one."
+        "fold under the paper protocol, and on a fifth of the training people under the subject "
+        "one."
         if settings["patience"]
         else ""
     )
     return (
         "One lead was resampled to 360 Hz and cut into segments of 30 s. Those without data, or "
-        f"annotated as unreadable, a missed beat, a pause or tape slippage, were removed{scaled}. A CNN of "
-        f"four convolutions (272,051 weights) was trained by Adam (rate {settings['learning_rate']:g}) "
-        f"for up to {settings['epochs']} epochs, in batches of {settings['batch_size']}{batches}."
-        f"{stopping} The {settings['folds']} folds were drawn over segments under the paper protocol "
-        "and over people under the subject protocol, and their predictions were pooled."
+        f"annotated as unreadable, a missed beat, a pause or tape slippage, were removed{scaled}. "
+        "A CNN of four convolutions (272,051 weights) was trained by Adam (rate "
+        f"{settings['learning_rate']:g}) for up to {settings['epochs']} epochs, in batches of "
+        f"{settings['batch_size']}{batches}.{stopping} The {settings['folds']} folds were drawn "
+        "over segments under the paper protocol and over people under the subject protocol, and "
+        "their predictions were pooled."
     )

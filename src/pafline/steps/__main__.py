@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def prepare_environment(threads: int, gpus: int) -> None:
 
 def run_job(job: Job, log: Path | None) -> None:
     # A job whose Snakemake was killed may still be running, so the new one waits its turn.
-    with try_lock(STATE / "locks" / job.path.stem, wait=True) or suppress():
+    with try_lock(STATE / "locks" / job.path.stem, wait=True) or nullcontext():
         if log:
             with log.open("w") as file:
                 os.dup2(file.fileno(), sys.stdout.fileno())

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: run test lint
+
+run: $(VENV)/.installed
+	$(VENV)/bin/pafline run --quiet rules --config 'datasets=[simulated]' 'studies=[onset_hrv]'
+	@echo
+	@echo "The report is results/report.html. Its data is simulated, and proves nothing about people."
+	@echo "Next, after 'source $(VENV)/bin/activate':"
+	@echo "  snakemake --cores 2                                 all five studies, simulated"
+	@echo "  snakemake --cores 2 --config 'datasets=[afpdb]'     real recordings (a 200 MB download)"
+	@echo "  MLFLOW_DISABLE_TELEMETRY=true mlflow ui --backend-store-uri sqlite:///results/mlflow.db"
+
+test: $(VENV)/.installed-dev
+	$(VENV)/bin/pytest $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/snakefmt --check Snakefile rules
+
+$(VENV)/.installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pafline needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --no-deps -r requirements.txt
+	$(VENV)/bin/pip install --no-deps --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed requirements-dev.txt
+	$(VENV)/bin/pip install --quiet --no-deps -r requirements-dev.txt
+	touch $@

@@ -1,0 +1,45 @@
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from pafline.errors import PaflineError
+from pafline.io.atomic import atomic_path
+from pafline.io.segment_store import SegmentStore
+from pafline.io.tables import VERSION_KEY, read_table, scan_table, write_frame
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "scores.csv"
+    path.write_text("old")
+    with pytest.raises(ZeroDivisionError), atomic_path(path) as partial:
+        partial.write_text(str(partial.write_text("new") / 0))
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("scores.csv", "old")]
+
+
+def test_names_that_look_like_numbers_stay_text(tmp_path):
+    write_frame(
+        tmp_path / "data/tables/rr/dataset=2024/a.parquet", pl.DataFrame({"record": ["04043"]})
+    )
+    assert scan_table("rr", tmp_path).collect().rows() == [("04043", "2024")]
+
+
+def test_a_newer_or_damaged_table_is_refused(tmp_path):
+    path = tmp_path / "a.parquet"
+    pq.write_table(pa.table({"a": [1]}).replace_schema_metadata({VERSION_KEY: "2"}), path)
+    with pytest.raises(PaflineError, match=r"a\.parquet: has format 2.*Upgrade"):
+        read_table(path)
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(PaflineError, match=r"a\.parquet: is damaged"):
+        read_table(path)
+
+
+def test_the_segment_store_gives_rows_and_sliding_windows(tmp_path):
+    ecg = np.arange(6000, dtype=np.float32).reshape(600, 10)
+    rows = pl.DataFrame({"record": "a", "segment": np.arange(600)})
+    part = tmp_path / "dataset=x" / "part.parquet"
+    write_frame(part, rows.with_columns(ecg=pl.Series(ecg).arr.to_list()))
+    store = SegmentStore([part], rows[100:].with_columns(dataset=pl.lit("x")), 10, tmp_path)
+    assert (store.read_rows(np.array([400, 0, 0]))[..., 0] == ecg[[500, 100, 100]]).all()
+    assert store.read_windows(np.array([7])).ravel().tolist() == list(range(1007, 1017))

@@ -1,0 +1,88 @@
+"""Real DVC on a small project. The tests of this file tell one story, and run in order."""
+
+import json
+import shutil
+
+import pytest
+from projects import SMALL, Project, add_record, change_record, jobs_in, remove_record
+
+RESULTS = {"score": 1, "track": 1, "report": 1}
+TABLES = {"beats": 1, "rr": 1, "features": 1, "manifest": 1}
+
+
+def commit(project, tag):
+    project.call("git", "add", "--all")
+    project.call("git", "commit", "--message", tag)
+    project.call("git", "tag", tag)
+
+
+@pytest.fixture(scope="module")
+def versioned(finished, tmp_path_factory):
+    """The finished project, taken over by DVC and tagged `first`."""
+    project = finished.copy(tmp_path_factory.mktemp("dvc") / "étude dvc")
+    project.call("dvc", "add", "data/raw/clinic")
+    project.call("dvc", "remote", "add", "--default", "store", tmp_path_factory.mktemp("remote"))
+    assert jobs_in(project.call("dvc", "repro")) == {}  # Snakemake's work counts
+    commit(project, "first")
+    return project
+
+
+def test_with_nothing_changed_no_stage_runs(versioned):
+    assert "Running stage" not in versioned.call("dvc", "repro")
+    assert versioned.call("git", "status", "--porcelain") == ""
+    assert versioned.call("dvc", "config", "core.analytics").strip() == "false"
+
+
+def test_a_clone_pulls_the_results_and_computes_nothing(versioned, finished, tmp_path):
+    versioned.call("dvc", "push")
+    versioned.call("git", "clone", ".", tmp_path / "clone")
+    clone = Project(tmp_path / "clone")
+    clone.call("dvc", "pull")
+    assert clone.results() == finished.results()
+    assert clone.mlflow_runs() == finished.mlflow_runs()
+    assert "Running stage" not in clone.call("dvc", "repro")
+    assert jobs_in(clone.snakemake()) == {}
+
+
+def test_an_experiment_on_a_training_setting_runs_no_per_record_job(versioned):
+    output = versioned.call("dvc", "exp", "run", "-S", "config.yaml:seed=1")
+    assert jobs_in(output) == {"train_model": 2, **RESULTS}
+    assert jobs_in(versioned.snakemake()) == {}
+    changes = json.loads(versioned.call("dvc", "metrics", "diff", "--json"))["results/metrics.json"]
+    assert any(
+        name.startswith("onset_hrv.nhrv_zscore.") and c["diff"] for name, c in changes.items()
+    )
+    assert (
+        "results/curves.csv" in json.loads(versioned.call("dvc", "plots", "show", "--json"))["data"]
+    )
+    assert len(versioned.mlflow_runs()) == 4
+    commit(versioned, "second")
+
+
+def test_an_older_commit_comes_back_with_nothing_computed(versioned, finished):
+    versioned.call("git", "checkout", "first")
+    versioned.call("dvc", "checkout")
+    assert versioned.results() == finished.results()
+    assert "Running stage" not in versioned.call("dvc", "repro")
+    assert jobs_in(versioned.snakemake()) == {}
+
+
+def test_changed_records_run_their_own_jobs_and_leave_no_stale_row(versioned, finished):
+    raw = versioned / "data/raw/clinic"
+    change_record(raw, "healthy01_a")
+    add_record(raw, "extra", like="healthy02_a")
+    remove_record(raw, "holter01")
+    assert jobs_in(versioned.call("dvc", "repro")) == TABLES | {"report": 1}
+    before, after = (set(project.table("features").rows()) for project in (finished, versioned))
+    assert {row[0] for row in before - after} == {"healthy01_a", "holter01"}
+    assert sorted(row[0] for row in after - before) == ["extra"] * 2 + ["healthy01_a"] * 2
+
+
+def test_a_change_in_a_source_elsewhere_is_noticed(tmp_path, cohort_folder):
+    holter = shutil.copytree(
+        cohort_folder, tmp_path / "my holter", ignore=shutil.ignore_patterns("paf*", "he*", "*.csv")
+    )
+    project = Project.create(tmp_path / "study", **SMALL, sources={"clinic": "../my holter"})
+    assert jobs_in(project.call("dvc", "repro", "tables")) == TABLES
+    change_record(holter, "holter02")
+    assert jobs_in(project.call("dvc", "repro", "tables")) == TABLES
