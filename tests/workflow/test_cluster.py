@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -73,26 +74,15 @@ def test_the_per_record_rules_run_in_a_venv_without_tensorflow(tmp_path, cohort_
 
 
 def test_a_job_keeps_its_libraries_to_its_threads():
-    script = """
-import json
-from pafline.steps.__main__ import prepare_environment
-prepare_environment(threads=1, gpus=0)
-import numba, polars, pyarrow, scipy.linalg, threadpoolctl
-pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
-from pafline.models.backend import tf
-tf.ones(1)
-import os, time
-square = tf.ones((1500, 1500))
-before = {task: open(f"/proc/self/task/{task}/schedstat").read() for task in os.listdir("/proc/self/task")}
-tf.matmul(square, square).numpy()
-spent = [int(open(f"/proc/self/task/{t}/schedstat").read().split()[0]) - int(s.split()[0]) for t, s in before.items()]
-busy = sum(ns > max(spent) / 4 for ns in spent)
-print(json.dumps([busy, numba.get_num_threads(), polars.thread_pool_size(), pyarrow.cpu_count(), *pools]))
-"""
-    if not os.path.exists("/proc/self/schedstat"):  # noqa: PTH110
+    if not Path("/proc/self/schedstat").exists():
         pytest.skip("needs Linux's scheduler statistics")
     wide = ENVIRONMENT | {"OMP_NUM_THREADS": "8", "POLARS_MAX_THREADS": "8"}
-    done = subprocess.run([sys.executable, "-c", script], env=wide, capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, Path(__file__).with_name("count_threads.py")],
+        env=wide,
+        capture_output=True,
+        check=True,
+    )
     counts = json.loads(done.stdout)
     assert len(counts) > 4
     assert set(counts) == {1}

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-import polars as pl
+import numpy as np
 
+from pafline.evaluation.metrics import roc_curve
+from pafline.io.runs import Stored
 from pafline.report.blocks import Block, Heading, Notice, Paragraph
 from pafline.report.findings import Findings
 from pafline.report.score_figures import draw_learning
@@ -26,9 +28,19 @@ def describe_learning(
     yield Paragraph(f"Each network had {count} weight updates.")
     yield draw_learning(runs, source)
     yield compare_scores(findings.scores, variants, METRICS, "Scores on training samples.")
-    own = findings.scores.filter(pl.col("variant").is_in(list(variants)), metric="training_auc")
-    if (own["value"] < LEARNED_AUC).any():
+    if stalled := list(_find_stalled(runs, next(iter(variants)))):
         yield Notice(
-            f"The AUC on training samples is below {LEARNED_AUC}, so the network has learned "
-            "little and its test scores say little about the method. Train it for longer."
+            f"On its own training samples, the AUC is below {LEARNED_AUC} for "
+            f"{', '.join(stalled)}. Such a network has learned little, so the test scores "
+            "understate the method. Train for longer."
         )
+
+
+def _find_stalled(runs: Mapping[str, Stored], variant: str) -> Iterator[str]:
+    """Fold by fold, since the pooled score hides one that failed."""
+    for protocol, run in runs.items():
+        trained_on = run.table("predictions").filter(part="train", variant=variant)
+        for rows in trained_on.partition_by("fold"):
+            false, true = roc_curve(rows["truth"].to_numpy(), rows["probability"].to_numpy())
+            if np.trapezoid(true, false) < LEARNED_AUC:
+                yield f"{rows['fold'][0]} ({protocol})"

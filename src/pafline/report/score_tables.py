@@ -9,7 +9,7 @@ from pafline.report.blocks import Cell, Table
 from pafline.studies.base import PROTOCOLS
 
 # Every other metric is a rate, and is shown as a percentage.
-_DECIMALS = {"auc": 2, "odds_ratio": 1, "score": 2}
+_DECIMALS = {"auc": 3, "odds_ratio": 1, "score": 2}
 _HEADINGS = {
     "auc": "AUC",
     "f1": "F1 (%)",
@@ -29,7 +29,7 @@ def format_number(metric: str, value: float | None, brief: bool = False) -> str:
         return "\N{EN DASH}"
     for ending, decimals in _DECIMALS.items():
         if metric.endswith(ending):
-            return f"{value:.{decimals}f}"
+            return f"{value:.{min(decimals, 2) if brief else decimals}f}"
     return f"{100 * value:.0f}" if brief else f"{100 * value:.1f}"
 
 

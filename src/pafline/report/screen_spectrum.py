@@ -26,7 +26,7 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield from findings.introduce(
         "Does this person, now in sinus rhythm, have PAF?",
         "Chesnokov, Holden and Zhang, Computers in Cardiology, 2007",
-        "30-minute segments",
+        "half-hour segments",
     )
     samples = findings.cohort.table("samples")
     source = findings.name_source(samples.filter(~IS_EXTERNAL))

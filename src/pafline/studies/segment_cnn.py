@@ -47,7 +47,9 @@ TABLE_5 = {
 FEWEST_SUBJECTS = 3
 _PAPER = {"epochs": 20, "updates": None, "batch_size": 24, "learning_rate": 0.001, "folds": 5}
 # With few updates, rare AF and each record's own gain and baseline would use most of them up.
-_BRIEF = {"batch_size": 4, "balanced": True, "standardize": True, "patience": 0, "settle": True}
+_BRIEF: dict[str, Any] = {"balanced": True, "standardize": True, "patience": 0, "settle": True}
+# The rate shrinks with the root of the batch size. At 0.001, such small batches can kill the ReLUs.
+_BRIEF |= {"batch_size": 4, "learning_rate": 0.0004}
 
 
 class SegmentCnn(Study):
