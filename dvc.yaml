@@ -19,6 +19,7 @@ stages:
   raw:
     cmd: ${run} raw && mkdir -p data/raw/simulated
     deps:
+      - Snakefile
       - src/pafline # in a checkout
     params:
       - config.yaml: [datasets, simulation]

@@ -125,7 +125,7 @@ def test_saved_models_give_their_stored_predictions_from_raw_input(five):
     stored = dict(rows["variant", "probability"].rows())
     ecg = read_recording(five / "data/raw/simulated/paf01_far").leads_mv[:1, :38_400, None]
     model = load(run, "model")
-    assert model(ecg)[0, 1] == pytest.approx(stored["end_to_end"], abs=1e-4)
+    assert float(model(ecg)[0, 1]) == pytest.approx(stored["end_to_end"], abs=1e-4)
     features = keras.Sequential(model.layers[:-1])(ecg).numpy()
     head = np.load(five / "results/runs" / run / "models/model_linear_svm.npz")
     assert apply_head(head, features)[0] == pytest.approx(stored["linear_svm"], abs=1e-3)

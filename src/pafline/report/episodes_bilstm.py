@@ -55,7 +55,7 @@ def describe(findings: Findings) -> Iterator[Block]:
         metrics = headings(["accuracy", "recall", "specificity", "auc"], f"{stage}_")
         yield compare_scores(findings.scores, variants, metrics, f"{title}.")
     answers = findings.predictions.filter(part="record")
-    yield draw_confusion(answers, variants, ["no AF", "persistent", "paroxysmal"], findings.source)
+    yield draw_confusion(answers, variants, ["no AF", "persist.", "parox."], findings.source)
     for variant, title in variants.items():
         own = answers.filter(variant=variant, protocol="subject")
         yield _draw_episodes(own.join(records, on=["dataset", "record"]).sort("record"), title)

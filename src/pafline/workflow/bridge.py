@@ -69,15 +69,13 @@ class Jobs:
             self._await_fetches()
             job = self._find(step, wildcards)
             paths = [path for group in job.inputs.values() for path in group]
+            if not _is_current(job):
+                return paths + self._outdate(job)
             asked = self._workflow.dag_settings
-            if asked.forceall or asked.forcerun or asked.forcetargets:
-                # Nothing is marked, so that forcing one job forces those after it.
-                if not (asked.forcetargets and job.is_done()):
-                    return paths + self._outdate(job)
-            elif job.is_done() and not _lost_database(job):
-                # An input that is rebuilt for other records' sake is no reason to run again.
-                paths = [path for path in paths if Path(path).exists()]
-            return [*map(ancient, paths), *self._outdate(job)]
+            if asked.forceall or asked.forcerun:
+                return paths  # unmarked, so that forcing one job forces those after it
+            # An input that is rebuilt for other records' sake is no reason to run again.
+            return [ancient(path) for path in paths if Path(path).exists()]
 
         return files
 
@@ -156,7 +154,7 @@ class Jobs:
     @staticmethod
     def _outdate(job: Job) -> list[str]:
         """A brand-new input, for a job whose outputs have fixed names and an old key."""
-        if "receipt" not in job.outputs or (job.is_done() and not _lost_database(job)):
+        if "receipt" not in job.outputs:
             return []
         mark = STATE / "outdated" / f"{job.step}-{uuid.uuid4().hex}"
         mark.parent.mkdir(exist_ok=True)
@@ -167,9 +165,10 @@ class Jobs:
         return [str(mark)]
 
 
-def _lost_database(job: Job) -> bool:
-    """The MLflow database is no output of its rule, as Snakemake would delete it before a run."""
-    return job.step == "track" and not job.arguments["uri"] and not layout.MLFLOW_DB.exists()
+def _is_current(job: Job) -> bool:
+    # The MLflow database is no output of its rule, as Snakemake would delete it before a run.
+    lost = job.step == "track" and not job.arguments["uri"] and not layout.MLFLOW_DB.exists()
+    return job.is_done() and not lost
 
 
 def _link_package() -> Path:
