@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from projects import remove_record
+from projects import Project, remove_record
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$"
 CAUSES = {
@@ -70,3 +70,8 @@ def test_a_misspelt_setting_stops_the_run_with_a_hint(finished, setting, hint):
     output = finished.snakemake("--config", setting, succeeds=False)
     assert f"Did you mean {hint}" in output
     assert "Traceback" not in output
+
+
+def test_a_fault_that_shows_only_after_a_fetch_is_named_too(tmp_path):
+    project = Project.create(tmp_path, simulation={"people": 1}, onset_hrv={"tasks": ["hrv_zcore"]})
+    assert "Did you mean 'hrv_zscore'" in project.snakemake(succeeds=False)

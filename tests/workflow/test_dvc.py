@@ -50,7 +50,7 @@ def test_an_experiment_on_a_training_setting_runs_no_per_record_job(versioned):
     assert jobs_in(versioned.snakemake()) == {}
     changes = json.loads(versioned.call("dvc", "metrics", "diff", "--json"))["results/metrics.json"]
     assert any(
-        name.startswith("onset_hrv.nhrv_zscore.") and c["diff"] for name, c in changes.items()
+        name.startswith("onset_hrv.nhrv_zscore.") and c.get("diff") for name, c in changes.items()
     )
     assert (
         "results/curves.csv" in json.loads(versioned.call("dvc", "plots", "show", "--json"))["data"]

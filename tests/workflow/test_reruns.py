@@ -24,7 +24,7 @@ def test_an_outdated_report_is_redrawn_when_asked_for_by_name(project):
     output = project.snakemake("results/report.html", "--config", "scoring={resamples: 300}")
     assert jobs_in(output) == {"score": 1, "report": 1}
     assert "300 resamples" in (project / "results/report.html").read_text()
-    assert jobs_in(project.snakemake("--dry-run")) == RESULTS
+    assert jobs_in(project.snakemake("--dry-run")) == {"score": 1, "report": 1}  # and back
 
 
 def test_logging_again_adds_nothing_and_finds_a_moved_project(project, finished):

@@ -45,7 +45,7 @@ class Jobs:
                     fetch.save()
                     self._fetches.append(fetch)
         if not self._fetches:
-            _ = self._plan  # planned here, a fault in the data is shown without a traceback
+            _ = self._plan  # so that a fault in the data stops the run before anything else
 
     def fetched(self, _: Any) -> list[str]:
         return [job.outputs["done"] for job in self._fetches]
@@ -130,7 +130,8 @@ class Jobs:
     def _plan(self) -> dict[Path, Job]:
         from pafline.workflow.plan import plan_jobs  # nodes are spared its imports
 
-        with _plain_errors():
+        # After a fetch the scheduler is running, and would take an exit for the user's wish.
+        with _plain_errors(WorkflowError if self._fetches else SystemExit):
             plan = {job.path: job for job in plan_jobs(self.config)}
             for job in plan.values():
                 job.save()
@@ -181,10 +182,11 @@ def _link_package() -> Path:
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def _plain_errors(stop: Callable[[str], BaseException] = SystemExit) -> Iterator[None]:
+    """Exiting keeps Snakemake from burying the message in a stack of its own."""
     try:
         yield
     except PaflineError as error:
-        raise WorkflowError(str(error)) from None
+        raise stop(f"pafline: {error}") from None
     except OSError as error:
-        raise WorkflowError(explain_os_error(error) or str(error)) from None
+        raise stop(f"pafline: {explain_os_error(error) or error}") from None
