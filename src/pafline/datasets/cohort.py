@@ -12,7 +12,7 @@ LABELS_FILE = "labels.csv"
 
 
 def list_records(folder: Path) -> list[Record]:
-    paths = find_paths(folder, r"[^.].*")
+    paths = find_paths(folder, r"[^.](.*[^/])?")
     table = folder / LABELS_FILE
     rows = _read_labels(table) if table.is_file() else {}
     found = {path.rpartition("/")[2] for path in paths}
