@@ -153,3 +153,29 @@ def test_a_loss_of_nan_stops_the_run_without_a_checkpoint(tmp_path):
     with pytest.raises(PaflineError, match="not finite"):
         train(tmp_path / "run", reader=Reader(np.nan * INPUTS))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_judge_picks_the_epoch_in_place_of_the_loss(tmp_path):
+    features = np.random.default_rng(0).normal(size=(40, 3))
+    labels, verdicts, seen = (features[:, 0] > 0).astype(int), iter([0.1, 0.9, 0.3, 0.2]), []
+
+    def judge(truth, probability):
+        seen.append(probability)
+        return next(verdicts)
+
+    model = keras.Sequential([keras.Input((3,)), keras.layers.Dense(1, "sigmoid")])
+    read, rows, held_out = features.__getitem__, np.arange(30), np.arange(30, 40)
+    schedule = Schedule(4, 10, 0.5, patience=4)
+    fit(
+        model,
+        keras.optimizers.SGD(),
+        read,
+        labels,
+        rows,
+        schedule,
+        tmp_path / "c.npz",
+        held_out,
+        judge=judge,
+    )
+    assert (predict(model, read, held_out) == seen[1]).all()
+    assert (seen[1] != seen[3]).all()

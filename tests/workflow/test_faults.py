@@ -64,9 +64,11 @@ def test_a_killed_run_ends_as_an_undisturbed_one(project, finished, number):
     delete(project, patterns)
     with running(project, sign) as run:
         time.sleep(random.Random(number).uniform(0, latest_s))
-    assert run.returncode == -signal.SIGKILL
-    project.snakemake("--unlock")
-    project.snakemake()
+        # Every second kill spares the jobs, which then work on beside the next run.
+        (os.kill if number % 2 else os.killpg)(run.pid, signal.SIGKILL)
+        assert run.wait() == -signal.SIGKILL
+        project.snakemake("--unlock")
+        project.snakemake()
     assert_undisturbed(project, finished)
 
 

@@ -94,9 +94,10 @@ class SegmentCnn(Study):
         every = material.scan("segments").drop_nulls("segment")
         kind = pl.when(pl.col("status") == "ok").then("group").otherwise(pl.lit("removed"))
         counts = every.group_by("dataset", group=kind).len().sort("dataset", "group").collect()
-        first = headline.group_by("group").agg(pl.all().get(pl.len() // 2)).lazy()
-        examples = every.join(first, on=["dataset", "record", "segment"], how="semi").sort("group")
-        return Cohort(samples, left_out, {"groups": counts, "examples": examples.collect()})
+        middle = headline.group_by("group").agg(pl.all().get(pl.len() // 2)).sort("group")
+        places = middle.select("dataset", "record", "segment").iter_rows(named=True)
+        examples = pl.concat(every.filter(**place) for place in places).collect()
+        return Cohort(samples, left_out, {"groups": counts, "examples": examples})
 
     def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
         return [Task("cnn", protocol) for protocol in PROTOCOLS]

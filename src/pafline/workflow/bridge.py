@@ -120,7 +120,8 @@ class Jobs:
                     remove_stale_parts(job)
 
     def finish(self) -> None:
-        shutil.rmtree(STATE / "outdated", ignore_errors=True)
+        for folder in ("outdated", "locks"):
+            shutil.rmtree(STATE / folder, ignore_errors=True)
 
     @property
     def _deployment(self) -> Any:
