@@ -4,7 +4,8 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
-from pafline.config import Config, load_config
+from pafline.config import Config
+from pafline.config_file import load_config
 from pafline.errors import PaflineError
 from pafline.project import WORKFLOW
 from pafline.studies import STUDIES, load_study

@@ -64,6 +64,12 @@ def test_a_sweep_or_a_control_leaves_the_other_tasks_alone(raw):
     assert tasks == ["nhrv_shuffled", "sweep_maps_8"]
 
 
+def test_planning_with_other_settings_overwrites_no_file_of_a_running_plan(raw):
+    running = {job.path: job for job in plan()}
+    for settings in ({"seed": 1}, {"scoring": {"resamples": 500}}, {"rr": {"early": 0.3}}):
+        assert all(running.get(job.path, job) == job for job in plan(**settings))
+
+
 def test_the_size_of_the_jobs_does_not_train_again(raw):
     assert not {job.step for job in new_jobs(plan(), plan(records_per_job=1))} & {"cohort", "train"}
 

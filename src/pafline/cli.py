@@ -90,7 +90,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _download(arguments: argparse.Namespace) -> None:
-    from pafline.config import load_config
+    from pafline.config_file import load_config
     from pafline.datasets.download import download_dataset, find_download
 
     overrides = {"downloads": {"mirror": arguments.mirror}} if arguments.mirror else {}

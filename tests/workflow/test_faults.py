@@ -98,6 +98,13 @@ def test_an_unreachable_tracking_server_costs_only_the_logging(project):
     assert jobs_in(project.snakemake("--dry-run")) == {"track": 1}
 
 
+def test_a_damaged_tracking_database_is_named_and_left_alone(project):
+    (project / "results/mlflow.db").write_text("damaged")
+    output = project.snakemake("--forcerun", "track", succeeds=False)
+    assert "results/mlflow.db: MLflow cannot use it" in output
+    assert (project / "results/mlflow.db").read_text() == "damaged"
+
+
 def with_mounts(project, script):
     """Run a script that must fail, with mounts that nobody else sees."""
     command = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]

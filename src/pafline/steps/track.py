@@ -1,6 +1,7 @@
 """Logs every run to MLflow. One job does it, since parallel writers race on SQLite."""
 
 import os
+import sqlite3
 from urllib.parse import urlsplit
 
 from pafline.errors import PaflineError
@@ -28,15 +29,22 @@ def run(job: Job) -> None:
             for variant in stored.facts["variants"]:
                 name = "/".join([stored.facts["study"], variant, stored.facts["protocol"]])
                 ids[name] = tracker.log(name, stored, variant, scores, job.arguments["budget"])
-    except (MlflowException, ImportError) as error:
+    except (MlflowException, ImportError, sqlite3.Error) as error:
         print(error)
-        server = urlsplit(uri or "")
-        # The host alone is named: a URI may hold a password.
-        where = f"{server.scheme}://{server.netloc.rpartition('@')[2]}" if uri else layout.MLFLOW_DB
-        raise PaflineError(
-            explain_os_error(error)
-            or f"{where}: the MLflow tracking server is unreachable or refuses the runs (see "
-            "logs/track.log). Check it and tracking.uri, then run again: only the logging is "
-            "repeated, and the results are kept."
-        ) from None
+        raise PaflineError(explain_os_error(error) or _explain(uri)) from None
     write_json(job.output("receipt"), {"key": job.key, "runs": ids})
+
+
+def _explain(uri: str | None) -> str:
+    if uri is None:
+        return (
+            f"{layout.MLFLOW_DB}: MLflow cannot use it (see logs/track.log). Move it away and run "
+            "again, which logs the present results anew."
+        )
+    server = urlsplit(uri)
+    # The host alone is named: a URI may hold a password.
+    return (
+        f"{server.scheme}://{server.netloc.rpartition('@')[2]}: the MLflow tracking server is "
+        "unreachable or refuses the runs (see logs/track.log). Check it and tracking.uri, then run "
+        "again: only the logging is repeated, and the results are kept."
+    )

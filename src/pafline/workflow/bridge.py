@@ -16,7 +16,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
-from pafline.config import load_config
+from pafline.config_file import load_config
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
@@ -66,7 +66,6 @@ class Jobs:
         """A rule's inputs, marked so that the job's key decides whether it runs, not dates."""
 
         def files(wildcards: Any) -> list[Any]:
-            self._await_fetches()
             job = self._find(step, wildcards)
             paths = [path for group in job.inputs.values() for path in group]
             if not _is_current(job):
@@ -98,9 +97,13 @@ class Jobs:
         start = [sys.executable]
         if python:
             start = ["env", f"PYTHONPATH={_link_package()}", os.path.expanduser(python)]  # noqa: PTH111
-        return lambda wildcards: shlex.join(
-            [*start, "-P", "-m", "pafline.steps", str(job_path(step, dict(wildcards)))]
-        )
+
+        def line(wildcards: Any) -> str:
+            # A job without wildcards has its key in its file's name, which only the plan knows.
+            path = job_path(step, dict(wildcards)) if wildcards else self._find(step, {}).path
+            return shlex.join([*start, "-P", "-m", "pafline.steps", str(path)])
+
+        return line
 
     def start(self) -> None:
         """Claim the project, then clear away what no job of this plan will use."""
@@ -113,7 +116,7 @@ class Jobs:
                 )
             if self._fetches:
                 return
-            for path in set((STATE / "jobs").iterdir()) - self._plan.keys():
+            for path in set((STATE / "jobs").iterdir()) - {j.path for j in self._plan.values()}:
                 path.unlink()
             for job in self._plan.values():
                 if job.step == "manifest":
@@ -133,7 +136,7 @@ class Jobs:
 
         # After a fetch the scheduler is running, and would take an exit for the user's wish.
         with _plain_errors(WorkflowError if self._fetches else SystemExit):
-            plan = {job.path: job for job in plan_jobs(self.config)}
+            plan = {job_path(job.step, job.wildcards): job for job in plan_jobs(self.config)}
             for job in plan.values():
                 job.save()
         return plan
@@ -146,6 +149,7 @@ class Jobs:
         path = job_path(step, dict(wildcards))
         if not self._workflow.is_main_process:
             return load_job(path)
+        self._await_fetches()
         if path not in self._plan:
             raise WorkflowError(
                 f"The present settings and recordings call for no {step} job with "

@@ -23,7 +23,8 @@ class Job:
 
     @property
     def path(self) -> Path:
-        return job_path(self.step, self.wildcards)
+        """A name of its own, so that a dry run with other settings cannot overwrite the file."""
+        return job_path(self.step, self.wildcards or {"key": self.key})
 
     def paths(self, name: str) -> list[Path]:
         return [Path(path) for path in self.inputs[name]]

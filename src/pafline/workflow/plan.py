@@ -58,6 +58,6 @@ def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[
         },
     }
     drawing = [digest_file(file) for file in sorted((PACKAGE / "report").glob("[!_.]*.*"))]
-    key = digest(digest_code("steps.report"), drawing, score.key, about, table_recipes(config))
     inputs = scored | {"cohorts": cohorts, **{t: outputs(t) for t in ("manifest", "features")}}
+    key = digest(digest_code("steps.report"), drawing, score.key, about, inputs)
     return [score, track, Job("report", {}, key, inputs, layout.REPORT, about, score.size)]

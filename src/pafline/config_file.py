@@ -1,0 +1,77 @@
+"""Reading `config.yaml`, and saying plainly what is wrong with it."""
+
+import re
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pafline.config import Config
+from pafline.errors import PaflineError
+from pafline.io.text import read_text
+from pafline.spelling import suggest
+
+
+def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read `path` if it is there, and lay `overrides` (from the command line) over it."""
+    given = _read_yaml(path) if path.is_file() else {}
+    try:
+        return Config.model_validate(_merge(given, overrides or {}))
+    except ValidationError as error:
+        where = f"{path} or --config" if overrides else path
+        raise PaflineError("\n".join(f"{where}: {_explain(e)}" for e in error.errors())) from None
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        keys = [key.value for key, _ in node.value]
+        for position, (key, _) in enumerate(node.value):
+            if key.value in keys[:position]:
+                problem = f"{key.value!r} is set twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        given = yaml.load(read_text(path), _UniqueKeyLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else error
+        raise PaflineError(f"{path}: {cause}. Correct the YAML there.") from None
+    if not isinstance(given, dict | None):
+        raise PaflineError(f"{path}: must hold lines of `setting: value`.")
+    return given or {}
+
+
+def _merge(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in top.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merge(base[key], value) if nested else value
+    return merged
+
+
+def _explain(error: ErrorDetails) -> str:
+    place = [part for part in error["loc"] if isinstance(part, str) and part != "[key]"]
+    name, value = ".".join(place), error["input"]
+    match error["type"]:
+        case "extra_forbidden":
+            section: Any = Config
+            for part in place[:-1]:
+                section = section.model_fields[part].annotation
+                section = next(iter(get_args(section)), section)  # the items of a list
+            return f"there is no setting {name!r}. {suggest(place[-1], section.model_fields)}"
+        case "literal_error":
+            choices = re.findall(r"'(\w+)'", error["msg"])
+            return f"{name} cannot be {value!r}. {suggest(str(value), choices)}"
+        case "list_type":
+            return f"{name} must be a list. Write it as [{value}]."
+        case "model_type" | "dict_type":
+            return f"{name} must be a mapping, such as {{key: value}}, not {value!r}."
+        case "value_error":
+            return f"{name}: {error['msg'].removeprefix('Value error, ')}"
+    return f"{name} is {value!r}. {error['msg'].replace('Input', 'It')}."
