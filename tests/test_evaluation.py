@@ -73,6 +73,15 @@ def test_no_person_is_on_both_sides(seed, folds):
         assert sum(map(len, sides)) == len(set(subject))
 
 
+@given(seeds, st.lists(st.integers(1, 12), min_size=3, max_size=5))
+def test_validation_never_takes_a_whole_class_from_training(seed, sizes):
+    subject = np.repeat(np.arange(len(sizes)), sizes)
+    truth = (subject == 0).astype(int)
+    train, test = hold_out(np.arange(truth.size), truth, subject, 0.2, seed)
+    assert set(truth[train]) == {0, 1}
+    assert test.size
+
+
 @given(seeds)
 def test_shuffled_labels_keep_the_design_and_lose_the_order(seed):
     truth, subject = np.tile([0, 1], 50), np.repeat(np.arange(50), 2)

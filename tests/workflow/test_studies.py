@@ -22,7 +22,7 @@ def five(tmp_path_factory):
         budget="smoke",
         simulation={"people": 6},
         onset_hrv={"tasks": ["hrv_minmax", "nhrv_logistic", "nhrv_shuffled"]},
-        segment_cnn={"patience": 1},
+        segment_cnn={"patience": 1, "folds": 3},
         screen_cnn={"sweeps": [{"knn_k": 3}, {"maps": 32, "pooling": 128, "features": 32}]},
     )
     project.snakemake()

@@ -45,7 +45,12 @@ def hold_out(rows: IntArray, truth: AnyArray, subject: AnyArray, share: float, s
         return np.unique(truth[split.train]).size, np.unique(truth[split.test]).size
 
     splits = split_by_subject(truth[rows], subject[rows], round(1 / share), seed)
-    return max((Split(rows[train], rows[test]) for train, test in splits), key=classes)
+    best = max((Split(rows[train], rows[test]) for train, test in splits), key=classes)
+    if classes(best)[0] == np.unique(truth[rows]).size:
+        return best
+    # Among very few people, every such part can hold a whole class. One person alone may not.
+    alone = (subject[rows] == name for name in np.unique(subject[rows]))
+    return max((Split(rows[~own], rows[own]) for own in alone), key=classes)
 
 
 def shuffle_labels(truth: AnyArray, subject: AnyArray, rng: np.random.Generator) -> AnyArray:

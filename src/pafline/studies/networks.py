@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import AnyArray, FloatArray, IntArray
+from pafline.errors import PaflineError
 from pafline.models.backend import keras, tf
 from pafline.models.saving import with_standardizing
 from pafline.models.training import History, ReadBatch, Schedule, fit
@@ -53,6 +54,11 @@ class Trainer:
         If `read` scales each segment to a standard deviation of `input_sd`, the saved model does
         the same by itself.
         """
+        if np.ptp(self.truth[rows]) == 0:
+            raise PaflineError(
+                f"{self.bench.cohort.parent.name}: too few subjects: those that {fold} trains on "
+                "are all of one class. Add records, or raise the study's `folds`."
+            )
         # The fast layers run on the CPU, where a GPU is quicker with the stock ones.
         model = build(self.seed, fast=not tf.config.list_physical_devices("GPU"))
         checkpoint = self.bench.checkpoints / f"{fold}.npz"
