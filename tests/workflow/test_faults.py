@@ -17,7 +17,8 @@ KILLS = int(os.environ.get("PAFLINE_KILLS", "3"))
 PHASES = {
     "records": (["data/tables", "results"], "data/tables/beats/*/.*.partial", 3.0),
     "training": (["results"], "results/.checkpoints/**/*.json", 1.5),
-    "logging": (["results/mlflow.*", "results/mlartifacts"], "results/.mlflow.db.partial", 2.5),
+    "logging": (["results/mlflow.*", "results/mlartifacts"], "results/mlartifacts/*", 0.1),
+    "database": (["results/mlflow.*", "results/mlartifacts"], "results/.mlflow.db.partial", 0.5),
 }
 
 
@@ -64,8 +65,8 @@ def test_a_killed_run_ends_as_an_undisturbed_one(project, finished, number):
     delete(project, patterns)
     with running(project, sign) as run:
         time.sleep(random.Random(number).uniform(0, latest_s))
-        # Every second kill spares the jobs, which then work on beside the next run.
-        (os.kill if number % 2 else os.killpg)(run.pid, signal.SIGKILL)
+        # Every third kill spares the jobs, which then work on beside the next run.
+        (os.kill if number % 3 == 1 else os.killpg)(run.pid, signal.SIGKILL)
         assert run.wait() == -signal.SIGKILL
         project.snakemake("--unlock")
         project.snakemake()
