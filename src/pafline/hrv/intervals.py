@@ -1,7 +1,7 @@
 """RR intervals from beat times: which to drop and why, and heart-rate normalization."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,6 +19,12 @@ class Intervals:
     time_s: FloatArray  # of the beat that ends the interval
     rr_ms: FloatArray
     dropped: AnyArray  # "" if kept, else too_short, too_long, early, after_early or late
+
+    @classmethod
+    def from_table(cls, rr: Any) -> "Intervals":
+        """From one record's rows of the `rr` table, in polars or in pyarrow."""
+        dropped = rr["dropped"].fill_null(KEPT).to_numpy().astype(str)
+        return cls(rr["time_s"].to_numpy(), rr["rr_ms"].to_numpy(), dropped)
 
     @property
     def kept(self) -> BoolArray:

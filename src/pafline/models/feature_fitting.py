@@ -1,7 +1,7 @@
 """Tuning and fitting classifiers of a feature table, on the rows that they are allowed to see."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,7 @@ class Fitted:
     model: keras.Model
     probability: FloatArray  # for every row
     choice: dict[str, Any]
-    curve: dict[str, AnyArray] = field(default_factory=dict)
+    curve: dict[str, AnyArray]
 
 
 def fit_tuned_cnn(problem: Problem, trials: int, max_epochs: int, checkpoint: Path) -> Fitted:
@@ -72,19 +72,13 @@ def fit_tuned_cnn(problem: Problem, trials: int, max_epochs: int, checkpoint: Pa
         return {"loss": float(by_epoch.min()), "epochs": int(by_epoch.argmin()) + 1}
 
     best = min(search(SPACE, objective, trials, problem.seed, checkpoint), key=lambda t: t["loss"])
-    design, (train, test) = Design(**best["choice"]), problem.split
+    design = Design(**best["choice"])
     weights, logits = fit(design, problem.split, np.arange(problem.truth.size), best["epochs"])
-    losses = _log_loss(logits, problem.truth)
-    curve = {
-        "loss": losses[:, train].mean(axis=1),
-        "accuracy": ((logits >= 0) == problem.truth)[:, train].mean(axis=1),
-        "test_loss": losses[:, test].mean(axis=1),
-    }
     return Fitted(
         build_feature_cnn(design, weights, problem.scaler(problem.split)),
         expit(logits[-1].astype(np.float64)),
         asdict(design) | {"epochs": best["epochs"], "tuning_loss": best["loss"]},
-        curve,
+        _measure_curve(problem, logits),
     )
 
 
@@ -104,13 +98,18 @@ def fit_tuned_logistic(problem: Problem) -> Fitted:
     c = min(INVERSE_PENALTIES, key=tuning_loss)
     fitted, logits = fit(c, problem.split)
     model = linear_model(problem.scaler(problem.split), fitted.coef_, fitted.intercept_)
-    losses, train = _log_loss(logits, problem.truth), problem.split.train
-    curve = {
-        "loss": losses[train].mean(keepdims=True),
-        "accuracy": ((logits >= 0) == problem.truth)[train].mean(keepdims=True),
-        "test_loss": losses[problem.split.test].mean(keepdims=True),
-    }
+    curve = _measure_curve(problem, logits[None])
     return Fitted(model, expit(logits), {"inverse_penalty": c}, curve)
+
+
+def _measure_curve(problem: Problem, logits: FloatArray) -> dict[str, AnyArray]:
+    """The learning curve, from the logits of all rows as (epoch, row)."""
+    losses, (train, test) = _log_loss(logits, problem.truth), problem.split
+    return {
+        "loss": losses[:, train].mean(axis=1),
+        "accuracy": ((logits >= 0) == problem.truth)[:, train].mean(axis=1),
+        "test_loss": losses[:, test].mean(axis=1),
+    }
 
 
 def _log_loss(logits: FloatArray, truth: AnyArray) -> FloatArray:

@@ -37,13 +37,13 @@ def describe(findings: Findings) -> Iterator[Block]:
         "compared between data sets."
     )
     records = findings.cohort.table("records")
-    titles = {}
+    titles, counts = {}, {}
     for (dataset,), own in records.group_by("dataset", maintain_order=True):
-        titles[name_variant(dataset)] = findings.name_source(own)
+        variant = name_variant(dataset)
+        titles[variant], counts[variant] = findings.name_source(own), own.height
     variants = findings.present(titles)
     counted = {
-        variant: f"{title} ({records.filter(_is(variant)).height} records)"
-        for variant, title in variants.items()
+        variant: f"{title} ({counts[variant]} records)" for variant, title in variants.items()
     }
     yield compare_scores(
         findings.scores, counted, SCORES, "Whole test records, by the challenge's rules."
@@ -66,10 +66,6 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Heading("Methods")
     yield Paragraph(_write_methods(findings))
     yield findings.describe_budget()
-
-
-def _is(variant: str) -> pl.Expr:
-    return pl.col("dataset").map_elements(name_variant, pl.String) == variant
 
 
 def _draw_episodes(answers: pl.DataFrame, source: str) -> Picture:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pafline.errors import RecordError
 from pafline.hrv.features import HrvWindow, split_into_windows
-from pafline.hrv.intervals import KEPT, Intervals
+from pafline.hrv.intervals import Intervals
 from pafline.hrv.names import FEATURES, NORMALIZATIONS
 from pafline.io.tables import open_table, read_table, split_by_record
 from pafline.workflow.job import Job
@@ -33,11 +33,7 @@ def run(job: Job) -> None:
     duration_s = dict(zip(*records.to_pydict().values(), strict=True))
     with open_table(job.output("features"), SCHEMA) as table:
         for record, rr in split_by_record(read_table(job.input("rr"))):
-            intervals = Intervals(
-                rr["time_s"].to_numpy(),
-                rr["rr_ms"].to_numpy(),
-                rr["dropped"].fill_null(KEPT).to_numpy().astype(str),
-            )
+            intervals = Intervals.from_table(rr)
             rows = _measure_record(intervals, duration_s[record], job.arguments)
             table.add_rows([{"record": record, **row} for row in rows])
 

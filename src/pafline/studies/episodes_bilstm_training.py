@@ -43,6 +43,7 @@ class _TwoStages:
         stored = scan_files([bench.cohort / "records.parquet"])
         self.records = stored.filter(dataset=dataset).collect()
         self.holters = [Holter.from_row(row) for row in self.records.iter_rows(named=True)]
+        self.windows = list_windows(self.holters)
         self.record_of_row: AnyArray = samples["record"].rle_id().to_numpy()
         self.classes: AnyArray = self.records["record_class"].to_numpy()
         self.subject: AnyArray = self.records["subject"].to_numpy().astype(str)
@@ -96,7 +97,7 @@ class _TwoStages:
         return models
 
     def _train_stage_two(self, fold: Fold) -> StageTwo:
-        windows, name = list_windows(self.holters), f"{fold.name}_stage2"
+        windows, name = self.windows, f"{fold.name}_stage2"
         in_af_record = self.classes[windows.record] > 0
         train, scored = self._divide(in_af_record, windows.record, fold)
         if windows.truth[train].all():

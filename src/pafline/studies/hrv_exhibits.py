@@ -5,7 +5,7 @@ import polars as pl
 
 from pafline.errors import RecordError
 from pafline.hrv.features import HrvWindow
-from pafline.hrv.intervals import KEPT, Intervals
+from pafline.hrv.intervals import Intervals
 from pafline.hrv.spectra import TOP_HZ
 from pafline.studies.base import RECORD, Material
 
@@ -19,8 +19,7 @@ def choose_exhibits(material: Material, samples: pl.DataFrame) -> dict[str, pl.D
     name = {key: shown[key] for key in RECORD}
     in_window = pl.col("time_s").is_between(shown["start_s"], shown["end_s"], closed="left")
     rr = material.scan("rr").filter(in_window, **name).collect().drop("label", "subset")
-    dropped = rr["dropped"].fill_null(KEPT).to_numpy().astype(str)
-    intervals = Intervals(rr["time_s"].to_numpy(), rr["rr_ms"].to_numpy(), dropped)
+    intervals = Intervals.from_table(rr)
 
     window = HrvWindow.from_settings(intervals, material.settings["features"])
     spectra = pl.concat(
