@@ -164,6 +164,34 @@ segment_cnn:
   # Epochs without a better validation loss after which training stops. 0: never stop early.
   patience: null
 
+detect:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Weight updates of each network. A small cohort gets fewer.
+  updates: null
+  # Folds of the cross-validation.
+  folds: null
+
+screen:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Folds of the cross-validation by subject.
+  folds: null
+  # Folds within the training subjects, which choose the model.
+  inner_folds: null
+  # How many times the cross-validation is repeated with new folds.
+  repeats: null
+
+forecast:
+  # The training jobs to run. null: all of them.
+  tasks: null
+  # Folds of the cross-validation by subject.
+  folds: null
+  # Folds within the training subjects, which choose the model.
+  inner_folds: null
+  # How many times the cross-validation is repeated with new folds.
+  repeats: null
+
 simulation:
   # People in each of three groups: with PAF, healthy, and with annotated rhythms.
   people: 20

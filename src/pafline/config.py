@@ -152,6 +152,17 @@ class SegmentCnn(NetworkSection):
     patience: Whole | None = None
 
 
+class Detect(StudySection):
+    updates: Count | None = None
+    folds: Folds | None = None
+
+
+class NestedSection(StudySection):
+    folds: Folds | None = None
+    inner_folds: Folds | None = None
+    repeats: Count | None = None
+
+
 class Simulation(Section):
     people: Count = 20
     seed: Whole = 0
@@ -198,6 +209,9 @@ class Config(Section):
     screen_spectrum: ScreenSpectrum = ScreenSpectrum()
     episodes_bilstm: EpisodesBilstm = EpisodesBilstm()
     segment_cnn: SegmentCnn = SegmentCnn()
+    detect: Detect = Detect()
+    screen: NestedSection = NestedSection()
+    forecast: NestedSection = NestedSection()
     simulation: Simulation = Simulation()
     training: Training = Training()
     scoring: Scoring = Scoring()

@@ -1,0 +1,43 @@
+"""What a file turns into once it is opened: an ECG that is read in pieces, or beat times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The ECG leads of a recording. Only the samples that are asked for are in memory."""
+
+    # From the first sample and the one after the last, to float32 (lead, sample) in mV, with NaN
+    # where a sample is invalid.
+    read: Callable[[int, int], FloatArray]
+    samples: int
+    fs: float
+    names: tuple[str, ...]
+    calibrated: bool = True  # False if the file has raw counts, so that the scale is not mV
+    notes: tuple[str, ...] = ()  # what the reader inferred, for the user to check
+
+    @classmethod
+    def from_array(cls, ecg_mv: FloatArray, fs: float) -> Self:
+        """From one lead, or from an array of (lead, sample)."""
+        leads = np.atleast_2d(np.asarray(ecg_mv, dtype=np.float32))
+        names = tuple(str(lead) for lead in range(len(leads)))
+        return cls(lambda start, stop: leads[:, start:stop], leads.shape[1], float(fs), names)
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.fs
+
+
+@dataclass(frozen=True)
+class BeatSeries:
+    """A recording without a waveform."""
+
+    times_s: FloatArray  # strictly increasing, from the start of the recording
+    duration_s: float
+    notes: tuple[str, ...] = ()
