@@ -31,6 +31,7 @@ class Candidates:
     index: IntArray
     height: FloatArray
     noise: FloatArray
+    block_noise: FloatArray
 
 
 def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates:
@@ -45,7 +46,7 @@ def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates
     height = np.sqrt(energy[index] / qrs[blocks])
     tall = height > MIN_HEIGHT
     noise = np.sqrt(noise / qrs + MIN_NOISE**2)
-    return Candidates(filtered, index[tall], height[tall], noise[blocks[tall]])
+    return Candidates(filtered, index[tall], height[tall], noise[blocks[tall]], noise)
 
 
 def _adaptive_band_pass(slope: FloatArray, live: BoolArray, fs: float) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from pafline.arrays import FloatArray, IntArray
+from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.filters import convolve, gaussian_taps
 
 # Smoothing removes mains hum and makes the top of the wave close to a parabola.
@@ -13,6 +13,8 @@ BASELINE_SIGMA_S = 0.045
 SEARCH_REACH_S = 0.075
 SHAPE_REACH_S = 0.06
 REMEMBERED_BEATS = 8
+# After this long without a beat the choice starts anew, so a chunk's margin holds all it needs.
+MEMORY_S = 20.0
 SAME_SHAPE_CORRELATION = 0.6
 # The wave that recent beats of the same shape used is kept until another is this much taller.
 SWITCH_RATIO = 2.0
@@ -20,15 +22,20 @@ SWITCH_RATIO = 2.0
 LATER_WAVE_WEIGHT = 0.85
 
 
-def place_peaks(slope: FloatArray, index: IntArray, fs: float) -> FloatArray:
-    """Return the fractional sample of the main wave near each `index`, given the ECG's slope."""
+def place_peaks(slope: FloatArray, index: IntArray, pins: FloatArray, fs: float) -> FloatArray:
+    """Return the fractional sample of the main wave near each `index`, given the ECG's slope.
+
+    A beat with one of the sorted `pins` within reach takes the wave that is nearest to it.
+    """
     baseline = gaussian_taps(BASELINE_SIGMA_S * fs)
     band = gaussian_taps(SMOOTHING_SIGMA_S * fs, reach=baseline.size // 2) - baseline
     search, reach = int(SEARCH_REACH_S * fs), round(SHAPE_REACH_S * fs)
     margin = search + reach + baseline.size // 2
     pieces = _cut_pieces(slope, index, margin)
     waves = convolve(pieces.ravel(), band.astype(np.float32)).reshape(pieces.shape)
-    return index - margin + _follow_wave(waves, search, reach)
+    pinned = np.append(pins, np.inf)[np.searchsorted(pins, index - search - 1)] - (index - margin)
+    afresh = np.diff(index, prepend=0) > MEMORY_S * fs
+    return index - margin + _follow_wave(waves, pinned, afresh, search, reach)
 
 
 @njit(cache=True)
@@ -46,7 +53,9 @@ def _cut_pieces(slope: FloatArray, index: IntArray, margin: int) -> FloatArray:
 
 
 @njit(cache=True, fastmath=True)
-def _follow_wave(waves: FloatArray, search: int, reach: int) -> FloatArray:
+def _follow_wave(
+    waves: FloatArray, pinned: FloatArray, afresh: BoolArray, search: int, reach: int
+) -> FloatArray:
     middle = waves.shape[1] // 2
     recent = np.zeros((REMEMBERED_BEATS, 2 * reach + 1))
     tops = np.empty(2 * search + 1, dtype=np.int64)
@@ -54,11 +63,17 @@ def _follow_wave(waves: FloatArray, search: int, reach: int) -> FloatArray:
     peaks = np.full(len(waves), float(middle))
     for b in range(len(waves)):
         wave = waves[b]
+        if afresh[b]:
+            recent[:] = 0
         count = _find_tops(wave, middle - search, middle + search + 1, tops)
         if count == 0:
             continue
         top = tops[0]
-        if count > 1:
+        if pinned[b] <= middle + search + 1:
+            for t in range(count):
+                if abs(tops[t] - pinned[b]) < abs(top - pinned[b]):
+                    top = tops[t]
+        elif count > 1:
             for t in range(count):
                 votes[t] = _count_votes(wave[tops[t] - reach : tops[t] + reach + 1], recent)
             all_votes = max(votes[:count].sum(), 1.0)

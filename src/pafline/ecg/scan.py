@@ -1,0 +1,81 @@
+"""Find the beats and unreadable stretches of a recording of any length, a chunk at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.ecg.beats import block_samples, search_lead
+from pafline.ecg.fusion import fuse
+from pafline.ecg.quality import Reading, judge_lead
+from pafline.ecg.spans import unite
+from pafline.recordings import Signal
+
+CHUNK_S = 1800.0
+# Beyond the reach of every level, template and rhythm estimate.
+MARGIN_S = 120.0
+# A second lead is handed on unless more than this share of it is unreadable.
+MOST_UNREADABLE = 0.5
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One chunk of a recording. All times count from the start of the recording."""
+
+    start_s: float
+    end_s: float
+    times_s: FloatArray
+    unreadable_s: FloatArray  # (n, 2), cut off at `start_s` and `end_s`
+    leads: FloatArray  # float32 (lead, sample): at most two, best first, with margins
+    offset_s: float  # the time of leads[:, 0]
+    context_s: FloatArray  # the beats in all of `leads`, margins included
+
+
+def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
+    """Yield the recording's stretches in order. `chunk_s` sets the memory in use, not the beats.
+
+    The beats are those of the first lead, except where a later lead is clearly better. A stretch is
+    unreadable if the best lead is. It keeps its beats, unless it holds no ECG at all.
+    """
+    if not 0 < chunk_s < np.inf:
+        raise ValueError(f"chunk_s must be a positive number of seconds, not {chunk_s}.")
+    fs, block = signal.fs, block_samples(signal.fs)
+    # Chunks start on a block's edge, so that each is judged in the blocks of the whole recording.
+    step, margin = (block * int(np.ceil(x * fs / block)) for x in (chunk_s, MARGIN_S))
+    settled: dict[int, FloatArray] = {}
+    for start in range(0, signal.samples, step):
+        stop, offset = min(start + step, signal.samples), max(start - margin, 0)
+        leads = signal.read(offset, min(stop + margin, signal.samples))
+        readings = []
+        for number, ecg in enumerate(leads):
+            findings = search_lead(ecg, fs, settled.get(number, np.empty(0)) - offset)
+            settled[number] = offset + findings.peaks[findings.peaks < stop - offset]
+            readings.append(judge_lead(ecg, fs, findings))
+        joint, best = _join_leads(readings, start - offset, stop - offset, fs)
+        peaks = offset + joint.peaks
+        yield Stretch(
+            start_s=start / fs,
+            end_s=stop / fs,
+            times_s=peaks[(peaks >= start) & (peaks < stop)] / fs,
+            unreadable_s=unite(np.clip(offset + joint.unreadable, start, stop)) / fs,
+            leads=leads[best],
+            offset_s=offset / fs,
+            context_s=peaks / fs,
+        )
+
+
+def _join_leads(
+    readings: list[Reading], start: int, stop: int, fs: float
+) -> tuple[Reading, list[int]]:
+    """Return the joint reading, and the one or two leads that serve best from `start` to `stop`."""
+    block = block_samples(fs)
+    joint, source = readings[0], np.zeros(readings[0].trouble.size, dtype=np.int64)
+    for number, reading in enumerate(readings[1:], start=1):
+        joint, taken = fuse(joint, reading, block, fs)
+        source[taken] = number
+    use = np.bincount(source[start // block : -(-stop // block)], minlength=len(readings))
+    lost = [np.diff(np.clip(x.unreadable, start, stop)).sum() / (stop - start) for x in readings]
+    best, *others = sorted(range(len(readings)), key=lambda lead: (-use[lead], lost[lead]))
+    usable = [x for x in others if lost[x] <= MOST_UNREADABLE or use[x] > use.sum() / 10]
+    return joint, [best, *usable[:1]]

@@ -1,0 +1,43 @@
+"""Sets of stretches, as sorted `[start, stop)` rows that neither overlap nor touch."""
+
+import numpy as np
+
+from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
+
+
+def find_runs(marked: BoolArray) -> IntArray:
+    """Return the runs of True."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def lie_in(spans: AnyArray, points: AnyArray) -> BoolArray:
+    return np.searchsorted(spans.ravel(), points, side="right") % 2 == 1
+
+
+def unite(*sets: AnyArray) -> FloatArray:
+    """Return what any row covers. The rows may overlap, be empty and come in any order."""
+    rows = np.concatenate(sets, dtype=np.float64)
+    rows = rows[rows[:, 1] > rows[:, 0]]
+    starts, stops = np.sort(rows, axis=0).T
+    apart = starts[1:] > stops[:-1]
+    firsts, lasts = (
+        np.append(starts[:1], starts[1:][apart]),
+        np.append(stops[:-1][apart], stops[-1:]),
+    )
+    return np.column_stack((firsts, lasts))
+
+
+def complement(spans: AnyArray) -> FloatArray:
+    return unite(np.concatenate(([-np.inf], spans.ravel(), [np.inf])).reshape(-1, 2))
+
+
+def intersect(first: AnyArray, second: AnyArray) -> FloatArray:
+    return complement(unite(complement(first), complement(second)))
+
+
+def covered(spans: AnyArray, edges: AnyArray) -> FloatArray:
+    """Return how much the spans cover between each two neighbouring `edges`."""
+    if not spans.size:
+        return np.zeros(edges.size - 1)
+    totals = np.cumsum(np.append(0, spans[:, 1] - spans[:, 0])).repeat(2)[1:-1]
+    return np.diff(np.interp(edges, spans.ravel(), totals))
