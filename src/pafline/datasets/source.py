@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pafline.arrays import FloatArray
-from pafline.ecg.beats import detect_beats
 from pafline.errors import RecordError
+from pafline.io.inputs import open_input
 from pafline.io.wfdb_annotations import Annotations, read_annotations
 from pafline.io.wfdb_signals import Recording, read_recording
+from pafline.recordings import BeatSeries, Signal
 
 SHORTEST_S = 5.0
 FEWEST_BEATS = 3
@@ -27,6 +28,12 @@ class RecordSource:
         self.beat_source: str = entry["beat_source"]
         self._path, self._entry, self._chosen_lead = folder / entry["path"], entry, lead
         self._annotations: dict[str, Annotations] = {}
+
+    @cached_property
+    def opened(self) -> Signal | BeatSeries:
+        if self.beat_source == "annotations":
+            return BeatSeries(self.find_beats(), self.duration_s)
+        return open_input(self._path.with_name(f"{self._path.name}.hea"), lead=self._chosen_lead)
 
     @cached_property
     def recording(self) -> Recording:
@@ -83,6 +90,8 @@ class RecordSource:
         if self.beat_source == "annotations":
             times_s = self.beat_annotations.beat_times_s
         else:
+            from pafline.ecg.beats import detect_beats  # numba is slow to import
+
             ecg_mv = self.ecg_mv if lead is None else self.recording.leads_mv[lead]
             try:
                 times_s = detect_beats(ecg_mv, self.recording.fs)

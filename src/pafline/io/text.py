@@ -17,6 +17,10 @@ _MARKS = (
 )
 
 
+def decode_text(content: bytes) -> str:
+    return content.decode("utf-8-sig", "replace").replace("\r", "\n")
+
+
 def read_text(path: Path) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with every line end as a line feed."""
     content = path.read_bytes()
