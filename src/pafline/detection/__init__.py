@@ -1,0 +1,1 @@
+"""When was the AF? The shipped detector, which needs numpy and numba alone."""

@@ -1,0 +1,105 @@
+"""Batches for the detector: pieces of labelled recordings, changed a little and laid end to end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pafline.arrays import FloatArray, IntArray
+from pafline.models.rhythm_changes import Random, add_ectopy, add_errors, simulate_sinus, vary
+
+BATCH_BEATS = 4096
+UNKNOWN = -1
+AF_SHARE = {"timing": 0.42, "waveform": 0.25}
+_BLOCK = 16  # beats that share a chance of being drawn
+SIMULATED, ECTOPY, SPLICED = 0.12, 0.2, 0.12
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One recording to learn from."""
+
+    rr_s: FloatArray
+    truth: IntArray  # for each beat 1, 0 or UNKNOWN
+    shapes: IntArray | None
+
+
+class Piece(NamedTuple):
+    rr_s: FloatArray
+    truth: IntArray
+    shapes: IntArray  # (beat, measure) of one lead; it has no column when timing is learned
+
+
+class Batches:
+    """Draws AF and other rhythms in fixed shares, and the hard stretches more often."""
+
+    def __init__(self, lessons: Sequence[Lesson], network: str, rng: Random) -> None:
+        self._lessons, self._rng, self._network = lessons, rng, network
+        blocks = [_weigh_blocks(lesson) for lesson in lessons]
+        self._firsts = np.cumsum([0, *(weights.shape[1] for weights in blocks)])
+        self._chances = np.cumsum(np.hstack(blocks), axis=1)
+
+    def draw(self) -> tuple[Piece, IntArray]:
+        """`BATCH_BEATS` beats, and the edges between their pieces."""
+        pieces, edges = [], [0]
+        while edges[-1] < BATCH_BEATS:
+            pieces.append(self._draw_changed())
+            edges.append(min(edges[-1] + pieces[-1].rr_s.size, BATCH_BEATS))
+        columns = (np.concatenate(column)[:BATCH_BEATS] for column in zip(*pieces, strict=True))
+        return Piece(*columns), np.array(edges)
+
+    def _draw_changed(self) -> Piece:
+        rng, timing = self._rng, self._network == "timing"
+        is_strip = rng.random() < 0.5
+        size = int(rng.integers(8, 64) if is_strip else rng.integers(64, 400 if timing else 128))
+        is_af = rng.random() < AF_SHARE[self._network]
+        piece = self._draw(is_af, size)
+        if not is_strip and rng.random() < SPLICED:
+            other = self._draw(not is_af, int(rng.integers(8, size)))
+            at = rng.integers(piece.rr_s.size + 1)
+            pairs = zip(piece, other, strict=True)
+            piece = Piece(*(np.concatenate([a[:at], b, a[at + len(b) :]]) for a, b in pairs))
+        if timing and rng.random() < 0.2:
+            rr_s, origin = add_errors(piece.rr_s, rng)
+            piece = Piece(rr_s, piece.truth[origin], piece.shapes[origin])
+        return piece._replace(rr_s=vary(piece.rr_s, rng))
+
+    def _draw(self, is_af: bool, size: int) -> Piece:
+        rng, chances = self._rng, self._chances[int(is_af)]
+        block = np.searchsorted(chances, rng.random() * chances[-1])
+        number = np.searchsorted(self._firsts, block, side="right") - 1
+        lesson = self._lessons[number]
+        around = (block - self._firsts[number]) * _BLOCK + rng.integers(_BLOCK)
+        start = max(min(around - rng.integers(size), lesson.rr_s.size - size), 0)
+        rows = slice(start, start + size)
+        rr_s, truth = np.clip(lesson.rr_s[rows], 0.1, 4.0), lesson.truth[rows]
+        shapes = np.empty((rr_s.size, 0), np.int8)
+        if self._network == "waveform" and lesson.shapes is not None:
+            shapes = lesson.shapes[rows, rng.integers(lesson.shapes.shape[1])]
+        if (truth == 0).all():
+            simulated = rng.random() < SIMULATED
+            if simulated:
+                rr_s = simulate_sinus(rr_s.size, rng)
+            # More ectopic beats on top of real ones would be AF in all but name.
+            if rng.random() < (0.7 if simulated else ECTOPY * (_roughness(rr_s).mean() < 0.06)):
+                rr_s = add_ectopy(rr_s, False, rng)
+        elif (truth == 1).all() and rng.random() < 0.1:
+            rr_s = add_ectopy(rr_s, True, rng)
+        return Piece(rr_s, truth, shapes)
+
+
+def _roughness(rr_s: FloatArray) -> FloatArray:
+    log_rr = np.log(rr_s)
+    return np.minimum(np.abs(np.diff(log_rr, prepend=log_rr[0])), 0.25)
+
+
+def _weigh_blocks(lesson: Lesson) -> FloatArray:
+    """Each block's weight as an example of another rhythm (row 0) and of AF (row 1)."""
+    starts = np.arange(0, lesson.rr_s.size, _BLOCK)
+    rough = np.add.reduceat(_roughness(lesson.rr_s), starts) / _BLOCK
+    beats = np.array([np.add.reduceat(lesson.truth == side, starts, dtype=int) for side in (0, 1)])
+    weights = beats * np.array([1 + 30 * rough, np.ones(starts.size)])
+    weights[:, (beats > 0).all(axis=0)] *= 3
+    # A day of one person's rhythm teaches less than as many beats from many people.
+    return weights / (weights.sum(axis=1, keepdims=True) + 1000) ** 0.6
