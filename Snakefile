@@ -2,6 +2,7 @@
 
 from pafline.workflow import layout
 from pafline.workflow.bridge import Jobs
+from pafline.workflow.table_jobs import TABLE_STEPS as TABLES
 
 jobs = Jobs(workflow, checkpoints, config)
 STEP = "{params.command} --threads {threads} --log {log:q}"
@@ -27,7 +28,7 @@ rule all:
     """Everything: tables, models, scores, MLflow runs and the report."""
     default_target: True
     input:
-        jobs.fetched,
+        jobs.prepared,
         jobs.outputs(*TABLES, *TRAINING, "track", "report"),
     localrule: True
 

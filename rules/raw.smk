@@ -13,3 +13,21 @@ checkpoint fetch:
         command=jobs.command("fetch"),
     shell:
         "{params.command} --threads {threads}"
+
+
+# The plan needs a digest of every recording. Where that is much to read, jobs share the reading.
+checkpoint hash:
+    output:
+        layout.HASHED,
+    log:
+        "logs/hash/{dataset}/{key}.log",
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("hash", 500),
+        runtime=jobs.scaled("hash", 5, gigabytes=0.5),
+    params:
+        command=jobs.command("hash", "records"),
+    shell:
+        STEP

@@ -18,7 +18,7 @@ rule beats:
     threads: 1
     resources:
         mem_mb=jobs.scaled("beats", 800, longest_hours=100),
-        runtime=jobs.scaled("beats", 5, hours=0.05, records=0.01),
+        runtime=jobs.scaled("beats", 5, hours=0.01, records=0.001),
     params:
         command=jobs.command("beats", "records"),
     shell:
@@ -39,8 +39,8 @@ rule rr:
         "../envs/records.yaml"
     threads: 1
     resources:
-        mem_mb=jobs.scaled("rr", 500, hours=3),
-        runtime=jobs.scaled("rr", 5, hours=0.01),
+        mem_mb=jobs.scaled("rr", 500, longest_hours=3),
+        runtime=jobs.scaled("rr", 5, hours=0.001),
     params:
         command=jobs.command("rr", "records"),
     shell:
@@ -61,8 +61,8 @@ rule features:
         "../envs/records.yaml"
     threads: 1
     resources:
-        mem_mb=jobs.scaled("features", 600, hours=3),
-        runtime=jobs.scaled("features", 5, hours=0.02),
+        mem_mb=jobs.scaled("features", 600, longest_hours=3),
+        runtime=jobs.scaled("features", 5, hours=0.002),
     params:
         command=jobs.command("features", "records"),
     shell:

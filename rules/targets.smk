@@ -1,4 +1,3 @@
-TABLES = ("beats", "rr", "features", "manifest")
 TRAINING = ("segments", "cohort", "train", "score")
 
 
@@ -12,7 +11,7 @@ rule raw:
 rule tables:
     """Beats, RR intervals, features and the manifest, in data/tables/."""
     input:
-        jobs.fetched,
+        jobs.prepared,
         jobs.outputs(*TABLES),
     localrule: True
 
@@ -20,6 +19,6 @@ rule tables:
 rule train:
     """The models of every study, and their scores."""
     input:
-        jobs.fetched,
+        jobs.prepared,
         jobs.outputs(*TABLES, *TRAINING),
     localrule: True

@@ -57,6 +57,15 @@ class Project:
             config[name] = config[name] | value if isinstance(value, dict) else value
         (self / "config.yaml").write_text(yaml.safe_dump(config))
 
+    def hash_in_jobs(self):
+        """Have the plan treat a few megabytes of new recordings as it treats terabytes."""
+        limits = "hash_jobs.PLANNER_BYTES, hash_jobs.MOST_JOBS = 10**6, 2"
+        limits += "\nhash_jobs.LEAST_JOB_BYTES = 1"
+        rules = (self / "Snakefile").read_text()
+        (self / "Snakefile").write_text(
+            f"from pafline.workflow import hash_jobs\n{limits}\n{rules}"
+        )
+
     def call(self, *command, succeeds=True, **environment):
         done = subprocess.run(
             list(map(str, command)),

@@ -4,6 +4,7 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from scipy.interpolate import CubicSpline
 
 from pafline.hrv.binned_spectrum import measure_binned_spectrum
 from pafline.hrv.features import HrvWindow, split_into_windows
@@ -109,6 +110,30 @@ def test_lomb_scargle_equals_scipys(seed):
     hz, density = lomb_spectrum(time_s, rr_ms)
     theirs = signal.lombscargle(time_s, rr_ms - rr_ms.mean(), 2 * np.pi * hz)
     np.testing.assert_allclose(density, 2 * theirs * rr_ms.mean() / 1000, rtol=1e-6)
+
+
+def test_lomb_scargle_equals_scipys_across_a_gap_and_late_in_a_long_record():
+    rr_ms = np.random.default_rng(0).uniform(500, 1100, 1500)
+    time_s = np.cumsum(rr_ms) / 1000 + 600 * (np.arange(1500) > 400)
+    hz, density = lomb_spectrum(time_s + 800_000, rr_ms)
+    theirs = signal.lombscargle(time_s, rr_ms - rr_ms.mean(), 2 * np.pi * hz[::10])
+    np.testing.assert_allclose(density[::10], 2 * theirs * rr_ms.mean() / 1000, rtol=1e-7)
+
+
+@given(seeds, st.integers(2, 6) | st.integers(7, 500))
+def test_the_spline_equals_scipys(seed, size):
+    rng = np.random.default_rng(seed)
+    time_s, rr_ms = np.cumsum(rng.uniform(0.25, 4.9, size)), rng.uniform(250, 2500, size)
+    ours = resample_intervals(time_s, rr_ms)
+    assert 0 <= time_s[-1] - time_s[0] - (ours.size - 1) / 4 < 0.25
+    theirs = CubicSpline(time_s, rr_ms)(time_s[0] + np.arange(ours.size) / 4)
+    np.testing.assert_allclose(ours, theirs, atol=1e-7)
+
+
+@pytest.mark.parametrize("time_s", [[1.0], [1.0, 1.0, 2.0], [1.0, 2.0, np.inf]])
+def test_resampling_refuses_times_that_do_not_increase(time_s):
+    with pytest.raises(ValueError, match="increasing times"):
+        resample_intervals(np.array(time_s), np.full(len(time_s), 800.0))
 
 
 @given(seeds, st.booleans())

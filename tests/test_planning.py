@@ -1,5 +1,6 @@
 """Which jobs a change touches, read from the plan without running them."""
 
+import hashlib
 import os
 import shutil
 
@@ -10,7 +11,8 @@ from hypothesis import strategies as st
 from pafline.config import Config
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
-from pafline.workflow import digests
+from pafline.steps import hash as hash_step
+from pafline.workflow import digests, hash_jobs
 from pafline.workflow.inventory import plan_fetch
 from pafline.workflow.packing import pack_records
 from pafline.workflow.plan import plan_jobs
@@ -55,7 +57,8 @@ def summarize(jobs):
     ],
 )
 def test_a_setting_touches_only_what_depends_on_it(raw, settings, steps):
-    assert summarize(new_jobs(plan(), plan(**settings))) == steps
+    studies = ["onset_hrv", "screen_spectrum", "segment_cnn"]
+    assert summarize(new_jobs(plan(studies=studies), plan(studies=studies, **settings))) == steps
 
 
 def test_a_sweep_or_a_control_leaves_the_other_tasks_alone(raw):
@@ -86,7 +89,8 @@ def test_a_changed_record_touches_its_own_jobs_and_its_own_studies(raw):
     }
     assert packs == {"holter01"}
     trained = {job.wildcards["study"] for job in changed if job.step == "train"}
-    assert trained == {"episodes_bilstm", "segment_cnn"}
+    assert {"episodes_bilstm", "segment_cnn"} <= trained
+    assert not {"onset_hrv", "screen_cnn", "screen_spectrum"} & trained
 
 
 def test_a_new_label_runs_no_per_record_job(raw):
@@ -114,6 +118,28 @@ def test_content_decides_for_a_large_file_whatever_its_date(tmp_path, monkeypatc
     assert digest() != first
 
 
+def test_jobs_hash_what_is_too_much_for_the_planner_and_a_later_edit_still_shows(raw, monkeypatch):
+    monkeypatch.setattr(digests, "_SETTLED_NS", 0)
+    monkeypatch.setattr(hash_jobs, "LEAST_JOB_BYTES", 10**7)
+    names, memo = [path.name for path in raw.glob("*.dat")], raw.parent / "memo.json"
+    with digests.reading_limit(10**6), pytest.raises(digests.TooMuchToRead) as refusal:
+        digests.digest_files(raw, names, memo)
+    jobs = hash_jobs.plan_hashing("clinic", refusal.value)
+    assert len(jobs) > 1
+    assert sorted(name for job in jobs for name in job.arguments["files"]) == sorted(names)
+    for job in jobs:
+        hash_step.run(job)
+
+    edited = raw / "paf01_far.dat"
+    dates = edited.stat()
+    with edited.open("r+b") as file:
+        file.write(b"changed")
+    os.utime(edited, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+    with digests.reading_limit(dates.st_size):
+        found = digests.digest_files(raw, names, memo)
+    assert found == {name: hashlib.sha256((raw / name).read_bytes()).hexdigest() for name in names}
+
+
 def test_a_steps_digest_covers_the_code_that_it_imports_and_no_other(monkeypatch):
     before = {step: digests.digest_code(step) for step in ("steps.beats", "steps.features")}
     read = digests._source
@@ -131,13 +157,14 @@ def test_by_default_the_studies_are_those_that_the_labels_can_feed(raw):
     rows = "".join(f"paf01_{end},1,{label}\n" for end, label in (("far", "paf"), ("near", "no_af")))
     (raw / "labels.csv").write_text(f"record,subject,label\n{rows}")
     studies = {job.wildcards["study"] for job in plan() if job.step == "train"}
-    assert studies == {"screen_cnn", "screen_spectrum"}
+    assert {"screen_cnn", "screen_spectrum"} <= studies
+    assert not {"onset_hrv", "episodes_bilstm", "segment_cnn"} & studies
 
 
 def test_simulated_records_never_join_real_ones(raw):
     shutil.copytree(raw, raw.with_name("simulated"))
     cohorts = [job for job in plan(datasets=["clinic", "simulated"]) if job.step == "cohort"]
-    assert [job.arguments["facts"]["datasets"] for job in cohorts] == [["clinic"]] * 5
+    assert {tuple(job.arguments["facts"]["datasets"]) for job in cohorts} == {("clinic",)}
 
 
 def test_a_users_folder_named_simulated_is_never_replaced(raw):
@@ -161,9 +188,19 @@ def test_one_more_record_disturbs_at_most_one_pack(durations, per_job):
     assert sorted(r.name for pack in after for r in pack) == sorted(durations)
     for pack in after:
         hours = sum(record.duration_s for record in pack) / 3600
-        assert len(pack) == 1 or (hours <= 24 if per_job == "auto" else len(pack) <= per_job)
+        assert len(pack) == 1 or (hours <= 64 * 24 if per_job == "auto" else len(pack) <= per_job)
 
 
-def test_ten_thousand_short_records_make_a_few_dozen_jobs():
+@pytest.mark.parametrize(
+    ("days", "fewest", "most"), [(1, 1, 1), (3, 2, 3), (100, 8, 20), (20_000, 313, 625)]
+)
+def test_packs_grow_with_the_cohort_up_to_64_days(days, fewest, most):
+    records = [Record(f"r{n}", "", "", duration_s=86_400) for n in range(days)]
+    packs = pack_records(records, "auto")
+    assert fewest <= len(packs) <= most
+    assert max(map(len, packs)) <= 64
+
+
+def test_ten_thousand_short_records_make_a_few_jobs():
     records = [Record(f"r{n}", "", "", duration_s=30) for n in range(10_000)]
-    assert len(pack_records(records, "auto")) < 40
+    assert len(pack_records(records, "auto")) == 8

@@ -3,11 +3,20 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pafline.errors import PaflineError
 from pafline.io.atomic import atomic_path
 from pafline.io.segment_store import SegmentStore
-from pafline.io.tables import VERSION_KEY, read_table, scan_table, write_frame
+from pafline.io.tables import (
+    VERSION_KEY,
+    open_table,
+    read_by_record,
+    read_table,
+    scan_table,
+    write_frame,
+)
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -23,6 +32,27 @@ def test_names_that_look_like_numbers_stay_text(tmp_path):
         tmp_path / "data/tables/rr/dataset=2024/a.parquet", pl.DataFrame({"record": ["04043"]})
     )
     assert scan_table("rr", tmp_path).collect().rows() == [("04043", "2024")]
+
+
+@given(st.lists(st.integers(1, 20), max_size=8), st.integers(1, 30))
+def test_a_record_is_read_whole_wherever_the_row_groups_end(tmp_path_factory, counts, group):
+    path = tmp_path_factory.mktemp("table") / "a.parquet"
+    names = [f"r{9 - number}" for number, count in enumerate(counts) for _ in range(count)]
+    table = pa.table({"record": pa.array(names, pa.string()), "row": range(len(names))})
+    pq.write_table(table.replace_schema_metadata({VERSION_KEY: "1"}), path, row_group_size=group)
+    found = list(read_by_record(path))
+    assert [len(rows) for _, rows in found] == counts
+    rows = [(name, row) for name, rows in found for row in rows["row"].to_pylist()]
+    assert rows == list(zip(names, range(len(names)), strict=True))
+
+
+def test_rows_and_columns_stay_in_the_order_in_which_they_were_added(tmp_path):
+    with open_table(tmp_path / "a.parquet", pa.schema({"n": pa.int64()})) as table:
+        for start in range(0, 3600, 1200):
+            table.add({"n": range(start, start + 100)})
+            for n in range(start + 100, start + 1200):
+                table.add_rows([{"n": n}])
+    assert read_table(tmp_path / "a.parquet")["n"].to_pylist() == list(range(3600))
 
 
 def test_a_newer_or_damaged_table_is_refused(tmp_path):

@@ -14,6 +14,7 @@ import pytest
 import yaml
 from projects import ENVIRONMENT, ROOT, SMALL, TABLES, Project
 
+from pafline.studies import STUDIES
 from pafline.workflow.bridge import Jobs
 
 
@@ -69,8 +70,9 @@ def test_the_per_record_rules_run_in_a_venv_without_tensorflow(tmp_path, cohort_
     output = project.snakemake("tables", "--until", "features", "manifest", "--printshellcmds")
     assert output.count(str(python)) == 4
     assert all(project.table(name).equals(finished.table(name)) for name in TABLES)
-    output = project.snakemake("train", "--until", "cohort", "--config", "studies=null")
-    assert len(list(project.folder.glob("results/runs/*/cohort/samples.parquet"))) == 5
+    project.snakemake("train", "--until", "cohort", "--config", "studies=null")
+    chosen = project.folder.glob("results/runs/*/cohort/samples.parquet")
+    assert {path.parts[-3] for path in chosen} == set(STUDIES)
 
 
 def test_a_job_keeps_its_libraries_to_its_threads():
@@ -107,6 +109,7 @@ def test_slurm_gives_the_tables_and_scores_of_a_local_run(tmp_path, cohort_folde
     if os.geteuid() != 0 or not shutil.which("slurmctld"):
         pytest.skip("needs root and SLURM; see scripts/with-slurm")
     project = Project.create(tmp_path / "étude slurm", cohort_folder, **SMALL, records_per_job=12)
+    project.hash_in_jobs()
     output = project.call(
         ROOT / "scripts/with-slurm",
         *("snakemake", "--profile", "profiles/slurm", "--retries", "0"),
@@ -115,5 +118,5 @@ def test_slurm_gives_the_tables_and_scores_of_a_local_run(tmp_path, cohort_folde
     )
     assert project.results() == finished.results()
     assert len(list(project.folder.glob("data/tables/beats/*/*"))) > 2
-    # One for all per-record jobs, then the manifest, the cohort and the two trainings.
-    assert output.count("has been submitted with SLURM jobid") == 5
+    # Two that hash, one for all per-record jobs, the manifest, the cohort and two trainings.
+    assert output.count("has been submitted with SLURM jobid") == 7

@@ -1,4 +1,5 @@
 import os
+import re
 
 import polars as pl
 from mirror import serve
@@ -11,6 +12,24 @@ def test_new_dates_run_nothing(project):
     for number, path in enumerate(sorted(project.folder.glob("[dr]*/**/*"), reverse=True)):
         os.utime(path, (1e9 + number,) * 2)
     assert jobs_in(project.snakemake("--dry-run")) == {}
+
+
+def test_jobs_hash_a_large_copy_and_find_that_nothing_changed(project, finished):
+    project.hash_in_jobs()
+    assert jobs_in(project.snakemake("--dry-run")) == {"hash": 2}
+    assert jobs_in(project.snakemake()) == {"hash": 2}
+    assert project.results() == finished.results()
+
+
+def test_the_tables_load_no_study_and_their_jobs_no_slow_library(tmp_path, cohort_folder):
+    project = Project.create(tmp_path, cohort_folder, datasets=["clinic"])
+    output = project.snakemake("tables", PYTHONPROFILEIMPORTTIME="1")
+    logs = "".join(path.read_text() for path in project.folder.glob("logs/**/*.log"))
+    in_planner, in_jobs = (set(re.findall(r"\| +([\w.]+)$", t, re.M)) for t in (output, logs))
+    assert "pafline.workflow.table_jobs" in in_planner
+    assert not {"pafline.studies.base", "polars", "numba"} & in_planner
+    assert "pafline.hrv.spectra" in in_jobs
+    assert not {"scipy.signal", "scipy.interpolate", "pandas.core", "polars", "wfdb"} & in_jobs
 
 
 def test_a_training_setting_runs_no_per_record_job(project):

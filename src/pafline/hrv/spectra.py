@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 
 BANDS_HZ = {"ulf": (0.0, 0.003), "vlf": (0.003, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 TOP_HZ = 0.4
 NEGLIGIBLE_MS2 = 1e-9  # power below this is rounding noise
+_REACH = 12  # grid cells on each side of a point
+_VARIANCE = _REACH / (1.5 * math.pi)  # makes the errors of cutting off and of aliasing equal
 
 
 class Spectrum(NamedTuple):
@@ -27,7 +29,7 @@ class Spectrum(NamedTuple):
 
     def power_ms2(self, low_hz: float, high_hz: float) -> float:
         width = self.hz[1] - self.hz[0]
-        return float(np.sum(self.density_ms2_hz * self.shares(low_hz, high_hz)) * width)
+        return float(np.dot(self.density_ms2_hz, self.shares(low_hz, high_hz)) * width)
 
 
 def measure_bands(spectrum: Spectrum) -> dict[str, float]:
@@ -60,11 +62,10 @@ def lomb_spectrum(time_s: FloatArray, rr_ms: FloatArray) -> Spectrum:
 
     It is scaled so that its area up to half the heart rate is the variance.
     """
-    time_s = time_s - time_s[0]
-    step_hz = 1 / (4 * time_s[-1])
+    time_s = np.asarray(time_s, np.float64) - time_s.min()
+    step_hz = 1 / (4 * time_s.max())
     count = math.ceil(TOP_HZ / step_hz) + 1
-    signal = _fourier_sums(time_s, rr_ms - rr_ms.mean(), step_hz, count)
-    window = _fourier_sums(time_s, np.ones_like(time_s), 2 * step_hz, count)
+    signal, window = _fourier_sums(time_s * step_hz, rr_ms - rr_ms.mean(), count)
     # Lomb's time shift makes the sine and the cosine orthogonal on these sample times.
     shifted = signal * np.exp(-0.5j * np.angle(window))
     cosines, sines = time_s.size + np.abs(window), time_s.size - np.abs(window)
@@ -79,15 +80,25 @@ def _mean_periodogram(segments: FloatArray, taper: FloatArray, fs: float) -> Spe
     return Spectrum(np.fft.rfftfreq(taper.size, 1 / fs), density)
 
 
-def _fourier_sums(
-    time_s: FloatArray, weights: FloatArray, step_hz: float, count: int
-) -> np.typing.NDArray[np.complex128]:
-    """Σ weights · exp(2πi · k · step_hz · time_s) for k from 1 to `count`, exactly.
+def _fourier_sums(turns: FloatArray, values: FloatArray, count: int) -> tuple[AnyArray, AnyArray]:
+    """Σ values · z^k and Σ z^2k for k from 1 to `count`, where z is exp(-2πi · turns).
 
-    Writing k as a · side + b turns the sums into one product of two small matrices.
+    Each point is spread over an even grid as a Gaussian, which is divided out again after an FFT
+    (Dutt and Rokhlin 1993). The error is about 1e-11 of the sum of the sizes. `turns` runs from 0
+    to 1/4, and the sums are those of a slightly later series, which no periodogram can tell.
     """
-    side = math.isqrt(count) + 1
-    turn = np.exp(2j * np.pi * step_hz * time_s)
-    fine = np.cumprod(np.broadcast_to(turn, (side, turn.size)), axis=0)
-    coarse = np.cumprod(np.vstack([weights, np.tile(fine[-1], (side - 1, 1))]), axis=0)
-    return (coarse @ fine.T).ravel()[:count]
+    least = max(8 * count, 8 * _REACH)
+    size = min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3, 5))
+    cell, fraction = np.divmod(turns * size, 1)
+    offsets = np.arange(2 * _REACH)[:, None]
+    bell = offsets - (fraction + (_REACH - 1))
+    bell *= bell
+    bell *= -0.5 / _VARIANCE
+    np.exp(bell, out=bell)
+    cells = (cell.astype(np.intp) + offsets).ravel()
+    plain = np.fft.rfft(np.bincount(cells, bell.ravel(), size))
+    bell *= values
+    weighted = np.fft.rfft(np.bincount(cells, bell.ravel(), size))
+    cycles = np.arange(1, 2 * count + 1) / size
+    gain = np.exp(2 * np.pi**2 * _VARIANCE * cycles**2) / math.sqrt(2 * np.pi * _VARIANCE)
+    return weighted[1 : count + 1] * gain[:count], plain[2 : 2 * count + 1 : 2] * gain[1::2]

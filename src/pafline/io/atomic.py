@@ -9,18 +9,20 @@ from typing import Any
 
 
 @contextmanager
-def atomic_path(path: Path, suffix: str = "") -> Iterator[Path]:
+def atomic_path(path: Path, suffix: str = "", *, durable: bool = True) -> Iterator[Path]:
     """Yield a path to write to, and move that file to `path` if the block succeeds.
 
     The temporary name is fixed, so the rerun of a killed job reuses it and no litter stays.
-    `suffix` is for writers that insist on a file ending.
+    `suffix` is for writers that insist on a file ending. `durable=False` spares the wait for the
+    disk, for a file that is checked and written again after a power cut.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial{suffix}")
     try:
         yield partial
-        with partial.open("rb") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
         partial.replace(path)
     except OSError as error:
         error.filename = error.filename or str(path)
@@ -29,8 +31,8 @@ def atomic_path(path: Path, suffix: str = "") -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomic_path(path) as partial:
+def write_text(path: Path, text: str, *, durable: bool = True) -> None:
+    with atomic_path(path, durable=durable) as partial:
         partial.write_text(text, encoding="utf-8")
 
 

@@ -1,7 +1,10 @@
 """Parquet tables: written with a format version, and checked for it when read."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,15 +21,37 @@ FORMAT_VERSION = 1
 VERSION_KEY = b"pafline_format_version"
 
 
+def spare_pandas() -> None:
+    """Keep pyarrow from importing pandas, which it does at its first array and takes 0.3 s over.
+
+    pyarrow asks once, and from then on converts no data frame. So this is for a process of
+    pafline's own, and not for a user's.
+    """
+
+    class Refusal:
+        def find_spec(self, name: str, *_: Any) -> None:
+            if name == "pandas":
+                raise ModuleNotFoundError(name)
+
+    refusal: Any = Refusal()
+    sys.meta_path.insert(0, refusal)
+    try:
+        pa.array([0])
+    finally:
+        sys.meta_path.remove(refusal)
+
+
 class TableWriter:
     """Appends rows as they come, so that a job holds little more than one record in memory."""
 
     _GROUP_BYTES = 16 * 2**20
+    _MOST_ROWS = 1000
 
     def __init__(self, path: Path, schema: pa.Schema) -> None:
         self._schema = schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
         self._file = pq.ParquetWriter(path, self._schema, compression="zstd")
         self._waiting: list[pa.Table] = []
+        self._rows: list[dict[str, Any]] = []
         self._bytes = 0
 
     def add(self, columns: Mapping[str, Any]) -> None:
@@ -34,17 +59,27 @@ class TableWriter:
 
     def add_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
         """Append rows given as mappings. A column that a row lacks is null."""
-        self.add_table(pa.Table.from_pylist(list(rows), schema=self._schema))
+        self._rows += map(dict, rows)
+        if len(self._rows) >= self._MOST_ROWS:
+            self._convert_rows()
 
     def add_table(self, table: pa.Table) -> None:
+        self._convert_rows()
         self._waiting.append(table)
         self._bytes += table.nbytes
         if self._bytes > self._GROUP_BYTES:
             self._flush()
 
     def close(self) -> None:
+        self._convert_rows()
         self._flush()
         self._file.close()
+
+    def _convert_rows(self) -> None:
+        """A thousand rows take little longer to convert than one."""
+        if self._rows:
+            rows, self._rows = self._rows, []
+            self.add_table(pa.Table.from_pylist(rows, schema=self._schema))
 
     def _flush(self) -> None:
         if self._waiting:
@@ -79,6 +114,16 @@ def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
     for entry in table["record"].value_counts().to_pylist():
         yield entry["values"], table.slice(start, entry["counts"])
         start += entry["counts"]
+
+
+def read_by_record(path: Path) -> Iterator[tuple[str, pa.Table]]:
+    """`split_by_record` for a file, of which little more than one record is in memory."""
+    _check_version(path)
+    file = pq.ParquetFile(path)
+    groups = (file.read_row_group(n, use_threads=False) for n in range(file.num_row_groups))
+    pieces = (piece for group in groups for piece in split_by_record(group))
+    for record, own in groupby(pieces, itemgetter(0)):
+        yield record, pa.concat_tables([rows for _, rows in own])
 
 
 def scan_files(paths: Iterable[Path]) -> "pl.LazyFrame":

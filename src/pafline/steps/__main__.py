@@ -1,6 +1,7 @@
 """Runs one job of the plan: `python -m pafline.steps JOB_FILE --threads N --log FILE`."""
 
 import argparse
+import gc
 import os
 import sys
 import traceback
@@ -41,7 +42,13 @@ def run_job(job: Job, log: Path | None) -> None:
             with log.open("w") as file:
                 os.dup2(file.fileno(), sys.stdout.fileno())
                 os.dup2(file.fileno(), sys.stderr.fileno())
-        import_module(f"pafline.steps.{job.step}").run(job)
+        # Modules live as long as the job, so collecting among them, now or at exit, is wasted.
+        gc.disable()
+        step = import_module(f"pafline.steps.{job.step}")
+        gc.freeze()
+        gc.enable()
+        step.run(job)
+        gc.freeze()
 
 
 def main() -> int:

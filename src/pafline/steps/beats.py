@@ -9,7 +9,7 @@ from pafline.arrays import FloatArray
 from pafline.datasets.duplicates import sketch_series
 from pafline.datasets.source import RecordSource
 from pafline.errors import RecordError
-from pafline.io.tables import open_table
+from pafline.io.tables import open_table, spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.stale import remove_earlier_versions
 
@@ -29,6 +29,7 @@ RECORDS = pa.schema(
 
 
 def run(job: Job) -> None:
+    spare_pandas()
     remove_earlier_versions(map(Path, job.outputs.values()))
     folder, lead = Path(job.arguments["folder"]), job.arguments["lead"]
     with (

@@ -10,7 +10,7 @@ from pafline.errors import RecordError
 from pafline.hrv.features import HrvWindow, split_into_windows
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.names import FEATURES, NORMALIZATIONS
-from pafline.io.tables import open_table, read_table, split_by_record
+from pafline.io.tables import open_table, read_by_record, read_table, spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.stale import remove_earlier_versions
 
@@ -28,11 +28,12 @@ SCHEMA = pa.schema(
 
 
 def run(job: Job) -> None:
+    spare_pandas()
     remove_earlier_versions([job.output("features")])
     records = read_table(job.input("records")).select(["record", "duration_s"])
     duration_s = dict(zip(*records.to_pydict().values(), strict=True))
     with open_table(job.output("features"), SCHEMA) as table:
-        for record, rr in split_by_record(read_table(job.input("rr"))):
+        for record, rr in read_by_record(job.input("rr")):
             intervals = Intervals.from_table(rr)
             rows = _measure_record(intervals, duration_s[record], job.arguments)
             table.add_rows([{"record": record, **row} for row in rows])

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.hrv.intervals import clean_intervals
-from pafline.io.tables import open_table, read_table, split_by_record
+from pafline.io.tables import open_table, read_by_record, spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.stale import remove_earlier_versions
 
@@ -21,11 +21,12 @@ RR = pa.schema(
 
 
 def run(job: Job) -> None:
+    spare_pandas()
     remove_earlier_versions([job.output("rr")])
     cleaning = dict(job.arguments)
     target_bpm = cleaning.pop("target_bpm")
     with open_table(job.output("rr"), RR) as table:
-        for record, beats in split_by_record(read_table(job.input("beats"))):
+        for record, beats in read_by_record(job.input("beats")):
             intervals = clean_intervals(beats["time_s"].to_numpy(), **cleaning)
             kept = intervals.kept
             normalized = intervals.normalized(target_bpm).rr_ms if kept.any() else None

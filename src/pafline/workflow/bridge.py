@@ -1,12 +1,13 @@
 """Hands the plan to Snakemake's rules: their inputs, their resources and their commands."""
 
+import gc
 import math
 import os
 import shlex
 import shutil
 import sys
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -20,11 +21,12 @@ from pafline.config_file import load_config
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
-from pafline.workflow import layout
-from pafline.workflow.digests import PACKAGE
-from pafline.workflow.inventory import plan_fetch
+from pafline.workflow import hash_jobs, layout
+from pafline.workflow.digests import PACKAGE, TooMuchToRead, reading_limit, shared_memos
+from pafline.workflow.inventory import Inventory, plan_fetch, take_inventory
 from pafline.workflow.job import STATE, Job, job_path, load_job
 from pafline.workflow.stale import remove_stale_parts
+from pafline.workflow.table_jobs import TABLE_STEPS, plan_all_tables
 
 RuleFunction = Callable[..., Any]
 
@@ -34,21 +36,24 @@ class Jobs:
 
     def __init__(self, workflow: Any, checkpoints: Any, overrides: Mapping[str, Any]) -> None:
         self._workflow, self._checkpoints = workflow, checkpoints
-        self._fetches: list[Job] = []
+        self._first: dict[Path, Job] = {}  # the jobs that have to end before there can be a plan
+        self._inventories: dict[str, Inventory] = {}
+        gc.freeze()  # Snakemake's libraries stay, and walking them at each collection is slow
         with _plain_errors():
             self.config = load_config(Path("config.yaml"), overrides)
             if not workflow.is_main_process:
                 return
             for name in dict.fromkeys(self.config.datasets):
-                if fetch := plan_fetch(self.config, name):
-                    fetch.output("done").unlink(missing_ok=True)
-                    fetch.save()
-                    self._fetches.append(fetch)
-        if not self._fetches:
-            _ = self._plan  # so that a fault in the data stops the run before anything else
+                self._first |= _save(self._survey(name))
+            for job in self._first.values():
+                job.output("done").unlink(missing_ok=True)
 
     def fetched(self, _: Any) -> list[str]:
-        return [job.outputs["done"] for job in self._fetches]
+        return [job.outputs["done"] for job in self._first.values() if job.step == "fetch"]
+
+    def prepared(self, _: Any) -> list[str]:
+        """For a target: the data sets are fetched and hashed."""
+        return [job.outputs["done"] for job in self._first.values()]
 
     def outputs(self, *steps: str) -> RuleFunction:
         """For a target: the files of all jobs of these steps."""
@@ -56,8 +61,7 @@ class Jobs:
         def files(wildcards: Any) -> list[str]:
             if not self._workflow.is_main_process:
                 return []
-            self._await_fetches()
-            jobs = (job for job in self._plan.values() if job.step in steps)
+            jobs = (job for step in steps for job in self._plan(step).values() if job.step == step)
             return [path for job in jobs for path in job.outputs.values()]
 
         return files
@@ -114,48 +118,87 @@ class Jobs:
                     f"{Path.cwd()}: another run is working in this folder. "
                     "Wait for it to end, or use a folder of your own (pafline init)."
                 )
-            if self._fetches:
+            self._drop_default_rate_limit()
+            if self._first:
                 return
-            for path in set((STATE / "jobs").iterdir()) - {j.path for j in self._plan.values()}:
-                path.unlink()
-            for job in self._plan.values():
+            plan = self._tables | vars(self).get("_after_tables", {})
+            steps, current = {job.step for job in plan.values()}, {j.path for j in plan.values()}
+            for path in set((STATE / "jobs").iterdir()) - current:
+                if path.name.lstrip(".").partition(".")[0] in steps | {"fetch", "hash"}:
+                    path.unlink()
+            for job in plan.values():
                 if job.step == "manifest":
                     remove_stale_parts(job)
 
     def finish(self) -> None:
-        for folder in ("outdated", "locks"):
-            shutil.rmtree(STATE / folder, ignore_errors=True)
+        spent = [STATE / name for name in ("outdated", "locks", "hashed")]
+        spent += [shared_memos(STATE / "digests" / f"{name}.json") for name in self._inventories]
+        for folder in spent:
+            shutil.rmtree(folder, ignore_errors=True)
 
     @property
     def _deployment(self) -> Any:
         return self._workflow.deployment_settings.deployment_method
 
+    def _drop_default_rate_limit(self) -> None:
+        """Snakemake's limit of 100 jobs a second is never reached, and no option removes it.
+
+        Its timers hold the end of every run for a second, and each finished job adds one that
+        weighs all waiting jobs again every second.
+        """
+        scheduler = self._workflow.scheduler
+        limit = getattr(scheduler, "job_rate_limiter", None)
+        if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+            scheduler.job_rate_limiter = None
+
+    def _survey(self, name: str) -> list[Job]:
+        """Take a data set's inventory, or give the jobs that have to come before it."""
+        if fetch := plan_fetch(self.config, name):
+            return [fetch]
+        try:
+            with reading_limit(hash_jobs.PLANNER_BYTES):
+                self._inventories[name] = take_inventory(self.config, name)
+        except TooMuchToRead as unread:
+            return hash_jobs.plan_hashing(name, unread)
+        return []
+
+    def _plan(self, step: str) -> dict[Path, Job]:
+        """The part of the plan that has the jobs of this step."""
+        if step in ("fetch", "hash"):
+            return self._first
+        if "_tables" not in vars(self):
+            for job in self._first.values():
+                getattr(self._checkpoints, job.step).get(**job.wildcards)
+        # After a checkpoint the scheduler is running, and would take an exit for the user's wish.
+        with _plain_errors(WorkflowError if self._first else SystemExit):
+            return self._tables if step in TABLE_STEPS else self._after_tables
+
     @cached_property
-    def _plan(self) -> dict[Path, Job]:
-        from pafline.workflow.plan import plan_jobs  # nodes are spared its imports
+    def _datasets(self) -> list[Inventory]:
+        for name in set(self.config.datasets) - set(self._inventories):
+            self._inventories[name] = take_inventory(self.config, name)
+        return [self._inventories[name] for name in sorted(self._inventories)]
 
-        # After a fetch the scheduler is running, and would take an exit for the user's wish.
-        with _plain_errors(WorkflowError if self._fetches else SystemExit):
-            plan = {job_path(job.step, job.wildcards): job for job in plan_jobs(self.config)}
-            for job in plan.values():
-                job.save()
-        return plan
+    @cached_property
+    def _tables(self) -> dict[Path, Job]:
+        return _save(plan_all_tables(self.config, self._datasets))
 
-    def _await_fetches(self) -> None:
-        for job in self._fetches:
-            self._checkpoints.fetch.get(**job.wildcards)
+    @cached_property
+    def _after_tables(self) -> dict[Path, Job]:
+        from pafline.workflow.plan import plan_after_tables  # it loads every study
+
+        return _save(plan_after_tables(self.config, self._datasets, list(self._tables.values())))
 
     def _find(self, step: str, wildcards: Any) -> Job:
         path = job_path(step, dict(wildcards))
         if not self._workflow.is_main_process:
             return load_job(path)
-        self._await_fetches()
-        if path not in self._plan:
+        if (job := self._plan(step).get(path)) is None:
             raise WorkflowError(
                 f"The present settings and recordings call for no {step} job with "
                 f"{dict(wildcards)}. Ask for the target `tables` or `train`."
             )
-        return self._plan[path]
+        return job
 
     @staticmethod
     def _outdate(job: Job) -> list[str]:
@@ -169,6 +212,14 @@ class Jobs:
             if path.exists() and path.stat().st_mtime >= mark.stat().st_mtime:
                 os.utime(path, (mark.stat().st_mtime - 1,) * 2)
         return [str(mark)]
+
+
+def _save(jobs: Iterable[Job]) -> dict[Path, Job]:
+    """Write the jobs' files, and index the jobs as a rule finds them: by step and wildcards."""
+    plan = {job_path(job.step, job.wildcards): job for job in jobs}
+    for job in plan.values():
+        job.save()
+    return plan
 
 
 def _is_current(job: Job) -> bool:

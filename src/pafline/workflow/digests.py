@@ -2,10 +2,14 @@
 
 import hashlib
 import json
+import math
+import os
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +20,11 @@ PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from (pafline[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # A file can change again within one tick of its file system's clock and keep its times.
 _SETTLED_NS = 2 * 10**9
+_SMALL_BYTES = 2**18
+_LIMIT_BYTES = ContextVar("reading limit", default=math.inf)
+
+# For each file: its size, inode and times, or None if they cannot vouch for it, and its digest.
+Memo = dict[str, list[Any]]
 
 
 def digest(*parts: Any) -> str:
@@ -23,8 +32,33 @@ def digest(*parts: Any) -> str:
 
 
 def digest_file(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    sha = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(_SMALL_BYTES):
+            sha.update(block)
+    return sha.hexdigest()
+
+
+class TooMuchToRead(Exception):
+    """The files in `sizes` are new or changed, and hold more bytes than the reading limit."""
+
+    def __init__(self, folder: Path, sizes: dict[str, int], memo: Path) -> None:
+        self.folder, self.sizes, self.memo = folder, sizes, memo
+
+
+@contextmanager
+def reading_limit(size_bytes: float) -> Iterator[None]:
+    """Have `digest_files` raise `TooMuchToRead` rather than read more than this in one call."""
+    token = _LIMIT_BYTES.set(size_bytes)
+    try:
+        yield
+    finally:
+        _LIMIT_BYTES.reset(token)
+
+
+def shared_memos(memo: Path) -> Path:
+    """The folder in which other processes leave memos for `digest_files` to take over."""
+    return memo.with_suffix(".parts")
 
 
 def digest_files(folder: Path, names: Iterable[str], memo: Path) -> dict[str, str]:
@@ -33,29 +67,50 @@ def digest_files(folder: Path, names: Iterable[str], memo: Path) -> dict[str, st
     `memo` spares reading a file whose size, inode and times are as before. One of those is the
     change time, which no program can set back, so an edit cannot hide behind an old date.
     """
-    try:
-        known = json.loads(memo.read_bytes())
-    except (OSError, ValueError):
-        known = {}
+    known, *shared = map(_read_memo, [memo, *shared_memos(memo).glob("*.json")])
+    offered = {(n, *entry[0]): entry for part in shared for n, entry in part.items() if entry[0]}
     settled_ns = time.time_ns() - _SETTLED_NS
-
-    def look(name: str) -> list[Any]:
+    current: Memo = {}
+    unread: dict[str, list[int]] = {}
+    for name in names:
         try:
-            stat = (folder / name).stat()
-            state = [stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns]
-            if name in known and known[name][0] == state:
-                return known[name]
-            return [state if stat.st_ctime_ns < settled_ns else None, digest_file(folder / name)]
+            stat = os.stat(os.path.join(folder, name))  # noqa: PTH116, PTH118  (3 times faster)
+        except OSError as error:
+            current[name] = [None, type(error).__name__]
+            continue
+        state = [stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns]
+        if name in known and known[name][0] == state:
+            current[name] = known[name]
+        elif entry := offered.get((name, *state)):
+            current[name] = entry
+        else:
+            unread[name] = state
+    sizes = {name: state[0] for name, state in unread.items()}
+    if sum(sizes.values()) > _LIMIT_BYTES.get():
+        raise TooMuchToRead(folder, sizes, memo)
+
+    def read(name: str) -> list[Any]:
+        state = unread[name]
+        try:
+            return [state if state[-1] < settled_ns else None, digest_file(folder / name)]
         except OSError as error:
             return [None, type(error).__name__]
 
-    names = list(names)
+    # Threads that read small files spend their time waiting for each other.
+    large = [name for name, size in sizes.items() if size > _SMALL_BYTES]
     with ThreadPoolExecutor(4) as pool:
-        batches = pool.map(lambda at: {n: look(n) for n in names[at::4]}, range(4))
-        current = {name: entry for batch in batches for name, entry in batch.items()}
-    if current != known:
+        current |= zip(large, pool.map(read, large), strict=True)
+    current |= {name: read(name) for name in unread if name not in current}
+    if current != known or not memo.exists():
         write_text(memo, json.dumps(current))
     return {name: sha for name, (_, sha) in current.items()}
+
+
+def _read_memo(path: Path) -> Memo:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
 
 
 @cache

@@ -44,8 +44,8 @@ class Job:
 
     def save(self) -> None:
         text = json.dumps(vars(self))
-        if not self.path.is_file() or self.path.read_text() != text:
-            write_text(self.path, text)
+        if not self.path.is_file() or self.path.read_bytes() != text.encode():
+            write_text(self.path, text, durable=False)
 
 
 def job_path(step: str, wildcards: dict[str, str]) -> Path:

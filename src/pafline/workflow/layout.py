@@ -8,6 +8,7 @@ MLFLOW_DB = Path("results/mlflow.db")
 SIMULATED_MARK = "SIMULATED"  # a file in a data set's folder
 
 FETCHED = ".snakemake/pafline/fetched/{dataset}"
+HASHED = ".snakemake/pafline/hashed/{dataset}/{key}"
 COHORT = "results/runs/{study}/cohort/cohort-{key}.json"
 RUN = "results/runs/{study}/{task}/{protocol}/run-{key}.json"
 SCORES = {

@@ -10,21 +10,29 @@ from pafline.workflow.digests import PACKAGE, digest, digest_code, digest_file
 from pafline.workflow.inventory import Inventory, take_inventory
 from pafline.workflow.job import Job
 from pafline.workflow.study_jobs import can_run, find_wanted, plan_study, resolve_settings
-from pafline.workflow.table_jobs import plan_tables, table_recipes
+from pafline.workflow.table_jobs import plan_all_tables, table_recipes
 
 
 def plan_jobs(config: Config) -> list[Job]:
     datasets = [take_inventory(config, name) for name in sorted(set(config.datasets))]
+    tables = plan_all_tables(config, datasets)
+    return tables + plan_after_tables(config, datasets, tables)
+
+
+def plan_after_tables(
+    config: Config, datasets: Sequence[Inventory], tables: Sequence[Job]
+) -> list[Job]:
+    """The jobs of the studies, then the scores, the logging and the report."""
     recipes = table_recipes(config)
-    jobs = [job for data in datasets for job in plan_tables(config, data, recipes)]
-    manifests = {j.wildcards["dataset"]: j.outputs[j.step] for j in jobs if j.step == "manifest"}
+    jobs: list[Job] = []
+    manifests = {j.wildcards["dataset"]: j.outputs[j.step] for j in tables if j.step == "manifest"}
     for name in STUDIES:
         if config.studies is None or name in config.studies:
             study = load_study(name)
             wanted = find_wanted(study, datasets)
             if config.studies is not None or can_run(study, wanted):
                 jobs += plan_study(config, study, wanted, recipes, manifests)
-    return jobs + _plan_results(config, datasets, jobs)
+    return jobs + _plan_results(config, datasets, [*tables, *jobs])
 
 
 def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[Job]) -> list[Job]:

@@ -10,6 +10,8 @@ from pafline.workflow.digests import digest, digest_code
 from pafline.workflow.inventory import Inventory
 from pafline.workflow.job import Job
 
+TABLE_STEPS = ("beats", "rr", "features", "manifest")
+
 
 def table_recipes(config: Config) -> dict[str, str]:
     """For each table, a digest of the code and the settings that lead to it."""
@@ -35,9 +37,16 @@ def describe_records(config: Config, data: Inventory, records: Sequence[Record])
     return {"folder": str(data.folder), "records": entries, "lead": config.beats.lead}
 
 
+def plan_all_tables(config: Config, datasets: Sequence[Inventory]) -> list[Job]:
+    recipes = table_recipes(config)
+    return [job for data in datasets for job in plan_tables(config, data, recipes)]
+
+
 def plan_tables(config: Config, data: Inventory, recipes: Mapping[str, str]) -> list[Job]:
     def part(table: str, pack: str) -> str:
         return part_path(table, data.name, pack, recipes["beats" if table == "records" else table])
+
+    sizes = {pack: measure_records(records) for pack, records in data.packs.items()}
 
     def job(step: str, pack: str, reads: list[str], writes: list[str], arguments: Any) -> Job:
         return Job(
@@ -47,7 +56,7 @@ def plan_tables(config: Config, data: Inventory, recipes: Mapping[str, str]) -> 
             {table: [part(table, pack)] for table in reads},
             {table: part(table, pack) for table in writes},
             arguments,
-            measure_records(data.packs[pack]),
+            sizes[pack],
         )
 
     rr = config.rr.model_dump()
