@@ -1,6 +1,6 @@
 """What a page is made of. Blocks hold plain text, which the template escapes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 
@@ -26,6 +26,12 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Link:
+    text: str
+    target: str  # a path from the page's folder
+
+
+@dataclass(frozen=True)
 class Table:
     caption: str
     header: Sequence[str]
@@ -41,7 +47,32 @@ class Picture:
     data_uri: str
 
 
-Block = Heading | Paragraph | Notice | Table | Picture
+@dataclass(frozen=True)
+class Drawing:
+    """SVG that is part of the page, so that its text keeps its size on any screen.
+
+    `markup` is the one thing that is not escaped. In a table's cell, the caption is not shown.
+    """
+
+    caption: str
+    markup: str
+    title: str = ""
+    key: Sequence[tuple[str, str]] = ()  # each colour's class in the page's style, and its meaning
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    drawings: Sequence[Drawing]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The few figures that a reader looks for first, by their names."""
+
+    cells: Mapping[str, Cell]
+
+
+Block = Heading | Paragraph | Notice | Link | Table | Picture | Drawing | SideBySide | Facts
 
 
 @dataclass(frozen=True)
