@@ -14,6 +14,7 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.timing import FAR, describe_timing
 from pafline.detection.trace import SHAPE_SCALE
 from pafline.errors import PaflineError
+from pafline.io.atomic import atomic_path
 
 Weights = Mapping[str, FloatArray]
 
@@ -33,6 +34,11 @@ def load_weights(path: Path) -> Weights:
             "Upgrade pafline."
         )
     return weights
+
+
+def save_weights(path: Path, weights: Weights) -> None:
+    with atomic_path(path, ".npz") as partial:
+        np.savez(partial, allow_pickle=False, format_version=FORMAT_VERSION, **weights)
 
 
 @cache
@@ -65,8 +71,7 @@ def run_network(weights: Weights, name: str, inputs: FloatArray, edges: IntArray
 
 def join_inputs(timing: FloatArray, log_odds: FloatArray, shapes: IntArray) -> FloatArray:
     """The second network's input: timing, the first network's answer, and one lead's shapes."""
-    verdict = np.clip(log_odds, -8, 8)[:, None] / 3
-    return np.hstack([timing, verdict, shapes / np.float32(SHAPE_SCALE)])
+    return np.hstack([timing, log_odds[:, None] / 3, shapes / np.float32(SHAPE_SCALE)])
 
 
 def judge_beats(weights: Weights, rr_s: FloatArray, shapes: IntArray | None = None) -> FloatArray:
@@ -80,6 +85,6 @@ def judge_beats(weights: Weights, rr_s: FloatArray, shapes: IntArray | None = No
         answer = run_network(weights, "timing", timing, edges)
         if shapes is not None and "waveform/in" in weights:
             leads = (join_inputs(timing, answer, lead) for lead in shapes[rows].swapaxes(0, 1))
-            answer = np.mean([run_network(weights, "waveform", x, edges) for x in leads], axis=0)
+            answer += np.mean([run_network(weights, "waveform", x, edges) for x in leads], axis=0)
         log_odds[start : start + _BEATS_AT_ONCE] = answer[start - first :][:_BEATS_AT_ONCE]
     return log_odds

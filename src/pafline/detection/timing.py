@@ -10,6 +10,7 @@ SHORTEST_S, LONGEST_S = 0.2, 3.0
 # Intervals to each side that are searched for a repeat. Ectopic beats repeat; AF does not.
 NEAR, FAR = 8, 32
 _ALIKE = 0.04  # between log intervals
+_GAINS = np.array([1.2, 3, 25, 8, 8, 3, 15, 10], np.float32)[:, None]
 
 
 def intervals_of(times_s: FloatArray) -> FloatArray:
@@ -23,7 +24,7 @@ def describe_timing(rr_s: FloatArray, edges: IntArray) -> FloatArray:
     log_rr = np.log(np.clip(rr_s, SHORTEST_S, LONGEST_S) / 0.75).astype(np.float32)
     raw = np.zeros((FEATURES, log_rr.size), np.float32)
     _compare(log_rr, edges.astype(np.int64), raw)
-    raw[:8] = np.tanh(raw[:8] * np.float32([[1.2], [3], [25], [8], [8], [3], [15], [10]]))
+    raw[:8] = np.tanh(raw[:8] * _GAINS)
     raw[8:12] = np.sqrt(raw[8:12])
     raw[12] = np.log(raw[12] + 0.01) / 2 + 1.3
     raw[13] = 1  # tells a neighbour that is there from the zeros beyond an edge

@@ -26,7 +26,8 @@ def trace_beats(
     recording: Signal | BeatSeries, progress: Callable[[float], None] | None = None
 ) -> Trace:
     """Find the beats of a recording in bounded memory. `progress` is told the seconds done."""
-    shapes, unreadable_s = None, np.empty((0, 2))
+    shapes = None
+    unreadable_s: FloatArray = np.empty((0, 2))
     if isinstance(recording, Signal):
         times_s, shapes, unreadable_s = _scan(recording, progress)
     else:
@@ -45,7 +46,8 @@ def _scan(
     from pafline.ecg.shapes import MEASURES, measure_shapes
 
     leads = min(len(signal.names), 2)
-    times, unreadable = [np.empty(0)], [np.empty((0, 2))]
+    times: list[FloatArray] = [np.empty(0)]
+    unreadable: list[FloatArray] = [np.empty((0, 2))]
     shapes = [np.empty((0, leads, MEASURES), np.int8)]
     for stretch in scan_ecg(signal):
         rows = np.searchsorted(stretch.context_s, stretch.times_s)

@@ -1,5 +1,6 @@
 """Scores with 95% intervals, from resampling people rather than samples."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,35 @@ def estimate_classification(
 def estimate_mean(values: FloatArray, subject: AnyArray, resamples: int = 2000) -> Estimate:
     group, weights = _resample_subjects(subject, resamples)
     return _summarize(weights @ np.bincount(group, values) / (weights @ np.bincount(group)), group)
+
+
+def estimate_counts(
+    cells: Sequence[AnyArray], subject: AnyArray, resamples: int = 2000
+) -> dict[str, Estimate]:
+    """The measures of `measure_confusion`, from each row's counts of TP, FP, FN and TN."""
+    group, weights = _resample_subjects(subject, resamples)
+    values = measure_confusion(*(weights @ np.bincount(group, cell) for cell in cells))
+    count = int(np.sum(cells))
+    return {name: _summarize(series, group)._replace(n=count) for name, series in values.items()}
+
+
+def estimate_ratio(
+    hits: AnyArray, chances: AnyArray, subject: AnyArray, resamples: int = 2000
+) -> Estimate:
+    """The sum of `hits` over the sum of `chances`."""
+    none = np.zeros(hits.size)
+    return estimate_counts((hits, none, chances - hits, none), subject, resamples)["recall"]
+
+
+def estimate_median(values: FloatArray, subject: AnyArray, resamples: int = 2000) -> Estimate:
+    """The lower median, which is one of the values."""
+    if not values.size:
+        return Estimate(np.nan, np.nan, np.nan, 0, "undefined: there is no value")
+    order = np.argsort(values)
+    group, weights = _resample_subjects(subject[order], resamples)
+    totals = (np.cumsum(draw[group]) for draw in weights)
+    middles = [np.searchsorted(total, total[-1] / 2) for total in totals]
+    return _summarize(values[order][middles], group)
 
 
 def _resample_subjects(subject: AnyArray, resamples: int) -> tuple[AnyArray, FloatArray]:

@@ -7,13 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.models.rhythm_changes import Random, add_ectopy, add_errors, simulate_sinus, vary
+from pafline.models.rhythm_changes import (
+    Random,
+    add_ectopy,
+    add_errors,
+    simulate_flutter,
+    simulate_sinus,
+    vary,
+)
 
 BATCH_BEATS = 4096
 UNKNOWN = -1
 AF_SHARE = {"timing": 0.42, "waveform": 0.25}
 _BLOCK = 16  # beats that share a chance of being drawn
-SIMULATED, ECTOPY, SPLICED = 0.12, 0.2, 0.12
+SPLICED = {"timing": 0.12, "waveform": 0.35}
+SIMULATED, ECTOPY, WITHOUT_P, FLUTTER = 0.12, 0.2, 0.06, 0.03
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class Batches:
             pieces.append(self._draw_changed())
             edges.append(min(edges[-1] + pieces[-1].rr_s.size, BATCH_BEATS))
         columns = (np.concatenate(column)[:BATCH_BEATS] for column in zip(*pieces, strict=True))
-        return Piece(*columns), np.array(edges)
+        return Piece._make(columns), np.array(edges)
 
     def _draw_changed(self) -> Piece:
         rng, timing = self._rng, self._network == "timing"
@@ -55,7 +63,11 @@ class Batches:
         size = int(rng.integers(8, 64) if is_strip else rng.integers(64, 400 if timing else 128))
         is_af = rng.random() < AF_SHARE[self._network]
         piece = self._draw(is_af, size)
-        if not is_strip and rng.random() < SPLICED:
+        if not timing and not is_af and rng.random() < WITHOUT_P:
+            # Junctional rhythms, and leads that hide the P wave, have none and are no AF.
+            shapes = self._draw(True, size).shapes
+            piece = piece._replace(shapes=np.resize(shapes, piece.shapes.shape))
+        if not is_strip and rng.random() < SPLICED[self._network]:
             other = self._draw(not is_af, int(rng.integers(8, size)))
             at = rng.integers(piece.rr_s.size + 1)
             pairs = zip(piece, other, strict=True)
@@ -82,14 +94,20 @@ class Batches:
             if simulated:
                 rr_s = simulate_sinus(rr_s.size, rng)
             # More ectopic beats on top of real ones would be AF in all but name.
-            if rng.random() < (0.7 if simulated else ECTOPY * (_roughness(rr_s).mean() < 0.06)):
+            if rng.random() < (
+                0.7 if simulated else ECTOPY * (measure_roughness(rr_s).mean() < 0.06)
+            ):
                 rr_s = add_ectopy(rr_s, False, rng)
-        elif (truth == 1).all() and rng.random() < 0.1:
-            rr_s = add_ectopy(rr_s, True, rng)
+        elif (truth == 1).all():
+            if rng.random() < FLUTTER:
+                rr_s = simulate_flutter(rr_s.size, rng)
+            elif rng.random() < 0.1:
+                rr_s = add_ectopy(rr_s, True, rng)
         return Piece(rr_s, truth, shapes)
 
 
-def _roughness(rr_s: FloatArray) -> FloatArray:
+def measure_roughness(rr_s: FloatArray) -> FloatArray:
+    """How far each log interval is from the one before, capped against outliers."""
     log_rr = np.log(rr_s)
     return np.minimum(np.abs(np.diff(log_rr, prepend=log_rr[0])), 0.25)
 
@@ -97,7 +115,7 @@ def _roughness(rr_s: FloatArray) -> FloatArray:
 def _weigh_blocks(lesson: Lesson) -> FloatArray:
     """Each block's weight as an example of another rhythm (row 0) and of AF (row 1)."""
     starts = np.arange(0, lesson.rr_s.size, _BLOCK)
-    rough = np.add.reduceat(_roughness(lesson.rr_s), starts) / _BLOCK
+    rough = np.add.reduceat(measure_roughness(lesson.rr_s), starts) / _BLOCK
     beats = np.array([np.add.reduceat(lesson.truth == side, starts, dtype=int) for side in (0, 1)])
     weights = beats * np.array([1 + 30 * rough, np.ones(starts.size)])
     weights[:, (beats > 0).all(axis=0)] *= 3

@@ -19,6 +19,13 @@ def simulate_sinus(size: int, rng: Random) -> FloatArray:
     return mean_s * np.exp(depth * (swing + rest))
 
 
+def simulate_flutter(size: int, rng: Random) -> FloatArray:
+    """Flutter with a block that varies at random, which timing cannot tell from AF."""
+    waves = rng.choice(np.arange(2, 7), size, p=rng.dirichlet([3, 4, 3, 0.5, 0.3]))
+    delay_s = rng.uniform(0.01, 0.04) * rng.normal(size=size + 1)
+    return np.maximum(waves * rng.uniform(0.17, 0.27) + np.diff(delay_s), 0.28)
+
+
 @njit(cache=True)
 def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> FloatArray:
     """Premature beats from up to three foci: alone, in runs, in patterns, or not conducted.
@@ -35,7 +42,7 @@ def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> FloatArray:
     goes_on = rng.uniform(0, 0.7) if rng.random() < 0.4 and not in_af else 0.0
     repeats = rng.uniform(0.3, 0.97) if rng.random() < 0.5 else 0.0
     blocked = rng.uniform(0, 1) if rng.random() < 0.15 and not in_af else 0.0
-    rest, period, interpolated = rng.uniform(1.0, 1.3), rng.integers(0, 3), rng.random() < 0.15
+    rest, period, interpolated = rng.uniform(1.0, 1.3), int(rng.integers(0, 3)), rng.random() < 0.15
     i, due = 0, -1
     while i < rr_s.size - 1:
         if i != due and (i < due or rng.random() > rate):

@@ -21,22 +21,21 @@ POINTS = 20  # of the learning curve
 def train_network(
     name: str, lessons: Sequence[Lesson], earlier: Weights, updates: int, seed: int
 ) -> tuple[dict[str, FloatArray], list[float]]:
-    """The weights of one network, and its loss over time. `waveform` needs `timing` as `earlier`."""
+    """The weights of one network, and its loss over time. `earlier` has those it corrects."""
     rng = np.random.default_rng(seed)
     batches = Batches(lessons, name, rng)
 
     def draw() -> tuple[FloatArray, ...]:
         piece, edges = batches.draw()
-        inputs = describe_timing(piece.rr_s, edges)
+        inputs, prior = describe_timing(piece.rr_s, edges), np.zeros(edges[-1], np.float32)
         if name == "waveform":
-            inputs = join_inputs(
-                inputs, run_network(earlier, "timing", inputs, edges), piece.shapes
-            )
+            prior = run_network(earlier, "timing", inputs, edges)
+            inputs = join_inputs(inputs, prior, piece.shapes)
             # One offset for a whole piece hides whose heart and which recorder it is from.
             offsets = rng.normal(0, SHAPE_NOISE, (edges.size - 1, piece.shapes.shape[1]))
             inputs[:, -piece.shapes.shape[1] :] += np.repeat(offsets, np.diff(edges), axis=0)
         linked = find_neighbours(edges, DILATIONS[name])[..., None]
-        return inputs, linked.astype(np.float32), piece.truth.astype(np.float32)
+        return inputs, linked.astype(np.float32), prior, piece.truth.astype(np.float32)
 
     start = _start_weights(name, draw()[0].shape[1], rng)
     variables = {key: keras.Variable(value, dtype="float32") for key, value in start.items()}
@@ -48,9 +47,9 @@ def train_network(
     optimizer.build(trained)
 
     @tf.function(jit_compile=True)
-    def update(inputs: Any, linked: Any, truth: Any) -> Any:
+    def update(inputs: Any, linked: Any, prior: Any, truth: Any) -> Any:
         with tf.GradientTape() as tape:
-            log_odds = forward(variables, name, inputs, linked)
+            log_odds = prior + forward(variables, name, inputs, linked)
             # Some labels are wrong, so none is taken as certain.
             each = tf.nn.sigmoid_cross_entropy_with_logits(0.005 + 0.99 * truth, log_odds)
             loss = tf.reduce_mean(tf.where(truth == UNKNOWN, 0.0, each))

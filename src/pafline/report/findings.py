@@ -51,14 +51,15 @@ class Findings:
         chosen = (run for run in self.runs if task in (None, run.facts["task"]))
         return next(run for run in chosen if run.facts["protocol"] == protocol)
 
-    def introduce(self, question: str, citation: str, unit: str) -> list[Block]:
+    def introduce(self, question: str, citation: str | None, unit: str) -> list[Block]:
         """What the study asks and what it ran on. `unit` names its samples."""
         samples = self.cohort.table("samples")
         records = samples.n_unique(["dataset", "record"])
         count = "" if unit == "records" else f"{samples.height:,} {unit} from "
+        after = f" After {citation}." if citation else ""
         blocks: list[Block] = [
             Paragraph(
-                f"{question} After {citation}. Run on {self.source}: {count}{records:,} records "
+                f"{question}{after} Run on {self.source}: {count}{records:,} records "
                 f"of {samples['subject'].n_unique():,} people."
             )
         ]

@@ -9,7 +9,7 @@ from pafline.report.blocks import Cell, Table
 from pafline.studies.base import PROTOCOLS
 
 # Every other metric is a rate, and is shown as a percentage.
-_DECIMALS = {"auc": 3, "odds_ratio": 1, "score": 2}
+_DECIMALS = {"auc": 3, "odds_ratio": 1, "score": 2, "_s": 1}
 _HEADINGS = {
     "auc": "AUC",
     "f1": "F1 (%)",

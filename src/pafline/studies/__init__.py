@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pafline.studies.base import Study
 
-STUDIES = ("onset_hrv", "screen_cnn", "screen_spectrum", "episodes_bilstm", "segment_cnn")
+PAPERS = ("onset_hrv", "screen_cnn", "screen_spectrum", "episodes_bilstm", "segment_cnn")
+STUDIES = (*PAPERS, "detect")
 
 
 def load_study(name: str) -> "Study":
