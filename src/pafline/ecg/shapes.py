@@ -10,6 +10,8 @@ from pafline.arrays import FloatArray
 from pafline.ecg.filters import convolve, gaussian_taps
 
 MEASURES = 20
+# The columns that are positive if a QRS is like its neighbours' mean, and like any one of them.
+USUAL_QRS, RECURRING_QRS = 15, 16
 NEIGHBOURS = 8  # beats to each side
 _SMOOTHING_SIGMA_S = 0.009
 _STEP_S = 0.01
@@ -87,8 +89,8 @@ def _compare(cuts: FloatArray) -> FloatArray:
         row[12] = 2 * _correlate(own, mean, 0, _ATRIAL)
         row[13] = 2 * _correlate(own, mean, 8, _ATRIAL - 2)
         row[14] = atrial[b] / usual
-        row[15] = 3 * _correlate(own, mean, _ATRIAL, _POINTS) - 2
-        row[16] = 2 - 4 * np.sqrt(max(1 - best, 0.0))
+        row[USUAL_QRS] = 3 * _correlate(own, mean, _ATRIAL, _POINTS) - 2
+        row[RECURRING_QRS] = 2 - 4 * np.sqrt(max(1 - best, 0.0))
         row[17] = qrs[b] / usual
         row[18] = 4 * _correlate(own[1:], own, _ATRIAL, _POINTS - 1) - 3  # high if it is wide
         row[19] = 2 * _correlate(own, cuts[b - 1 if b else 1], 8, _ATRIAL - 2)

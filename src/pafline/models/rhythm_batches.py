@@ -1,12 +1,13 @@
 """Batches for the detector: pieces of labelled recordings, changed a little and laid end to end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.shapes import RECURRING_QRS, USUAL_QRS
 from pafline.models.rhythm_changes import (
     Random,
     add_ectopy,
@@ -20,8 +21,10 @@ BATCH_BEATS = 4096
 UNKNOWN = -1
 AF_SHARE = {"timing": 0.42, "waveform": 0.25}
 _BLOCK = 16  # beats that share a chance of being drawn
+# The chance of each change to a piece that can take it.
 SPLICED = {"timing": 0.12, "waveform": 0.35}
-SIMULATED, ECTOPY, WITHOUT_P, FLUTTER = 0.12, 0.2, 0.06, 0.03
+ECTOPY = {"timing": 0.2, "waveform": 0.3}
+SIMULATED, WITHOUT_P, FLUTTER = 0.12, 0.06, 0.03
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Batches:
         blocks = [_weigh_blocks(lesson) for lesson in lessons]
         self._firsts = np.cumsum([0, *(weights.shape[1] for weights in blocks)])
         self._chances = np.cumsum(np.hstack(blocks), axis=1)
+        self._ventricular = list(_find_ventricular(lessons)) if network == "waveform" else []
 
     def draw(self) -> tuple[Piece, IntArray]:
         """`BATCH_BEATS` beats, and the edges between their pieces."""
@@ -89,21 +93,35 @@ class Batches:
         shapes = np.empty((rr_s.size, 0), np.int8)
         if self._network == "waveform" and lesson.shapes is not None:
             shapes = lesson.shapes[rows, rng.integers(lesson.shapes.shape[1])]
-        if (truth == 0).all():
-            simulated = rng.random() < SIMULATED
-            if simulated:
-                rr_s = simulate_sinus(rr_s.size, rng)
-            # More ectopic beats on top of real ones would be AF in all but name.
-            if rng.random() < (
-                0.7 if simulated else ECTOPY * (measure_roughness(rr_s).mean() < 0.06)
-            ):
-                rr_s = add_ectopy(rr_s, False, rng)
-        elif (truth == 1).all():
-            if rng.random() < FLUTTER:
-                rr_s = simulate_flutter(rr_s.size, rng)
-            elif rng.random() < 0.1:
-                rr_s = add_ectopy(rr_s, True, rng)
+        in_af, ectopy = bool((truth == 1).all()), 0.0
+        if in_af and rng.random() < FLUTTER:
+            rr_s = simulate_flutter(rr_s.size, rng)
+        elif in_af:
+            ectopy = ECTOPY[self._network] / 2
+        elif (truth == 0).all() and rng.random() < SIMULATED:
+            rr_s, ectopy = simulate_sinus(rr_s.size, rng), 0.7
+        # More ectopic beats on top of many real ones would be AF in all but name.
+        elif (truth == 0).all() and measure_roughness(rr_s).mean() < 0.06:
+            ectopy = ECTOPY[self._network]
+        if rng.random() < ectopy:
+            rr_s, wide = add_ectopy(rr_s, in_af, rng)
+            if self._ventricular:
+                models, shapes = (
+                    self._ventricular[rng.integers(len(self._ventricular))],
+                    shapes.copy(),
+                )
+                shapes[wide] = models[rng.integers(len(models), size=wide.sum())]
         return Piece(rr_s, truth, shapes)
+
+
+def _find_ventricular(lessons: Sequence[Lesson]) -> Iterator[IntArray]:
+    """For each lead that has some, the shapes of early beats with an odd QRS that recurs."""
+    for lesson in lessons:
+        early = np.append(False, lesson.rr_s[1:] < 0.85 * lesson.rr_s[:-1])
+        for shapes in () if lesson.shapes is None else lesson.shapes.swapaxes(0, 1):
+            odd = (shapes[:, USUAL_QRS] < 0) & (shapes[:, RECURRING_QRS] > 0)
+            if (early & odd).sum() >= 2:
+                yield shapes[early & odd]
 
 
 def measure_roughness(rr_s: FloatArray) -> FloatArray:

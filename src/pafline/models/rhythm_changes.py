@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from pafline.arrays import FloatArray, IntArray
+from pafline.arrays import BoolArray, FloatArray, IntArray
 
 Random = np.random.Generator
 
@@ -27,12 +27,13 @@ def simulate_flutter(size: int, rng: Random) -> FloatArray:
 
 
 @njit(cache=True)
-def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> FloatArray:
+def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> tuple[FloatArray, BoolArray]:
     """Premature beats from up to three foci: alone, in runs, in patterns, or not conducted.
 
-    AF gets ventricular ones alone. The number of intervals stays.
+    AF gets ventricular ones alone. The number of intervals stays. Also returns which beats are
+    ventricular.
     """
-    changed = rr_s.copy()
+    changed, wide = rr_s.copy(), np.zeros(rr_s.size, np.bool_)
     usual = np.median(rr_s)
     rate = np.exp(rng.uniform(np.log(0.03), np.log(0.3 if in_af else 0.6)))
     foci = rng.integers(1, 4)
@@ -55,6 +56,7 @@ def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> FloatArray:
             elapsed, cycle = 0.0, rr_s[i]
             while i < rr_s.size - 1 and (elapsed == 0 or rng.random() < goes_on):
                 changed[i] = max(usual * couplings[focus] * np.exp(rng.normal(0, spread)), 0.27)
+                wide[i] = ventricular[focus]
                 elapsed, i = elapsed + changed[i], i + 1
             if in_af or not ventricular[focus]:
                 changed[i] *= rest * np.exp(rng.normal(0, spread / 2))
@@ -65,7 +67,7 @@ def add_ectopy(rr_s: FloatArray, in_af: bool, rng: Random) -> FloatArray:
                 changed[i] = np.ceil((elapsed + refractory) / cycle) * cycle - elapsed
         i += 1
         due = i + period if rng.random() < repeats else -1
-    return changed
+    return changed, wide
 
 
 def add_errors(rr_s: FloatArray, rng: Random) -> tuple[FloatArray, IntArray]:
