@@ -14,4 +14,5 @@ dependencies:
       - pyarrow==26.0.1
       - pywavelets==1.9.0
       - scipy==1.17.1
+      - soundfile==0.14.0
       - wfdb==4.3.1

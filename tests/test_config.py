@@ -72,6 +72,9 @@ def test_any_unicode_encoding_and_line_end_reads_alike(tmp_path, encoding):
     assert load(tmp_path, "seed: 3\r\ndatasets: [clínica]\r\n", encoding).datasets == ["clínica"]
 
 
-def test_an_unnamed_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(PaflineError, match=r"line 2 .* Save it as UTF-8"):
-        load(tmp_path, "seed: 3\ndatasets: [clínica]", "cp1252")
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("clínica", "cp1252"), ("Müller", "cp850"), ("Zürich", "mac-roman"), ("клиника", "cp1251")],
+)
+def test_a_legacy_code_page_is_read(tmp_path, name, encoding):
+    assert load(tmp_path, f"seed: 3\ndatasets: [{name}]\n", encoding).datasets == [name]

@@ -35,9 +35,30 @@ class _UniqueKeyLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _read_text(path: Path) -> str:
+    """Of the code pages that a file may be in, the one in which its folders exist is right."""
+
+    def count_folders(text: str) -> int:
+        try:
+            given = yaml.safe_load(_plain_spaces(text))
+            named = [*(f"data/raw/{name}" for name in given.get("datasets") or ())]
+            named += (given.get("sources") or {}).values()
+            return sum((path.parent / Path(name).expanduser()).is_dir() for name in named)
+        except (yaml.YAMLError, AttributeError, TypeError, OSError, RuntimeError):
+            return -1
+
+    return _plain_spaces(read_text(path, count_folders))
+
+
+def _plain_spaces(text: str) -> str:
+    """Web pages leave no-break spaces, and editors tabs. YAML takes neither for a space."""
+    spaces = r"(?m)^[ \t\xa0]+|(?<=[:,-])[ \t\xa0]+|[ \t\xa0]+(?=$|#)"
+    return re.sub(spaces, lambda found: found[0].expandtabs(2).replace("\xa0", " "), text)
+
+
 def _read_yaml(path: Path) -> dict[str, Any]:
     try:
-        given = yaml.load(read_text(path), _UniqueKeyLoader)
+        given = yaml.load(_read_text(path), _UniqueKeyLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else error

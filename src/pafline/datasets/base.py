@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
+from pafline.io.endings import named_beside, with_ending
 from pafline.io.text import read_text
 from pafline.io.wfdb_header import peek_header
 
@@ -35,6 +36,10 @@ class Record:
     duration_s: float = 0.0
     has_signal: bool = False
     declares_signal: bool = True
+    file: str | None = None  # the EDF or text file, for a record that is not WFDB
+    fs: float | None = None  # the user's, for a file that gives none
+    chosen_lead: str | None = None  # the user's, for this record alone
+    problem: str | None = None  # why it cannot be used, if that shows from the names alone
 
 
 @dataclass(frozen=True)
@@ -88,17 +93,19 @@ def describe_record(
 ) -> Record:
     """Look at a record's header and files. `beats` lists annotators, the best first."""
     parent, _, name = path.rpartition("/")
-    header = peek_header(folder / f"{path}.hea")
+    header_path = with_ending(record := folder / path, "hea")
+    header = peek_header(header_path)
 
     def beside(names: Iterable[str]) -> list[str]:
         return [f"{parent}/{name}" if parent else name for name in names]
 
     def first_present(annotators: Iterable[str | None]) -> str | None:
-        return next((a for a in annotators if a and (folder / f"{path}.{a}").is_file()), None)
+        return next((a for a in annotators if a and with_ending(record, a).is_file()), None)
 
     beat_annotator, rhythm_annotator = first_present(beats), first_present([rhythms])
-    signals = beside(header.signal_files)
-    endings = dict.fromkeys(filter(None, ["hea", beat_annotator, rhythm_annotator]))
+    signals = [named_beside(record.parent, file) for file in header.signal_files]
+    annotators = dict.fromkeys(filter(None, [beat_annotator, rhythm_annotator]))
+    own = [header_path.name, *(with_ending(record, annotator).name for annotator in annotators)]
     return Record(
         name=name,
         path=path,
@@ -108,8 +115,8 @@ def describe_record(
         beats=beat_annotator,
         rhythms=rhythm_annotator,
         lead=lead,
-        files=(*(f"{path}.{e}" for e in endings), *beside(header.segment_headers), *signals),
+        files=tuple(beside([*own, *header.segment_headers, *(file.name for file in signals)])),
         duration_s=header.duration_s,
-        has_signal=bool(signals) and all((folder / file).is_file() for file in signals),
+        has_signal=bool(signals) and all(file.is_file() for file in signals),
         declares_signal=bool(signals),
     )

@@ -1,57 +1,94 @@
-"""A user's own cohort: a folder of WFDB records, with `labels.csv` if they are labelled."""
+"""A user's own cohort: a folder of recordings, with `labels.csv` if they are labelled."""
 
-import re
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
-from pafline.datasets.base import Adapter, Label, Record, describe_record, find_paths
-from pafline.errors import PaflineError
-from pafline.io.text import read_rows
-from pafline.spelling import suggest
+from pafline.datasets.base import Adapter, Record, describe_record
+from pafline.datasets.labels import Labelled, find_labels, read_labels
+from pafline.errors import RecordError
+from pafline.io.channels import Channels
+from pafline.io.discovery import (
+    EDF_ENDINGS,
+    TEXT_ENDINGS,
+    describe_namesakes,
+    ending_of,
+    record_name,
+    search_folder,
+)
+from pafline.io.edf import open_edf
+from pafline.io.endings import with_ending
+from pafline.io.text import read_text
+from pafline.io.wfdb_annotations import read_annotations
+from pafline.recordings import BeatSeries
 
 LABELS_FILE = "labels.csv"
+_GLANCE_CHARACTERS = 2**14
 
 
 def list_records(folder: Path) -> list[Record]:
-    paths = find_paths(folder, r"[^.](.*[^/])?")
-    table = folder / LABELS_FILE
-    rows = _read_labels(table) if table.is_file() else {}
-    found = {path.rpartition("/")[2] for path in paths}
-    records = []
-    for path in paths + sorted(rows.keys() - found):
-        subject, label = rows.get(path.rpartition("/")[2], (None, None))
-        records.append(
-            describe_record(
-                folder, path, subject=subject, label=label, beats=["atr", "qrs"], rhythms="atr"
-            )
-        )
-    # The signal files and the segments of a record may have names of their own.
-    parts = {
-        stem
-        for record in records
-        for file in record.files
-        if (stem := file.rpartition(".")[0]) != record.path
-    }
-    return [record for record in records if record.path not in parts or record.name in rows]
+    files: dict[str, list[str]] = defaultdict(list)
+    for found in search_folder(folder):
+        files[found.name].append(found.path.relative_to(folder).as_posix())
+    # A record that is listed and has no files is still returned, to be reported as missing.
+    listed = read_text(folder / "RECORDS").split("\n") if (folder / "RECORDS").is_file() else []
+    for path in map(str.strip, listed):
+        if path and not path.startswith(".") and not path.endswith("/"):
+            name = path.rpartition("/")[2]
+            if name not in files:
+                files.setdefault(record_name(name), [f"{record_name(path)}.hea"])
+    table = find_labels(folder / LABELS_FILE)
+    rows = read_labels(table, files) if table else {}
+    for name in rows:
+        files.setdefault(name, [f"{name}.hea"])
+    return [_describe(folder, paths, rows.get(name)) for name, paths in sorted(files.items())]
 
 
-def _read_labels(path: Path) -> dict[str, tuple[str, Label | None]]:
-    rows: dict[str, tuple[str, Label | None]] = {}
-    choices = [label.value for label in Label]
-    for line, row in read_rows(path, ("record", "subject", "label")):
-        name = row["record"].removesuffix(".hea").rpartition("/")[2]
-        label = re.sub(r"[\s-]+", "_", row["label"].lower())
-        where = f"{path}: line {line}"
-        if not name or not row["subject"]:
-            raise PaflineError(
-                f"{where} lacks its record or its subject. Fill both in: "
-                "the subject keeps a person on one side of every split."
-            )
-        if label and label not in choices:
-            raise PaflineError(f"{where} has the label {row['label']!r}. {suggest(label, choices)}")
-        entry = (row["subject"], Label(label) if label else None)
-        if rows.setdefault(name, entry) != entry:
-            raise PaflineError(f"{where} contradicts an earlier row on {name!r}. Remove one.")
-    return rows
+def _describe(folder: Path, files: list[str], row: Labelled | None) -> Record:
+    file, path = files[0], files[0].rpartition(".")[0] or files[0]
+    if ending_of(file) == "hea":  # text beside a WFDB record is an export of it, or notes on it
+        files = [other for other in files if other == file or other.rpartition(".")[0] != path]
+    subject, label, fs, lead = row or (None, None, None, None)
+    record = describe_record(
+        folder, path, subject=subject, label=label, beats=["atr", "qrs"], rhythms="atr"
+    )
+    record = replace(record, fs=fs, chosen_lead=lead)
+    if len(files) > 1:
+        return replace(record, problem=describe_namesakes(files), has_signal=False)
+    qrs = with_ending(folder / path, "qrs")
+    # An .atr file may hold the rhythms alone.
+    if record.beats == "atr" and qrs.is_file() and not _marks_beats(folder / path, fs):
+        record = replace(record, beats="qrs", files=(*record.files, path + qrs.suffix))
+    if ending_of(file) in (*EDF_ENDINGS, *TEXT_ENDINGS):
+        return _glance(folder, replace(record, file=file, files=(file, *record.files[1:])))
+    return record
+
+
+def _marks_beats(record: Path, fs: float | None) -> bool:
+    try:
+        return read_annotations(record, "atr", fs or 1000).beat_times_s.size > 0
+    except (RecordError, OSError):
+        return True  # so that the record's own job reports the fault
+
+
+def _glance(folder: Path, record: Record) -> Record:
+    """Add what the start of an EDF or text file shows: its kind and roughly its duration."""
+    path = folder / str(record.file)
+    source: Channels | BeatSeries
+    try:
+        if ending_of(path.name) in EDF_ENDINGS:
+            source, share = open_edf(path), 1.0
+        else:
+            from pafline.io.text_recording import open_text  # pyarrow is slow to import
+
+            source = open_text(path, record.fs, record.chosen_lead, _GLANCE_CHARACTERS)
+            share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)
+    except (RecordError, OSError):
+        return replace(record, declares_signal=True)  # the record's own job reports the fault
+    if isinstance(source, BeatSeries):
+        return replace(record, duration_s=float(source.times_s[-1] - source.times_s[0]) / share)
+    duration_s = source.channels[0].samples / source.channels[0].fs / share
+    return replace(record, duration_s=duration_s, has_signal=True, declares_signal=True)
 
 
 ADAPTER = Adapter(list_records)

@@ -1,65 +1,72 @@
 """One record of a data set, read on demand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
-from pafline.io.inputs import open_input
+from pafline.io.channels import Channels, explain_faults, to_signal
+from pafline.io.discovery import TEXT_ENDINGS, ending_of
+from pafline.io.inputs import open_channels
 from pafline.io.wfdb_annotations import Annotations, read_annotations
-from pafline.io.wfdb_signals import Recording, read_recording
+from pafline.io.wfdb_header import read_header
+from pafline.io.wfdb_signals import Recording, open_signals
 from pafline.recordings import BeatSeries, Signal
 
 SHORTEST_S = 5.0
 FEWEST_BEATS = 3
+TEXT_BEATS_HZ = 1000.0  # the grid on which beats from a text file count as annotations
 
 
 class RecordSource:
     """`entry` is the record as the plan describes it, and `lead` the user's choice of lead.
 
-    Every property raises `RecordError` if the files cannot give it.
+    Every property but `beat_source` raises `RecordError` if the files cannot give it.
     """
 
     def __init__(self, folder: Path, entry: Mapping[str, Any], lead: str | None = None) -> None:
         self.name: str = entry["name"]
         self.dataset: str = entry["dataset"]
-        self.beat_source: str = entry["beat_source"]
-        self._path, self._entry, self._chosen_lead = folder / entry["path"], entry, lead
+        self._path, self._entry = folder / entry["path"], entry
+        self._file = folder / entry["file"] if "file" in entry else None
+        self._chosen_lead = entry.get("chosen_lead", lead)
         self._annotations: dict[str, Annotations] = {}
 
     @cached_property
+    def beat_source(self) -> str:
+        """As planned, except that the plan has seen only the start of a text file."""
+        with suppress(RecordError):
+            if self._text_beats:
+                return "annotations"
+        return self._entry["beat_source"]
+
+    @cached_property
     def opened(self) -> Signal | BeatSeries:
+        """The beats, if they are given; or else the user's lead or all ECG leads, not yet read."""
         if self.beat_source == "annotations":
-            return BeatSeries(self.find_beats(), self.duration_s)
-        return open_input(self._path.with_name(f"{self._path.name}.hea"), lead=self._chosen_lead)
+            return self._text_beats or BeatSeries(self.find_beats(), self.duration_s)
+        with self._explained():
+            return self._long_enough(self._leads[0])
 
     @cached_property
     def recording(self) -> Recording:
-        recording = read_recording(self._path)
-        if recording.duration_s < SHORTEST_S:
-            raise RecordError(
-                f"too short: {self.name} lasts {recording.duration_s:.1f} s, and finding beats "
-                f"takes {SHORTEST_S:g} s. Use a longer recording."
-            )
-        return recording
+        """The user's lead and all other ECG leads with its rate, whole."""
+        with self._explained():
+            signal = self._long_enough(self._leads[1])
+            return Recording(signal.read(0, signal.samples), signal.fs, signal.names)
 
     @cached_property
     def lead(self) -> int:
         """The user's lead; or else the data set's preferred one, or the first that is not flat."""
-        names = self.recording.names
-        if self._chosen_lead is None:
-            order = sorted(range(len(names)), key=lambda lead: names[lead] != self._entry["lead"])
-        elif self._chosen_lead in names:
-            order = [names.index(self._chosen_lead)]
-        elif self._chosen_lead.isdecimal() and int(self._chosen_lead) < len(names):
-            order = [int(self._chosen_lead)]
-        else:
-            raise RecordError(
-                f"missing: {self.name} has no lead {self._chosen_lead!r}. "
-                f"Set beats.lead to one of {', '.join(names)}, or to null."
-            )
+        names, (wanted, held) = self.recording.names, self._leads
+        order = [held.index(channel) for channel in wanted]
+        order.sort(key=lambda lead: names[lead] != self._entry["lead"])
         for lead in order:
             if not self.recording.is_flat(lead):
                 return lead
@@ -74,6 +81,10 @@ class RecordSource:
 
     @property
     def beat_annotations(self) -> Annotations:
+        if beats := self._text_beats:
+            samples = np.round(beats.times_s * TEXT_BEATS_HZ).astype(np.int64)
+            symbols, notes, subtypes = (np.full(samples.size, value) for value in ("Q", "", 0))
+            return Annotations(samples, symbols, notes, subtypes, TEXT_BEATS_HZ, beats.duration_s)
         return self._read("beats", "Add an .atr or .qrs file, or its signal for the detector")
 
     @property
@@ -83,12 +94,13 @@ class RecordSource:
     @property
     def duration_s(self) -> float:
         annotated = self.beat_source == "annotations"
-        return (self.beat_annotations if annotated else self.recording).duration_s
+        return (self.beat_annotations if annotated else self.opened).duration_s
 
     def find_beats(self, lead: int | None = None) -> FloatArray:
         """Beat times in seconds, from the annotations or from the detector."""
         if self.beat_source == "annotations":
-            times_s = self.beat_annotations.beat_times_s
+            beats = self._text_beats
+            times_s = beats.times_s if beats else self.beat_annotations.beat_times_s
         else:
             from pafline.ecg.beats import detect_beats  # numba is slow to import
 
@@ -104,10 +116,76 @@ class RecordSource:
             )
         return times_s
 
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """The readers name the flags of `pafline analyze`, and a cohort has other ways out."""
+        if "problem" in self._entry:
+            raise RecordError(self._entry["problem"])
+        try:
+            with explain_faults(self.name):
+                yield
+        except RecordError as error:
+            message = str(error)
+            if "--fs" in message and "labels.csv" not in message:
+                message += " In a cohort, --fs is the column fs of labels.csv."
+            raise RecordError(message.replace("--lead", "beats.lead")) from error
+
+    @cached_property
+    def _content(self) -> Channels | BeatSeries:
+        with self._explained():
+            if self._file:
+                return open_channels(self._file, self._entry.get("fs"), self._chosen_lead)
+            return open_signals(read_header(self._path), self._entry.get("fs"))
+
+    @property
+    def _text_beats(self) -> BeatSeries | None:
+        is_text = self._file and ending_of(self._file.name) in TEXT_ENDINGS
+        return self._content if is_text and isinstance(self._content, BeatSeries) else None
+
+    @property
+    def _channels(self) -> Channels:
+        if isinstance(self._content, BeatSeries):
+            raise RecordError(f"missing: {self.name} has beats and no signal. Add the recording.")
+        return self._content
+
+    @cached_property
+    def _leads(self) -> tuple[list[int], list[int]]:
+        """The positions in the file of the leads to choose from, and of those with them."""
+        wanted = self._channels.choose(self._chosen_lead)[0]
+        held, rates = set(wanted), [channel.fs for channel in self._channels.channels]
+        if self._chosen_lead is not None:
+            with suppress(RecordError):
+                held |= {
+                    at for at in self._channels.choose(None)[0] if rates[at] == rates[wanted[0]]
+                }
+        return wanted, sorted(held)
+
+    def _long_enough(self, leads: list[int]) -> Signal:
+        signal = to_signal(self._channels, leads)
+        if signal.duration_s < SHORTEST_S:
+            raise RecordError(
+                f"too short: {self.name} lasts {signal.duration_s:.1f} s, and finding beats "
+                f"takes {SHORTEST_S:g} s. Use a longer recording."
+            )
+        return signal
+
     def _read(self, kind: str, way_out: str) -> Annotations:
         annotator = self._entry[kind]
-        if annotator is None:
-            raise RecordError(f"missing: {self.name} has no annotated {kind}. {way_out}.")
-        if annotator not in self._annotations:
-            self._annotations[annotator] = read_annotations(self._path, annotator)
+        with self._explained():
+            if annotator is None:
+                raise RecordError(f"missing: {self.name} has no annotated {kind}. {way_out}.")
+            if annotator not in self._annotations:
+                self._annotations[annotator] = self._read_annotator(annotator)
         return self._annotations[annotator]
+
+    def _read_annotator(self, annotator: str) -> Annotations:
+        fs = self._entry.get("fs")
+        if not self._file:
+            return read_annotations(self._path, annotator, fs)
+        # Without a header, the recording itself gives the rate and the end.
+        if isinstance(self._content, BeatSeries):
+            duration_s = self._content.duration_s
+        else:
+            _, _, fs, samples = self._content.channels[self._leads[0][0]]
+            duration_s = samples / fs
+        return replace(read_annotations(self._path, annotator, fs), duration_s=duration_s)

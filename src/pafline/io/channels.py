@@ -65,6 +65,8 @@ def to_signal(source: Channels, chosen: Sequence[int], notes: Sequence[str] = ()
     limits.check_duration(source.file, samples / fs)
     if not samples:
         raise RecordError(f"too short: {source.file} has no samples. Export it again.")
+    with explain_faults(source.file):
+        source.read(chosen, 0, 1)  # so that a fault of these leads shows now
     notes = [*source.notes, *notes]
     scales, calibrated = [millivolts_per(lead.unit) for lead in leads], True
     if unknown := [at for at, scale in zip(chosen, scales, strict=True) if scale is None]:

@@ -55,9 +55,14 @@ def millivolts_per(unit: str) -> float | None:
     return next((mv for mv, names in _MILLIVOLTS.items() if re.fullmatch(names, word)), None)
 
 
+def is_no_voltage(unit: str) -> bool:
+    """Whether this is a known unit of something else."""
+    return bool(_NO_VOLTAGE.fullmatch(unit.strip().lower()))
+
+
 def classify_channel(name: str, unit: str) -> Kind:
     words = plain_words(name)
-    if _DERIVED.search(words) or _NO_VOLTAGE.fullmatch(unit.strip().lower()):
+    if _DERIVED.search(words) or is_no_voltage(unit):
         return Kind.OTHER
     if _ECG.search(words) or "chest lead" in words:
         return Kind.ECG

@@ -59,6 +59,8 @@ def open_signals(header: FullHeader, fs: float | None = None) -> Channels:
     `fs` stands in for a frame rate that the header leaves out.
     """
     file, notes = header.path.name, []
+    if header.states_fs and all(header.fs * line.per_frame != fs for line in header.signals):
+        limits.check_given_rate(file, header.fs, fs)
     fs = header.fs if header.states_fs or fs is None else fs
     if not header.states_fs:
         notes = [f"The header gives no sampling rate. {fs:g} Hz is used; --fs sets another."]

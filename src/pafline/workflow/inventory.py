@@ -38,8 +38,8 @@ def take_inventory(config: Config, name: str) -> Inventory:
     records = sorted(adapter.list_records(folder), key=lambda record: record.name)
     if not records:
         raise PaflineError(
-            f"{folder}: holds no WFDB record of {name}. Put the .hea files and their signals "
-            "directly in it, or point `sources` at the folder that has them."
+            f"{folder}: holds no record of {name}. Put the recordings "
+            "in it, or point `sources` at the folder that has them."
         )
     for twice, count in Counter(record.name for record in records).items():
         if count > 1:
@@ -52,11 +52,15 @@ def take_inventory(config: Config, name: str) -> Inventory:
     optional = adapter.signals_optional or not any(record.has_signal for record in records)
 
     def describe(record: Record) -> dict[str, Any]:
-        alone = record.beats and not record.has_signal and (optional or not record.declares_signal)
+        may_lack_signal = (optional or not record.declares_signal) and not record.file
+        alone = record.beats and not record.has_signal and may_lack_signal
+        holds_beats = record.file and not record.declares_signal
+        extras = {k: getattr(record, k) for k in ("file", "fs", "chosen_lead", "problem")}
         return {
             **{k: getattr(record, k) for k in ("name", "path", "beats", "rhythms", "lead")},
+            **{k: value for k, value in extras.items() if value},
             "dataset": name,
-            "beat_source": "annotations" if alone else config.beats.source,
+            "beat_source": "annotations" if alone or holds_beats else config.beats.source,
             "content": digest([digests[file] for file in record.files]),
         }
 

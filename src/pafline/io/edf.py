@@ -1,0 +1,172 @@
+"""Reading EDF, EDF+ and BDF (Kemp et al. 1992, Kemp and Olivan 2003), a stretch at a time."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from pafline.arrays import AnyArray, FloatArray
+from pafline.errors import RecordError
+from pafline.io import limits
+from pafline.io.channels import Channel, Channels
+from pafline.io.text import decode_text
+from pafline.io.text_names import count_known_words
+from pafline.io.wfdb_formats import unpack_24
+
+_FIELD_BYTES = {
+    **{"name": 16, "sensor": 80, "unit": 8},
+    **{"low": 8, "high": 8, "low_count": 8, "high_count": 8, "filters": 80, "samples": 8},
+}
+_READ_BYTES = 2**23
+
+
+def open_edf(path: Path) -> Channels:
+    """In a discontinuous file, the time between two data records is NaN."""
+    try:
+        edf = _Edf(path)
+    except (ValueError, OverflowError) as error:
+        raise RecordError(
+            f"unreadable: {path.name} is not valid EDF or BDF ({str(error)[:80]}). Export it again."
+        ) from error
+    return Channels(path.name, edf.channels, edf.read, tuple(edf.notes))
+
+
+class _Edf:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.notes: list[str] = []
+        with path.open("rb") as file:
+            head = file.read(256)
+            if len(head) < 256 or head[:8].strip() not in (b"0", b"\xffBIOSEMI"):
+                raise ValueError("it does not start as one")
+            count = int(_number(head[252:256]))
+            limits.check_channels(path.name, count)
+            table = file.read(256 * max(count, 0))
+        if count < 1 or len(table) < 256 * count:
+            raise ValueError("its header is incomplete")
+        starts = accumulate(_FIELD_BYTES.values(), initial=0)
+        self._fields = fields = {
+            field: [table[start * count + at * size :][:size] for at in range(count)]
+            for (field, size), start in zip(_FIELD_BYTES.items(), starts, strict=False)
+        }
+        self._width = 3 if head[0] == 255 else 2
+        self._lengths = [int(_number(field)) for field in fields["samples"]]
+        self._offsets = [self._width * at for at in accumulate(self._lengths, initial=0)]
+        self._header_bytes, self._record_s = 256 * (count + 1), _number(head[244:252])
+        names = [_text(field) for field in fields["name"]]
+        tracks = [at for at, name in enumerate(names) if re.match("[EB]DF Annotations", name)]
+        self._signals = [at for at in range(count) if at not in tracks and self._lengths[at]]
+        if not self._signals:
+            raise RecordError(f"no ECG: {path.name} has only annotations. Name the recording.")
+        if min(self._lengths) < 0 or not self._record_s > 0:
+            raise ValueError("its data records have no length")
+        records = self._count_records(int(_number(head[236:244])))
+        self._onsets_s = None
+        if head[193:197] == b"DF+D" and tracks:
+            self._onsets_s = self._read_onsets(tracks[0], records)
+        span = records if self._onsets_s is None else self._onsets_s[-1] / self._record_s + 1
+        self.channels = [
+            Channel(
+                name=names[at] or str(position),
+                unit=_text(fields["unit"][at]),
+                fs=round(self._lengths[at] / self._record_s, 6),
+                samples=round(span * self._lengths[at]),
+            )
+            for position, at in enumerate(self._signals)
+        ]
+
+    def read(self, chosen: Sequence[int], start: int, stop: int) -> FloatArray:
+        signals = [self._signals[at] for at in chosen]
+        length = self._lengths[signals[0]]
+        if self._onsets_s is None:
+            first = start // length
+            values = self._read_records(signals, first, -(-stop // length))
+            return values[:, start - first * length : stop - first * length]
+        edges = np.round(self._onsets_s * (length / self._record_s)).astype(np.int64)
+        first, last = np.searchsorted(edges, [start - length + 1, stop]).tolist()
+        places = (edges[first:last, None] + np.arange(length) - start).ravel()
+        inside = (places >= 0) & (places < stop - start)
+        values = np.full((len(signals), stop - start), np.nan, dtype=np.float32)
+        values[:, places[inside]] = self._read_records(signals, first, last)[:, inside]
+        return values
+
+    def _count_records(self, claimed: int) -> int:
+        limits.check_duration(self._path.name, claimed * self._record_s)
+        stored = (self._path.stat().st_size - self._header_bytes) // self._offsets[-1]
+        if stored < max(claimed, 1):
+            raise RecordError(
+                f"truncated: {self._path.name} has {stored:,} data records and its header needs "
+                f"{max(claimed, 1):,}. Copy or export it again."
+            )
+        records = claimed if claimed > 0 else stored  # a recorder that was cut off leaves -1
+        limits.check_duration(self._path.name, records * self._record_s)
+        return records
+
+    def _read_bytes(self, signals: Sequence[int], first: int, last: int) -> list[AnyArray]:
+        """For each signal (record, byte). The other signals pass through memory in small parts."""
+        size, edges = self._offsets[-1], [self._offsets[at : at + 2] for at in signals]
+        parts = [np.empty((last - first, high - low), dtype=np.uint8) for low, high in edges]
+        batch = max(_READ_BYTES // size, 1)
+        with self._path.open("rb") as file:
+            file.seek(self._header_bytes + first * size)
+            for at in range(0, last - first, batch):
+                raw = np.empty((min(batch, last - first - at), size), dtype=np.uint8)
+                if file.readinto(raw.data) < raw.size:
+                    raise RecordError(f"truncated: {self._path.name} ends early. Copy it again.")
+                for part, (low, high) in zip(parts, edges, strict=True):
+                    part[at : at + batch] = raw[:, low:high]
+        return parts
+
+    def _read_records(self, signals: Sequence[int], first: int, last: int) -> FloatArray:
+        values = np.empty((len(signals), (last - first) * self._lengths[signals[0]]), np.float32)
+        parts = self._read_bytes(signals, first, last)
+        for row, signal, raw in zip(values, signals, parts, strict=True):
+            gain, offset = self._calibrate(signal)
+            counts = unpack_24(raw) if self._width == 3 else raw.ravel().view("<i2")
+            row[:] = counts * gain + offset
+        return values
+
+    def _calibrate(self, signal: int) -> tuple[float, float]:
+        names = ("low", "high", "low_count", "high_count")
+        try:
+            low, high, low_count, high_count = (_number(self._fields[n][signal]) for n in names)
+            gain = (high - low) / (high_count - low_count)
+        except (ValueError, ZeroDivisionError):
+            gain = 0.0
+        if not gain:
+            raise RecordError(
+                f"unreadable: {self._path.name} gives no valid range for "
+                f"{_text(self._fields['name'][signal])!r}. Export it again."
+            )
+        return gain, low - low_count * gain
+
+    def _read_onsets(self, track: int, records: int) -> FloatArray | None:
+        """When each data record starts, from the first one. None if there is no gap after all."""
+        onsets_s = np.empty(records)
+        for first in range(0, records, 4096):
+            (texts,) = self._read_bytes([track], first, min(first + 4096, records))
+            for at, text in enumerate(texts[:, :40], start=first):
+                onsets_s[at] = _number(re.split(b"[\x14\x15]", text.tobytes())[0])
+        onsets_s -= onsets_s[0]
+        gaps_s = np.diff(onsets_s) - self._record_s
+        if (gaps_s < -0.01 * self._record_s).any():
+            raise ValueError("its data records overlap in time")
+        limits.check_duration(self._path.name, onsets_s[-1] + self._record_s)
+        if not (gaps_s := gaps_s[gaps_s > 1e-4]).size:
+            return None
+        self.notes.append(f"Gaps in the recording: {gaps_s.size}, of {gaps_s.sum():.4g} s in all.")
+        return onsets_s
+
+
+def _text(field: bytes) -> str:
+    return decode_text(field.replace(b"\0", b" "), count_known_words).strip()
+
+
+def _number(field: bytes) -> float:
+    value = float(field.strip(b"\0 ").replace(b",", b".").decode("latin-1"))
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is no amount")
+    return value

@@ -1,0 +1,215 @@
+"""Deciding what a text file holds: voltages, RR intervals or beat times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from pathlib import Path
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.errors import RecordError
+from pafline.io import limits, text_beats
+from pafline.io.channels import Channel, Channels
+from pafline.io.leads import (
+    Kind,
+    choose_leads,
+    classify_channel,
+    find_lead,
+    list_names,
+    millivolts_per,
+)
+from pafline.io.text_names import (
+    find_stated_rate,
+    names_intervals,
+    names_rate,
+    seconds_per,
+    states_unit,
+)
+from pafline.io.text_table import Column, Table, read_columns
+from pafline.io.text_times import (
+    best_axis,
+    counts_rows,
+    find_grid,
+    is_axis,
+    known_unit_s,
+    typical_step,
+)
+from pafline.recordings import BeatSeries
+
+_WINDOW = 400  # at any sampling rate, most windows of an ECG have a QRS complex or a T wave
+
+
+class Look(Enum):
+    INTERVALS = auto()
+    WAVEFORM = auto()
+    EITHER = auto()
+    NEITHER = auto()
+
+
+def open_text(
+    path: Path, fs: float | None = None, lead: str | None = None, only_characters: int | None = None
+) -> Channels | BeatSeries:
+    """`lead` counts among the columns that are neither times nor row numbers."""
+    table = read_columns(path, only_characters)
+    columns = [c for c in table.columns if c.start.size or c.fault or _kind(c) is Kind.ECG]
+    axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not _is_rr(c)]
+    others = [c for c in columns if not any(c is axis for axis in axes)]
+    stated_fs = find_stated_rate(table.preamble) or next(
+        (float(c.start[0]) for c in others if _holds_rate(c)), None
+    )
+    others = [c for c in others if not _holds_rate(c)]
+    if not axes and not any(column.start.size > 1 for column in others):
+        raise RecordError(f"too short: {table.file} has hardly any numbers. Export it again.")
+    names = [column.name or str(at) for at, column in enumerate(others)]
+    named = None if lead is None else find_lead(names, lead)
+    if lead and named is None and lead in (timed := {axis.name: axis for axis in axes}):
+        return text_beats.from_times(table.file, timed[lead], stated_fs or fs)
+    axis = best_axis(axes)
+    beats = _find_beats(table, others if named is None else [others[named]], axis, stated_fs or fs)
+    if beats:
+        return replace(beats, notes=(*table.notes, *beats.notes))
+    if stated_fs:
+        limits.check_given_rate(table.file, stated_fs, fs)
+    # A file without an ECG should say that, and not ask for a rate first.
+    choose_leads(table.file, names, [column.unit for column in others], lead)
+    source = _to_channels(table, others, names, axis, stated_fs or fs)
+    if not stated_fs:
+        limits.check_given_rate(table.file, source.channels[0].fs, fs)
+    return source
+
+
+def look_at(values: FloatArray) -> Look:
+    """What a column without a telling name resembles.
+
+    Raw counts around 1000 have the size of intervals in ms. But an ECG's steps are spiky and come
+    in runs of one sign, while an odd interval gives one step up and one straight down.
+    """
+    if values.size < 2:
+        return Look.NEITHER
+    median = float(np.median(values))
+    sized = text_beats.interval_unit_s(median) is not None and (
+        np.count_nonzero(values < 0.15 * median) <= max(0.1 * values.size, 1)
+    )
+    if values.size < 2 * _WINDOW:
+        return Look.INTERVALS if sized else Look.NEITHER
+    steps = np.diff(values[2:])
+    steps = steps[: steps.size // _WINDOW * _WINDOW].reshape(-1, _WINDOW) / np.ptp(values).clip(
+        1e-9
+    )
+    power = (steps**2).mean(axis=1) + 1e-30
+    spikiness = np.median((steps**4).mean(axis=1) / power**2)
+    smoothness = np.median((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / power)
+    if (spikiness > 4.5 and smoothness > 0.35) or (smoothness > 0.97 and not sized):
+        return Look.WAVEFORM
+    if not sized:
+        return Look.NEITHER
+    return Look.EITHER if spikiness > 7 and smoothness > -0.2 else Look.INTERVALS
+
+
+def _kind(column: Column) -> Kind:
+    return classify_channel(column.name, column.unit)
+
+
+def _is_rr(column: Column) -> bool:
+    """By its name, unless it rises by a beat a row, as under `RR time` or `sample interval`."""
+    if not names_intervals(column.name) or column.is_clock or millivolts_per(column.unit):
+        return False
+    start = column.start
+    return not (start.size > 2 and is_axis(column) and start[-1] > 2 * start[1])
+
+
+def _holds_rate(column: Column) -> bool:
+    return names_rate(column.name) and column.start.size > 0 and not np.ptp(column.start)
+
+
+def _find_beats(
+    table: Table, columns: Sequence[Column], axis: Column | None, fs: float | None
+) -> BeatSeries | None:
+    """None if the columns are for a sampled signal."""
+    file = table.file
+    rr = [column for column in columns if _is_rr(column)]
+    rest = [column for column in columns if not _is_rr(column)]
+    timed = axis is not None and (known_unit_s(axis) is not None or not counts_rows(axis))
+    step_s = typical_step(axis.start) * (known_unit_s(axis) or 1) if axis and timed else None
+    sampled = step_s is not None and step_s < 0.1
+    voltages = any(_kind(c) is Kind.ECG or millivolts_per(c.unit) for c in rest)
+    unknown = [c for c in rest if _kind(c) is Kind.UNKNOWN or seconds_per(c.unit)]
+    looks = [look_at(column.start) for column in unknown]
+    if Look.WAVEFORM in looks or (sampled and (voltages or unknown)):
+        return None
+    if voltages or (any(map(states_unit, table.preamble)) and not rr):
+        # The height of each R wave may stand beside its time or its interval.
+        if step_s is None or not _beats_unevenly(axis) or step_s > 4:
+            return None
+        unknown, looks = [], []
+    if rr:
+        return text_beats.from_intervals(file, rr[0], axis, fs)
+    unsure = [c for c, look in zip(unknown, looks, strict=True) if look is Look.EITHER]
+    likely = [
+        column
+        for column, look in zip(unknown, looks, strict=True)
+        if look is Look.INTERVALS or (look is Look.EITHER and (seconds_per(column.unit) or step_s))
+    ]
+    # Beside beat times, a column of small whole numbers is a code for the kind of beat.
+    likely = [c for c in likely if np.median(c.start) > 10 or (c.start % 1).any() or not axis]
+    if len(likely) > 1 and fs is None:
+        names = [c.name or str(at) for at, c in enumerate(columns) if any(c is x for x in likely)]
+        raise RecordError(
+            f"ambiguous: {file} has several columns that could be RR intervals: "
+            f"{list_names(names)}. Name one with --lead, or pass --fs if they are voltages."
+        )
+    if len(likely) == 1:
+        beats = text_beats.from_intervals(file, likely[0], axis, fs)
+        return replace(beats, notes=("The values are read as RR intervals.", *beats.notes))
+    if axis is not None and (not columns or _beats_unevenly(axis)):
+        return text_beats.from_times(file, axis, fs)
+    if fs is None and not timed and unknown and not any(c.name for c in unknown if not unsure):
+        raise RecordError(
+            f"ambiguous: {file} has numbers that could be voltages or something else, and no "
+            "sampling rate. For voltages, pass --fs, for example --fs 250. For intervals or beat "
+            "times, add a header: rr_ms, rr_s or time_s."
+        )
+    return None
+
+
+def _beats_unevenly(axis: Column | None) -> bool:
+    """Whether the steps differ as a heart's do, by more than a clock's rounding."""
+    if axis is None:
+        return False
+    steps = np.round(np.diff(axis.start) * (known_unit_s(axis) or 1), 6)
+    median = np.median(steps)
+    return bool(median >= 0.15 and np.mean(steps != median) > 0.3 and np.unique(steps).size > 3)
+
+
+def _to_channels(
+    table: Table,
+    columns: Sequence[Column],
+    names: Sequence[str],
+    axis: Column | None,
+    fs: float | None,
+) -> Channels:
+    grid, notes = find_grid(table.file, axis, fs)
+    rows = columns[0].values.size
+    samples = int(grid.samples[-1] + rows - grid.rows[-1])
+    ends = np.append(grid.rows[1:], rows)
+
+    def read(chosen: Sequence[int], start: int, stop: int) -> FloatArray:
+        leads = [columns[at].checked(table.file) for at in chosen]
+        if grid.rows.size == 1:
+            return np.array([lead[start:stop] for lead in leads], dtype=np.float32)
+        wanted = np.arange(start, stop)
+        stretch = np.searchsorted(grid.samples, wanted, "right") - 1
+        row = wanted - grid.samples[stretch] + grid.rows[stretch]
+        values = np.array([lead.take(row, mode="clip") for lead in leads], dtype=np.float32)
+        values[:, row >= ends[stretch]] = np.nan
+        return values
+
+    unit = next(filter(None, map(states_unit, table.preamble)), "")
+    channels = [
+        Channel(name, column.unit or unit, grid.fs, samples)
+        for name, column in zip(names, columns, strict=True)
+    ]
+    if len(channels) == 1 and unit and not columns[0].name:
+        channels = [channels[0]._replace(name="ECG")]
+    return Channels(table.file, channels, read, (*table.notes, *notes))
