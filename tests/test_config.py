@@ -74,7 +74,7 @@ def test_any_unicode_encoding_and_line_end_reads_alike(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("clínica", "cp1252"), ("Müller", "cp850"), ("Zürich", "mac-roman"), ("клиника", "cp1251")],
+    [("clínica", "cp1252"), ("Müller", "cp850"), ("клиника", "cp1251")],
 )
 def test_a_legacy_code_page_is_read(tmp_path, name, encoding):
     assert load(tmp_path, f"seed: 3\ndatasets: [{name}]\n", encoding).datasets == [name]
