@@ -2,19 +2,23 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: $(VENV)/.installed
 	$(VENV)/bin/pafline run --quiet rules --config 'datasets=[simulated]' 'studies=[onset_hrv]'
 	@echo
 	@echo "The report is results/report.html. Its data is simulated, and proves nothing about people."
 	@echo "Next, after 'source $(VENV)/bin/activate':"
-	@echo "  snakemake --cores 2                                 all five studies, simulated"
+	@echo "  snakemake --cores 2                                 every study, simulated"
 	@echo "  snakemake --cores 2 --config 'datasets=[afpdb]'     real recordings (a 200 MB download)"
 	@echo "  MLFLOW_DISABLE_TELEMETRY=true mlflow ui --backend-store-uri sqlite:///results/mlflow.db"
 
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/pytest $(ARGS)
+
+# Choose rows and repeats with, for example, ARGS='beats tables --repeats 5'.
+bench: $(VENV)/.installed-bench
+	$(VENV)/bin/python -m benchmarks.speed $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .
@@ -31,4 +35,8 @@ $(VENV)/.installed: requirements.txt pyproject.toml
 
 $(VENV)/.installed-dev: $(VENV)/.installed requirements-dev.txt
 	$(VENV)/bin/pip install --quiet --no-deps -r requirements-dev.txt
+	touch $@
+
+$(VENV)/.installed-bench: $(VENV)/.installed-dev benchmarks/requirements.txt
+	$(VENV)/bin/pip install --quiet --no-deps -r benchmarks/requirements.txt
 	touch $@

@@ -1,0 +1,1 @@
+"""pafline's speed beside its peers'. `docs/speed.md` gives the method."""

@@ -1,0 +1,90 @@
+"""Time pafline beside its peers, check the outputs, and print a table."""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+import time
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from benchmarks.speed.rows import HEADER, Bench, WrongOutput
+from pafline.steps.__main__ import THREAD_VARIABLES
+
+# Each name is a module with a `measure`. It needs these databases and these libraries.
+ROWS = {
+    "beats": (["mitdb"], ["sleepecg"]),
+    "features": (["mitdb"], ["neurokit2", "astropy"]),
+    "tables": (["afpdb"], ["neurokit2", "astropy"]),
+    "analyze": (["afpdb"], ["neurokit2"]),
+    "scaling": (["cinc2017"], []),
+    "startup": ([], []),
+    "cluster": (["afpdb"], []),
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; all if none")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (3)")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=os.environ.get("PAFLINE_TEST_DATA") or "data/raw",
+        help="the folder of the databases (PAFLINE_TEST_DATA, or else data/raw)",
+    )
+    parser.add_argument(
+        "--holters", type=int, default=100_000, help="the cohort of the cluster estimate (100000)"
+    )
+    arguments = parser.parse_args()
+    if unknown := [row for row in arguments.rows if row not in ROWS]:
+        parser.error(f"there is no row {unknown[0]!r}. Choose from {', '.join(ROWS)}.")
+    if min(arguments.repeats, arguments.holters) < 1:
+        parser.error("--repeats and --holters take a whole number from 1 up.")
+    arguments.rows = [row for row in ROWS if row in arguments.rows or not arguments.rows]
+    return arguments
+
+
+def check_needs(rows: list[str], data: Path) -> None:
+    databases, libraries = ({n for row in rows for n in ROWS[row][kind]} for kind in (0, 1))
+    if absent := sorted(name for name in databases if not any((data / name).rglob("*.hea"))):
+        sys.exit(
+            f"{data}: lacks {', '.join(absent)}. Run `pafline download {' '.join(absent)}`, set "
+            "PAFLINE_TEST_DATA to a folder that holds the databases, or choose other rows."
+        )
+    if absent := sorted(name for name in libraries if not find_spec(name)):
+        sys.exit(
+            f"The peers need {', '.join(absent)}. Use `make bench`, or run "
+            "`pip install --no-deps -r benchmarks/requirements.txt`."
+        )
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    check_needs(arguments.rows, arguments.data)
+    os.environ |= dict.fromkeys(THREAD_VARIABLES, "1")
+    # Installed libraries come with compiled bytecode, and a checkout may keep its own too.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}, "
+        f"Python {platform.python_version()}, medians of {arguments.repeats}\n\n{HEADER}"
+    )
+    started, wrong = time.perf_counter(), 0
+    for row in arguments.rows:
+        with tempfile.TemporaryDirectory(prefix="pafline-bench-") as scratch:
+            data = arguments.data.resolve()
+            bench = Bench(data, Path(scratch), arguments.repeats, arguments.holters)
+            try:
+                for line in import_module(f"benchmarks.speed.{row}").measure(bench):
+                    print(line, flush=True)
+            except WrongOutput as error:
+                print(f"{row}: WRONG OUTPUT: {error}", file=sys.stderr, flush=True)
+                wrong += 1
+    print(f"\nThis took {time.perf_counter() - started:.0f} s. Failed checks: {wrong}.")
+    return 1 if wrong else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
