@@ -62,6 +62,11 @@ def test_a_fault_names_the_file_and_the_way_out(tmp_path, text, message):
         load(tmp_path, text)
 
 
+def test_keys_and_choices_may_have_any_letter_case(tmp_path):
+    loud = load(tmp_path, "BUDGET: Smoke\nRR:\n  Early: 0,15\nDatasets: [Clinic]\n")
+    assert loud == load(tmp_path, "budget: smoke\nrr: {early: 0.15}\ndatasets: [Clinic]\n")
+
+
 def test_the_command_line_overrides_single_settings_given_as_text(tmp_path):
     config = load(tmp_path, "rr: {early: 0.3}", rr={"late": "null", "min_ms": "300"})
     assert (config.rr.early, config.rr.late, config.rr.min_ms) == (0.3, None, 300)

@@ -70,6 +70,7 @@ def cases(named):
         "beside others": table(
             "time,Resp,ECG,EEG Fp1,note", TIME, SECOND, ECG, SECOND, "x" * 10**4
         ),
+        "odd units": table("time_s,ECG,Resp\ns,mV,arb.", TIME, ECG, SECOND),
         "stated rate": "# Low pass: 150 Hz\n# fs = 250\n" + table("", ECG),
         "watch": WATCH.format(rate="Sample Rate,250 hertz", unit="Unit,µV") + table("", UV),
     }
@@ -105,6 +106,7 @@ def test_an_apple_watch_export_reads_in_any_language(opened, rate, unit, encodin
         "decimal commas": commas(table("", RR / 1000)),
         "header and decimal commas": commas(table("RR (s)", RR / 1000)),
         "title and decimal commas": "Ann, at rest\n" + commas(table("", RR / 1000)),
+        "title": "HRV export\n" + table("", RR),
         "index": table("", np.arange(RR.size), RR),
         "named index": table("beat,RR-Intervall", np.arange(RR.size) + 1, RR),
         "one line": ", ".join(f"{rr:g}" for rr in RR),
@@ -229,6 +231,7 @@ def test_sample_numbers_become_times_with_a_rate(opened):
         (table("rr_ms", [*RR, 1e300]), {}, "too long"),
         (table("time_s", [*BEATS, 4e6]), {}, "too long"),
         (table("rr_ms", [*RR, "8o0", *RR]), {}, f"'8o0' in line {RR.size + 2}"),
+        (table("time_s,ecg,resp", TIME, ["x", *ECG[1:]], ECG), {}, "'x' in line 2"),
         (table("rr_ms", [800]), {}, "too short"),
         ("rr_ms\n", {}, "no column of numbers"),
         ("\n", {}, "is empty"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,16 +14,52 @@ from pafline.config import Config
 from pafline.errors import PaflineError
 from pafline.io.text import read_text
 from pafline.spelling import suggest
+from pafline.studies import STUDIES
+
+_DEEPEST = 5  # levels of settings; a key is only checked once the one above it is right
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read `path` if it is there, and lay `overrides` (from the command line) over it."""
     given = _read_yaml(path) if path.is_file() else {}
+    settings = _merge(_respell(given), overrides or {})
     try:
-        return Config.model_validate(_merge(given, overrides or {}))
+        return Config.model_validate(settings)
     except ValidationError as error:
         where = f"{path} or --config" if overrides else path
         raise PaflineError("\n".join(f"{where}: {_explain(e)}" for e in error.errors())) from None
+
+
+def _respell(given: dict[str, Any]) -> dict[str, Any]:
+    """Put right the letter case of keys and choices, and decimal commas, where they are refused."""
+    for _ in range(_DEEPEST):
+        try:
+            Config.model_validate(given)
+        except ValidationError as refused:
+            for error in refused.errors():
+                with suppress(LookupError, TypeError):
+                    _respell_one(given, error)
+        else:
+            break
+    return given
+
+
+def _respell_one(holder: Any, error: ErrorDetails) -> None:
+    value, key = error["input"], error["loc"][0]
+    for part in error["loc"][1:]:
+        if not isinstance(holder[key], dict | list):
+            break  # the rest names the members of a union
+        holder, key = holder[key], part
+    if error["type"] == "extra_forbidden" and isinstance(key, str):
+        if key.lower() not in holder:
+            holder[key.lower()] = holder.pop(key)
+    elif isinstance(value, str) and holder[key] == value:
+        if (error["type"] == "literal_error" and repr(value.lower()) in error["msg"]) or (
+            error["type"] == "value_error" and value.lower() in (*STUDIES, "auto")
+        ):
+            holder[key] = value.lower()
+        elif error["type"] == "float_parsing" and re.fullmatch(r"0,\d+|\d+,\d\d?", value):
+            holder[key] = value.replace(",", ".")
 
 
 class _UniqueKeyLoader(yaml.SafeLoader):

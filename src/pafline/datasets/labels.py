@@ -117,7 +117,7 @@ def _is_blank(cell: str) -> bool:
 def _as_rate(cell: str, where: str) -> float | None:
     if _is_blank(cell):
         return None
-    number = cell.lower().removesuffix("hz").strip().replace(",", ".")
+    number = re.sub(r"\s|hz$", "", cell.lower()).replace(",", ".")
     try:
         fs = float(number) * (1000 if re.fullmatch(r"\d\.\d{3}", number) else 1)
     except ValueError:

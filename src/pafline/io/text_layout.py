@@ -9,10 +9,11 @@ from statistics import mean
 
 from pafline.errors import RecordError
 from pafline.io import limits
-from pafline.io.text_names import is_unit, states_unit
+from pafline.io.leads import Kind, classify_channel
+from pafline.io.text_names import is_unit, names_intervals, names_time, states_unit
 
 # These patterns also go to pyarrow, so they keep to what RE2 knows.
-MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#num!|#value!|null|none|nat|-+|\.|\?|"
+MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|null|none|nat|-+|\.|\?|"
 UNIT_SUFFIX = r"\s*(ms|s|[muµμ]?V)"
 PADDING = " \t\n\"'\u00a0\u202f\ufeff\x1a\0"
 _NUMBER = re.compile(
@@ -82,6 +83,12 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
     if first is None:
         raise _no_numbers(file)
     above_at = [at for at in filled if at < first]
+    # A first row with a faulty cell is no header. It has a number where the header has a name.
+    if len(above_at) > 1:
+        upper, lower = (_split(lines[at], delimiter) for at in above_at[-2:])
+        faulty = Cell.NUMBER in map(_kind, lower) and Cell.NUMBER not in map(_kind, upper)
+        if faulty and len(upper) == len(lower) > max(columns) > 0 and _has_known_name(upper):
+            above_at.pop()
     above = tuple(lines[at] for at in above_at)
     width = max(len(row) for row in rows)
     header = _find_header(above, delimiter, max(columns) + 1, width)
@@ -95,7 +102,7 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
 
 
 def is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(#(?!N/A|NV|NUM!|VALUE!)|//|%)", line))
+    return bool(re.match(r"\s*(#(?!N/A|NV|[A-Z/0]+[!?])|//|%)", line))
 
 
 def _no_numbers(file: str) -> RecordError:
@@ -195,6 +202,22 @@ def _find_columns(rows: Sequence[Sequence[Cell]]) -> dict[int, Cell]:
     return columns
 
 
+def _has_known_name(cells: Sequence[str]) -> bool:
+    return any(
+        names_time(cell) or names_intervals(cell) or classify_channel(cell, "") is Kind.ECG
+        for cell in cells
+    )
+
+
+def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
+    if all(map(is_unit, filter(None, cells))):
+        return len(above) >= len(cells)
+    is_header = len(above) == len(cells) > 1 and all(above[1:]) and _has_known_name(above)
+    return (
+        is_header and not _has_known_name(cells) and sum(map(is_unit, cells)) + cells.count("-") > 0
+    )
+
+
 def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width: int) -> list[str]:
     """The names of the columns, each with its unit if the next row gives one."""
     rows = []
@@ -212,7 +235,7 @@ def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width
     if not rows or states_unit(above[-1]):
         return []
     names = rows[-1]
-    if len(rows) > 1 and all(map(is_unit, filter(None, names))) and len(rows[-2]) >= len(names):
+    if len(rows) > 1 and _are_units(names, rows[-2]):
         units = (unit.strip("()[]") for unit in [*names, *[""] * len(rows[-2])])
         names = [f"{n} ({u})" if u else n for n, u in zip(rows[-2], units, strict=False)]
     if len(names) == needed - 1 and (len(names) > 1 or '"' in above[-1]):

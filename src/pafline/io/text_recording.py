@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ from pafline.io.leads import (
     list_names,
     millivolts_per,
 )
+from pafline.io.text_looks import Look, look_at
 from pafline.io.text_names import (
     find_stated_rate,
     names_intervals,
@@ -36,15 +36,6 @@ from pafline.io.text_times import (
     typical_step,
 )
 from pafline.recordings import BeatSeries
-
-_WINDOW = 400  # at any sampling rate, most windows of an ECG have a QRS complex or a T wave
-
-
-class Look(Enum):
-    INTERVALS = auto()
-    WAVEFORM = auto()
-    EITHER = auto()
-    NEITHER = auto()
 
 
 def open_text(
@@ -79,34 +70,6 @@ def open_text(
     return source
 
 
-def look_at(values: FloatArray) -> Look:
-    """What a column without a telling name resembles.
-
-    Raw counts around 1000 have the size of intervals in ms. But an ECG's steps are spiky and come
-    in runs of one sign, while an odd interval gives one step up and one straight down.
-    """
-    if values.size < 2:
-        return Look.NEITHER
-    median = float(np.median(values))
-    sized = text_beats.interval_unit_s(median) is not None and (
-        np.count_nonzero(values < 0.15 * median) <= max(0.1 * values.size, 1)
-    )
-    if values.size < 2 * _WINDOW:
-        return Look.INTERVALS if sized else Look.NEITHER
-    steps = np.diff(values[2:])
-    steps = steps[: steps.size // _WINDOW * _WINDOW].reshape(-1, _WINDOW) / np.ptp(values).clip(
-        1e-9
-    )
-    power = (steps**2).mean(axis=1) + 1e-30
-    spikiness = np.median((steps**4).mean(axis=1) / power**2)
-    smoothness = np.median((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / power)
-    if (spikiness > 4.5 and smoothness > 0.35) or (smoothness > 0.97 and not sized):
-        return Look.WAVEFORM
-    if not sized:
-        return Look.NEITHER
-    return Look.EITHER if spikiness > 7 and smoothness > -0.2 else Look.INTERVALS
-
-
 def _kind(column: Column) -> Kind:
     return classify_channel(column.name, column.unit)
 
@@ -117,6 +80,13 @@ def _is_rr(column: Column) -> bool:
         return False
     start = column.start
     return not (start.size > 2 and is_axis(column) and start[-1] > 2 * start[1])
+
+
+def _may_be_title(column: Column, fs: float | None) -> bool:
+    """Whether intervals stand under a line such as `HRV export` or `Holter ECG, Ann`."""
+    wordy = len(column.name.split()) > 1 and not column.unit
+    doubt = _kind(column) is Kind.ECG and fs is not None
+    return wordy and not doubt and look_at(column.values) is Look.INTERVALS
 
 
 def _holds_rate(column: Column) -> bool:
@@ -130,17 +100,23 @@ def _find_beats(
     file = table.file
     rr = [column for column in columns if _is_rr(column)]
     rest = [column for column in columns if not _is_rr(column)]
+    if axis is None and len(columns) == 1 and rest and _may_be_title(rest[0], fs):
+        rest = [replace(rest[0], name="")]
     timed = axis is not None and (known_unit_s(axis) is not None or not counts_rows(axis))
     step_s = typical_step(axis.start) * (known_unit_s(axis) or 1) if axis and timed else None
-    sampled = step_s is not None and step_s < 0.1
+    uneven = _beats_unevenly(axis)
+    # Steps of 2 to 20 that are even are milliseconds between samples.
+    sampled = step_s is not None and (
+        step_s < 0.1 or (1.5 < step_s <= 20 and not uneven and not rr)
+    )
     voltages = any(_kind(c) is Kind.ECG or millivolts_per(c.unit) for c in rest)
     unknown = [c for c in rest if _kind(c) is Kind.UNKNOWN or seconds_per(c.unit)]
-    looks = [look_at(column.start) for column in unknown]
+    looks = [look_at(column.values, fs is not None) for column in unknown]
     if Look.WAVEFORM in looks or (sampled and (voltages or unknown)):
         return None
     if voltages or (any(map(states_unit, table.preamble)) and not rr):
         # The height of each R wave may stand beside its time or its interval.
-        if step_s is None or not _beats_unevenly(axis) or step_s > 4:
+        if step_s is None or not uneven or step_s > 4:
             return None
         unknown, looks = [], []
     if rr:
@@ -159,10 +135,10 @@ def _find_beats(
             f"ambiguous: {file} has several columns that could be RR intervals: "
             f"{list_names(names)}. Name one with --lead, or pass --fs if they are voltages."
         )
-    if len(likely) == 1:
+    if len(likely) == 1 and all(column is likely[0] for column in unsure):
         beats = text_beats.from_intervals(file, likely[0], axis, fs)
         return replace(beats, notes=("The values are read as RR intervals.", *beats.notes))
-    if axis is not None and (not columns or _beats_unevenly(axis)):
+    if axis is not None and (not columns or uneven):
         return text_beats.from_times(file, axis, fs)
     if fs is None and not timed and unknown and not any(c.name for c in unknown if not unsure):
         raise RecordError(
