@@ -1,0 +1,1 @@
+"""Screening for PAF and forecasting its episodes, from nothing but a recording's past."""

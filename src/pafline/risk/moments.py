@@ -1,0 +1,125 @@
+"""What is known at a moment: the forecast's features, and why there may be no answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from pafline.detection.episodes import af_at
+from pafline.risk.events import count_events
+from pafline.risk.features import (
+    P_WAVE,
+    RHYTHM,
+    Features,
+    describe_p_waves,
+    describe_rhythm,
+    measure_shortness,
+)
+from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, MINUTE_S, History
+
+WINDOW_S, RECENT_S, LAST_BEATS, EARLIER_S = 1800.0, 300.0, 60, 6 * 3600.0
+WINDOWS = ("30min", "5min", "60beats")
+AF_MEMORIES_MIN = (10, 60, 360)
+CONTEXT = (*(f"af@{m}" for m in AF_MEMORIES_MIN), "af@checks", "quiet", "change", "shortness")
+FEATURES = (
+    *(f"{name}@{window}" for window in WINDOWS for name in RHYTHM),
+    *P_WAVE,
+    *CONTEXT,
+)
+IN_AF = "in AF"
+TOO_EARLY = "less than 5 minutes of beats so far"
+UNREADABLE = "too few readable beats in the last minute"
+TOO_LITTLE = "less than 4 readable minutes in the last 30"
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A history, and whether it was in AF at each full minute."""
+
+    history: History
+    checks: IntArray  # the beats known at each full minute
+    in_af: BoolArray
+
+    @classmethod
+    def keep(cls, history: History) -> "Watch":
+        checks = history.known_at(list_minutes(history.duration_s))
+        return cls(history, checks, _ask_af(history.times_s, checks))
+
+    def explain_nulls(self, moments_s: FloatArray) -> AnyArray:
+        """For each moment, why it has no risk, or None."""
+        history, known = self.history, self.history.known_at(moments_s)
+        silence = np.where(moments_s < LEAST_SPAN_S, TOO_EARLY, UNREADABLE).astype(object)
+        if not history.times_s.size:
+            return silence
+        now_s, readable_s = history.times_s[np.maximum(known - 1, 0)], history.sum_readable_s()
+
+        def read_since(start_s: FloatArray) -> FloatArray:
+            first = np.searchsorted(history.times_s, start_s)
+            return readable_s[known] - readable_s[np.minimum(first, known)]
+
+        in_af, checked = np.zeros(known.size, np.bool_), np.isin(known, self.checks)
+        in_af[checked] = self.in_af[np.searchsorted(self.checks, known[checked])]
+        in_af[~checked] = _ask_af(history.times_s, known[~checked])
+        reasons = np.full(known.size, None)
+        reasons[read_since(now_s - WINDOW_S) < LEAST_READABLE_S] = TOO_LITTLE
+        reasons[now_s - history.times_s[0] < LEAST_SPAN_S] = TOO_EARLY
+        reasons[in_af] = IN_AF
+        return np.where(read_since(moments_s - MINUTE_S) < MINUTE_S / 3, silence, reasons)
+
+    def describe(self, moments_s: FloatArray, memory_s: float = np.inf) -> Features:
+        """The `FEATURES` at each moment, as if the recording had begun `memory_s` before it.
+
+        Windows end at the last beat, so a file of RR intervals, which ends there, gives the same.
+        """
+        history, times_s = self.history, self.history.times_s
+        known = history.known_at(moments_s)
+        now_s = times_s[np.maximum(known - 1, 0)]
+
+        def go_back(span_s: float) -> IntArray:
+            return np.minimum(np.searchsorted(times_s, now_s - min(span_s, memory_s)), known)
+
+        # Beats count as AF from a check that finds it to the next check.
+        lengths = np.diff(self.checks, prepend=0, append=times_s.size)
+        usable = history.readable & ~np.repeat(np.append(False, self.in_af), lengths)
+        starts = go_back(WINDOW_S), go_back(RECENT_S), np.maximum(known - LAST_BEATS, 0)
+        marks = np.array([known, *starts, go_back(WINDOW_S + EARLIER_S)])
+        now, *before, long_ago = count_events(times_s, usable, history.unlikeness, marks)
+        features = {
+            f"{name}@{window}": values
+            for window, start in zip(WINDOWS, before, strict=True)
+            for name, values in describe_rhythm(now - start).items()
+        }
+        earlier = describe_rhythm(before[0] - long_ago)["atrial"]
+        known_earlier = np.minimum((before[0] - long_ago)[:, 0] / 4000, 1)
+        features["change"] = np.nan_to_num(known_earlier * (features["atrial@30min"] - earlier))
+        features["shortness"] = measure_shortness(now - before[0])
+
+        ended = moments_s >= history.duration_s
+        stop = np.where(ended, np.ceil(moments_s / MINUTE_S), moments_s // MINUTE_S).astype(int)
+        first = np.maximum(stop - round(min(WINDOW_S, memory_s) / MINUTE_S), 0)
+        p_waves = describe_p_waves(history.p_waves, first, stop)
+        return features | p_waves | self._recall_af(known, now_s, memory_s)
+
+    def _recall_af(self, known: IntArray, now_s: FloatArray, memory_s: float) -> Features:
+        times_s = self.history.times_s
+        seen_s = times_s[self.checks[self.in_af] - 1]
+        seen = np.searchsorted(self.checks[self.in_af], known, side="right")
+        since_s = now_s - np.append(-np.inf, seen_s)[seen]
+        since_s[since_s > memory_s] = np.inf
+        lately = seen - np.searchsorted(seen_s, now_s - min(EARLIER_S, memory_s))
+        quiet_s = np.minimum(since_s, np.minimum(now_s - times_s[0], memory_s))
+        return {f"af@{m}": np.exp(-since_s / (MINUTE_S * m)) for m in AF_MEMORIES_MIN} | {
+            "af@checks": np.log1p(np.maximum(lately, 0)),
+            "quiet": np.log(np.clip(quiet_s, RECENT_S, EARLIER_S) / WINDOW_S),
+        }
+
+
+def list_minutes(duration_s: float) -> FloatArray:
+    return MINUTE_S * np.arange(1, duration_s // MINUTE_S + 1)
+
+
+def _ask_af(times_s: FloatArray, known: IntArray) -> BoolArray:
+    in_af = np.zeros(known.size, np.bool_)
+    if known.any():
+        in_af[known > 0] = af_at(times_s, times_s[known[known > 0] - 1])
+    return in_af

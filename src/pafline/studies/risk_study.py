@@ -1,0 +1,32 @@
+"""What the studies `screen` and `forecast` have in common toward the workflow."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import polars as pl
+
+from pafline.evaluation.intervals import Estimate
+from pafline.studies.base import Settings, Study, Task
+
+FEWEST_SUBJECTS = 4
+
+
+class RiskStudy(Study):
+    tables = ("segments", "beats")
+    budgets: ClassVar = {
+        "smoke": {"folds": 2, "inner_folds": 2, "repeats": 1},
+        "quick": {"folds": 5, "inner_folds": 3, "repeats": 2},
+        "full": {"folds": 5, "inner_folds": 4, "repeats": 5},
+    }
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        return [Task("nested", "subject")]
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        fits = settings["repeats"] * settings["folds"] * settings["inner_folds"]
+        return 0.2 + fits * (0.002 + hours * 1e-5)
+
+
+def count_once(estimate: Estimate, rows: pl.DataFrame) -> Estimate:
+    """Every repeat predicts every sample, and the rows of all repeats are scored together."""
+    return estimate._replace(n=round(estimate.n / rows["repeat"].n_unique()))
