@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "shipped" / "detect.npz"
 DILATIONS = {"timing": (1, 2, 4, 1, 8, 16, 32, 64), "waveform": (1, 2, 4, 8, 16)}
 REACH = FAR + 1 + sum(map(sum, DILATIONS.values()))  # the beats that one answer depends on
+WAVEFORM_OFFSET = 0.3  # in log-odds; it evens out missed and false AF on validation people
 _BEATS_AT_ONCE = 4096
 
 
@@ -75,7 +76,10 @@ def join_inputs(timing: FloatArray, log_odds: FloatArray, shapes: IntArray) -> F
 
 
 def judge_beats(weights: Weights, rr_s: FloatArray, shapes: IntArray | None = None) -> FloatArray:
-    """The log-odds of AF at each beat of one recording. The leads' answers are averaged."""
+    """The log-odds of AF at each beat of one recording.
+
+    The lead that speaks most against AF counts, since a P wave need show in one lead only.
+    """
     log_odds = np.empty(rr_s.size, np.float32)
     for start in range(0, rr_s.size, _BEATS_AT_ONCE):
         first = max(start - REACH, 0)
@@ -85,6 +89,7 @@ def judge_beats(weights: Weights, rr_s: FloatArray, shapes: IntArray | None = No
         answer = run_network(weights, "timing", timing, edges)
         if shapes is not None and "waveform/in" in weights:
             leads = (join_inputs(timing, answer, lead) for lead in shapes[rows].swapaxes(0, 1))
-            answer += np.mean([run_network(weights, "waveform", x, edges) for x in leads], axis=0)
+            corrections = [run_network(weights, "waveform", x, edges) for x in leads]
+            answer += np.min(corrections, axis=0) + WAVEFORM_OFFSET
         log_odds[start : start + _BEATS_AT_ONCE] = answer[start - first :][:_BEATS_AT_ONCE]
     return log_odds

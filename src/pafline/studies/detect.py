@@ -51,7 +51,7 @@ class Detect(Study):
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
         "quick": {"updates": 2500, "folds": 3},
-        "full": {"updates": 12000, "folds": 3},
+        "full": {"updates": 6000, "folds": 3},
     }
 
     def wants(self, dataset: str, record: Record) -> bool:

@@ -24,7 +24,7 @@ from pafline.studies.detect_records import Case
 
 FEWEST_BEATS = 8
 MOST_PASSES = 15  # over the beats, which keeps a small cohort quick
-WAVEFORM_SHARE = 0.25  # of the timing network's updates
+WAVEFORM_SHARE = 0.4  # of the timing network's updates
 
 
 def assign_folds(samples: pl.DataFrame, folds: int, seed: int) -> IntArray:
