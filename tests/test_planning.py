@@ -12,8 +12,8 @@ from pafline.config import Config
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
 from pafline.steps import hash as hash_step
-from pafline.workflow import digests, hash_jobs
-from pafline.workflow.inventory import plan_fetch
+from pafline.workflow import digests, hash_jobs, inventory_memo
+from pafline.workflow.inventory import plan_fetch, take_inventory
 from pafline.workflow.packing import pack_records
 from pafline.workflow.plan import plan_jobs
 
@@ -130,14 +130,50 @@ def test_jobs_hash_what_is_too_much_for_the_planner_and_a_later_edit_still_shows
     for job in jobs:
         hash_step.run(job)
 
-    edited = raw / "paf01_far.dat"
-    dates = edited.stat()
-    with edited.open("r+b") as file:
-        file.write(b"changed")
-    os.utime(edited, ns=(dates.st_atime_ns, dates.st_mtime_ns))
-    with digests.reading_limit(dates.st_size):
+    edit_behind_an_old_date(raw / "paf01_far.dat")
+    with digests.reading_limit((raw / "paf01_far.dat").stat().st_size):
         found = digests.digest_files(raw, names, memo)
     assert found == {name: hashlib.sha256((raw / name).read_bytes()).hexdigest() for name in names}
+
+
+def edit_behind_an_old_date(path):
+    dates = path.stat()
+    with path.open("r+b") as file:
+        file.write(b"changed")
+    os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+
+
+def relabel(raw):
+    table = raw / "labels.csv"
+    table.write_text(table.read_text().replace("paf01_near,paf01", "paf01_near,paf02"))
+
+
+@pytest.mark.parametrize(
+    ("change", "settings"),
+    [
+        (lambda raw: edit_behind_an_old_date(raw / "paf01_far.dat"), {}),
+        (lambda raw: edit_behind_an_old_date(raw.parent / "elsewhere.dat"), {}),
+        (lambda raw: (raw / "paf01_far.dat").unlink(), {}),
+        (lambda raw: shutil.copy(raw / "paf01_far.hea", raw / "inner/new.hea"), {}),
+        (relabel, {}),
+        (lambda raw: None, {"records_per_job": 1}),
+    ],
+)
+def test_an_inventory_is_remembered_until_anything_changes(raw, monkeypatch, change, settings):
+    monkeypatch.setattr(digests, "_SETTLED_NS", 0)
+    (raw / "inner").mkdir()
+    (raw / "holter01.dat").symlink_to((raw / "holter01.dat").rename(raw.parent / "elsewhere.dat"))
+    first = inventory_memo.recall_inventory(Config(), "clinic")
+    with monkeypatch.context() as patch:
+        patch.delattr(inventory_memo, "take_inventory")
+        assert inventory_memo.recall_inventory(Config(), "clinic") == first
+    change(raw)
+    config = Config(**settings)
+    assert (
+        first
+        != inventory_memo.recall_inventory(config, "clinic")
+        == take_inventory(config, "clinic")
+    )
 
 
 def test_a_steps_digest_covers_the_code_that_it_imports_and_no_other(monkeypatch):

@@ -36,13 +36,13 @@ def parse_arguments() -> argparse.Namespace:
         help="the folder of the databases (PAFLINE_TEST_DATA, or else data/raw)",
     )
     parser.add_argument(
-        "--holters", type=int, default=100_000, help="the cohort of the cluster estimate (100000)"
+        "--stand-ins", type=int, default=20_000, help="records on which planning is timed (20000)"
     )
     arguments = parser.parse_args()
     if unknown := [row for row in arguments.rows if row not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}. Choose from {', '.join(ROWS)}.")
-    if min(arguments.repeats, arguments.holters) < 1:
-        parser.error("--repeats and --holters take a whole number from 1 up.")
+    if min(arguments.repeats, arguments.stand_ins) < 1:
+        parser.error("--repeats and --stand-ins take a whole number from 1 up.")
     arguments.rows = [row for row in ROWS if row in arguments.rows or not arguments.rows]
     return arguments
 
@@ -75,7 +75,7 @@ def main() -> int:
     for row in arguments.rows:
         with tempfile.TemporaryDirectory(prefix="pafline-bench-") as scratch:
             data = arguments.data.resolve()
-            bench = Bench(data, Path(scratch), arguments.repeats, arguments.holters)
+            bench = Bench(data, Path(scratch), arguments.repeats, arguments.stand_ins)
             try:
                 for line in import_module(f"benchmarks.speed.{row}").measure(bench):
                     print(line, flush=True)

@@ -1,6 +1,6 @@
 """An estimate of what the tables of many day-long Holters need on a cluster.
 
-The jobs are timed on real ECG. The plan is made at full size, on files that are all hole.
+The jobs are timed on real ECG. Planning is timed on stand-ins, whose signal files are sparse.
 """
 
 import hashlib
@@ -8,9 +8,9 @@ import math
 import os
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import yaml
@@ -19,51 +19,69 @@ from benchmarks.speed.holters import DAY_BYTES, write_header, write_holter
 from benchmarks.speed.project import Project
 from benchmarks.speed.rows import Bench, check
 from benchmarks.speed.timing import Cost, run
+from pafline.datasets.base import Record
 from pafline.project import WORKFLOW
 from pafline.workflow import digests
+from pafline.workflow.hash_jobs import plan_hashing
 from pafline.workflow.job import STATE, load_job
+from pafline.workflow.packing import pack_records
 
+HOLTERS = 100_000
 DAYS = 6
 STEPS = ("beats", "rr", "features")
 
 
+class Pack(NamedTuple):
+    cpu_s: float
+    peak_mb: float
+    stored_mb: float
+    plan: Cost
+
+
 def measure(bench: Bench) -> Iterator[str]:
-    holters = bench.holters
     one, several = (_time_jobs(bench, days) for days in (1, DAYS))
-    day_s = (several["cpu_s"] - one["cpu_s"]) / (DAYS - 1)
-    start_s = max(one["cpu_s"] - day_s, 0)
+    day_s = (several.cpu_s - one.cpu_s) / (DAYS - 1)
+    start_s = max(one.cpu_s - day_s, 0)
     started = time.process_time()
     digests.digest_file(bench.scratch / "days1" / "h0.dat")
     hash_s = time.process_time() - started
+    plans = _time_planning(bench)
 
-    first, second, jobs = _time_planning(bench)
+    cohort = [Record(f"h{number}", "", "", duration_s=86_400) for number in range(HOLTERS)]
+    packs = len(pack_records(cohort, "auto"))
+    unread = digests.TooMuchToRead(Path(), {r.name: DAY_BYTES for r in cohort}, Path("memo"))
+    hashing = len(plan_hashing("holters", unread))
     profile = yaml.safe_load((WORKFLOW / "profiles/slurm/config.yaml").read_text())
-    groups = math.ceil(jobs["beats"] / profile["group-components"]["records"])
-    cores = min(groups * profile["cores"], jobs["beats"])
-    table_h, hash_h = (holters * day_s + jobs["beats"] * start_s) / 3600, holters * hash_s / 3600
+    groups = math.ceil(packs / profile["group-components"]["records"])
+    cores = groups * profile["cores"]
+    table_h, hash_h = (HOLTERS * day_s + packs * start_s) / 3600, HOLTERS * hash_s / 3600
+
+    def scale(cost: Cost) -> str:
+        """From the plan of one record and that of the stand-ins, along a straight line."""
+        factor, base = HOLTERS / bench.stand_ins, one.plan
+        wall_s = base.wall_s + factor * max(cost.wall_s - base.wall_s, 0)
+        peak_mb = base.peak_mb + factor * max(cost.peak_mb - base.peak_mb, 0)
+        measured = f"{cost.wall_s:.1f} s and {cost.peak_mb:,.0f} MB for {bench.stand_ins:,}"
+        return f"{wall_s:.0f} s, {peak_mb / 1000:.1f} GB | {measured}"
+
     figures = {
-        "one day's beats, RR and features (measured)": f"{day_s:.2f} s of CPU",
-        "starting a pack's three jobs (measured)": f"{start_s:.2f} s of CPU",
-        "the largest job's memory (measured)": f"{several['peak_mb']:,.0f} MB",
-        "hashing one day (measured)": f"{hash_s:.3f} s of CPU",
-        "first plan, up to the hashing (measured)": _describe(first),
-        "the plan of the tables (measured)": _describe(second),
-        "jobs (counted)": f"{jobs['hash']} to hash, 3 for each of {jobs['beats']:,} packs, 1 more",
-        "submissions": f"{jobs['hash'] + groups + 1:,}",
-        "core hours": f"{table_h:,.1f} for the tables, {hash_h:,.1f} for hashing",
-        f"the tables on the {cores:,} cores asked for": f"{60 * table_h / cores:,.0f} min",
-        "recordings, each read twice": f"{holters * DAY_BYTES / 1e12:,.2f} TB",
-        "tables": f"{holters * several['bytes'] / DAYS / 1e9:,.0f} GB",
+        "beats, RR and features": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
+        f"{cores} cores | {day_s:.2f} s a day, and {start_s:.2f} s to start a pack",
+        "memory of a job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
+        "hashing": f"{hash_h:.1f} core hours | {hash_s:.3f} s a day",
+        "recordings, read twice": f"{HOLTERS * DAY_BYTES / 1e12:.1f} TB | "
+        f"{DAY_BYTES / 1e6:.0f} MB a day",
+        "tables": f"{HOLTERS * several.stored_mb / DAYS / 1000:.0f} GB | "
+        f"{several.stored_mb / DAYS:.1f} MB a day",
+        "jobs": f"{hashing + len(STEPS) * packs + 1:,} | {hashing} hash, {packs:,} packs",
+        "submissions": f"{hashing + groups + 1} | {hashing} hash, {groups} groups, 1 manifest",
+        **{name: scale(cost) for name, cost in plans.items()},
     }
-    yield f"\n| **estimate** for {holters:,} Holters of 24 h, 2 leads, 128 Hz | |\n|---|---|"
+    yield f"\n| `tables` for {HOLTERS:,} day-long Holters | **estimate** | from |\n|---|---|---|"
     yield from (f"| {name} | {value} |" for name, value in figures.items())
 
 
-def _describe(cost: Cost) -> str:
-    return f"{cost.wall_s:.0f} s, {cost.peak_mb:,.0f} MB"
-
-
-def _time_jobs(bench: Bench, days: int) -> dict[str, float]:
+def _time_jobs(bench: Bench, days: int) -> Pack:
     """The cost of the three jobs of a pack of this many days."""
     source = bench.scratch / f"days{days}"
     source.mkdir()
@@ -72,7 +90,7 @@ def _time_jobs(bench: Bench, days: int) -> dict[str, float]:
         for day in range(days)
     )
     project = Project(bench.scratch / f"project{days}", "holters", source)
-    project.make_tables("--dry-run", "--config", f"records_per_job={days}")
+    plan = project.make_tables("--dry-run", "--config", f"records_per_job={days}")
     files = [next((project.folder / STATE / "jobs").glob(f"{step}.*")) for step in STEPS]
     step = [sys.executable, "-m", "pafline.steps"]
     run(*step, files[0], folder=project.folder)  # fills numba's cache
@@ -82,18 +100,15 @@ def _time_jobs(bench: Bench, days: int) -> dict[str, float]:
     check(abs(found / annotated - 1) < 0.05, f"{found:,} beats are found, {annotated:,} annotated")
     windows = project.table("features").filter(status="ok").height
     check(windows > 0.95 * days * 96, f"only {windows} windows of {days} days have features")
-    return {
-        "cpu_s": sum(cost.cpu_s for cost in costs),
-        "peak_mb": max(cost.peak_mb for cost in costs),
-        "bytes": sum(f.stat().st_size for f in project.folder.glob("data/tables/*/*/*.parquet")),
-    }
+    stored = sum(file.stat().st_size for file in project.folder.glob("data/tables/*/*/*.parquet"))
+    return Pack(sum(c.cpu_s for c in costs), max(c.peak_mb for c in costs), stored / 1e6, plan)
 
 
-def _time_planning(bench: Bench) -> tuple[Cost, Cost, Counter[str]]:
-    """Dry runs before and after the hashing, and the number of jobs of each step."""
+def _time_planning(bench: Bench) -> dict[str, Cost]:
+    """Dry runs before and after the hashing, and with no file changed."""
     source = bench.scratch / "stand-ins"
     source.mkdir()
-    for number in range(bench.holters):
+    for number in range(bench.stand_ins):
         write_header(source / f"h{number}")
         with (source / f"h{number}.dat").open("wb") as file:
             file.truncate(DAY_BYTES)
@@ -110,8 +125,12 @@ def _time_planning(bench: Bench) -> tuple[Cost, Cost, Counter[str]]:
     with patch.multiple(digests, digest_file=stand_in, _SETTLED_NS=0, _SMALL_BYTES=math.inf):
         for given in (load_job(path).arguments for path in folder.glob("hash.*")):
             digests.digest_files(source, given["files"], project.folder / given["memo"])
-    second = project.make_tables("--dry-run")
+    second, later = project.make_tables("--dry-run"), project.make_tables("--dry-run")
 
     planned = sum(load_job(path).size["records"] for path in folder.glob("beats.*"))
-    check(planned == bench.holters, f"the plan covers {planned:,} records")
-    return first, second, Counter(path.name.partition(".")[0] for path in folder.iterdir())
+    check(planned == bench.stand_ins, f"the plan covers {planned:,} records")
+    return {
+        "planning the hashing": first,
+        "planning the tables": second,
+        "planning them again": later,
+    }

@@ -11,7 +11,7 @@ class Bench:
     data: Path  # holds the databases
     scratch: Path
     repeats: int
-    holters: int
+    stand_ins: int  # the records on which planning is timed
 
 
 class WrongOutput(Exception):

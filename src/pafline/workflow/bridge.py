@@ -23,7 +23,8 @@ from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
 from pafline.workflow import hash_jobs, layout
 from pafline.workflow.digests import PACKAGE, TooMuchToRead, reading_limit, shared_memos
-from pafline.workflow.inventory import Inventory, plan_fetch, take_inventory
+from pafline.workflow.inventory import Inventory, plan_fetch
+from pafline.workflow.inventory_memo import recall_inventory
 from pafline.workflow.job import STATE, Job, job_path, load_job
 from pafline.workflow.stale import remove_stale_parts
 from pafline.workflow.table_jobs import TABLE_STEPS, plan_all_tables
@@ -157,7 +158,7 @@ class Jobs:
             return [fetch]
         try:
             with reading_limit(hash_jobs.PLANNER_BYTES):
-                self._inventories[name] = take_inventory(self.config, name)
+                self._inventories[name] = recall_inventory(self.config, name)
         except TooMuchToRead as unread:
             return hash_jobs.plan_hashing(name, unread)
         return []
@@ -176,7 +177,7 @@ class Jobs:
     @cached_property
     def _datasets(self) -> list[Inventory]:
         for name in set(self.config.datasets) - set(self._inventories):
-            self._inventories[name] = take_inventory(self.config, name)
+            self._inventories[name] = recall_inventory(self.config, name)
         return [self._inventories[name] for name in sorted(self._inventories)]
 
     @cached_property

@@ -56,6 +56,11 @@ def reading_limit(size_bytes: float) -> Iterator[None]:
         _LIMIT_BYTES.reset(token)
 
 
+def settled_before_ns() -> int:
+    """A file that last changed before this time cannot change again and keep its times."""
+    return time.time_ns() - _SETTLED_NS
+
+
 def shared_memos(memo: Path) -> Path:
     """The folder in which other processes leave memos for `digest_files` to take over."""
     return memo.with_suffix(".parts")
@@ -69,7 +74,7 @@ def digest_files(folder: Path, names: Iterable[str], memo: Path) -> dict[str, st
     """
     known, *shared = map(_read_memo, [memo, *shared_memos(memo).glob("*.json")])
     offered = {(n, *entry[0]): entry for part in shared for n, entry in part.items() if entry[0]}
-    settled_ns = time.time_ns() - _SETTLED_NS
+    settled_ns = settled_before_ns()
     current: Memo = {}
     unread: dict[str, list[int]] = {}
     for name in names:
