@@ -1,3 +1,21 @@
 """A reproducible pipeline for research on paroxysmal atrial fibrillation."""
 
+from typing import TYPE_CHECKING
+
 __version__ = "0.1.0"
+__all__ = ["__version__", "analyze"]
+
+if TYPE_CHECKING:
+    from pafline.analysis.api import analyze
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load `analyze` at its first use, so that importing the package costs nothing."""
+        if name != "analyze":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from pafline.analysis.api import analyze
+
+        return analyze
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

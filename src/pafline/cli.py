@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == ["run"]:
             _run(words[1:])
         arguments = _build_parser().parse_args(words)
-        arguments.action(arguments)
+        return arguments.action(arguments) or 0
     except PaflineError as error:
         print(f"pafline: {error}", file=sys.stderr)
         return 1
@@ -28,7 +28,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    return 0
 
 
 def _build_parser() -> argparse.ArgumentParser:
@@ -37,6 +36,30 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pafline {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    analyze = commands.add_parser(
+        "analyze",
+        help="find AF in recordings, with the shipped models",
+        description="Find AF episodes, the burden and the risks in recordings, and write tables "
+        "and a report. It is research software and no medical device.",
+    )
+    analyze.add_argument(
+        "inputs",
+        metavar="INPUT",
+        nargs="+",
+        type=Path,
+        help="a WFDB, EDF or text file, or a folder",
+    )
+    analyze.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
+    analyze.add_argument(
+        "--fs", metavar="HZ", type=float, help="the sampling rate, for files that do not give it"
+    )
+    analyze.add_argument("--lead", metavar="NAME", help="use only this lead")
+    analyze.add_argument(
+        "--annotator", metavar="EXT", help="take the beats from WFDB annotations, such as atr"
+    )
+    analyze.add_argument("--no-report", action="store_true", help="write no HTML")
+    analyze.set_defaults(action=_analyze)
 
     init = commands.add_parser("init", help="make a project folder")
     init.add_argument("folder", metavar="DIR", type=Path)
@@ -49,6 +72,16 @@ def _build_parser() -> argparse.ArgumentParser:
     download.add_argument("--mirror", metavar="URL", help="in place of downloads.mirror")
     download.set_defaults(action=_download)
     return parser
+
+
+def _analyze(arguments: argparse.Namespace) -> int:
+    # The matrices are small, and each core gets a process of its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pafline.analysis.command import run_command
+    from pafline.analysis.request import Options
+
+    options = Options(arguments.fs, arguments.lead, arguments.annotator, not arguments.no_report)
+    return run_command(arguments.inputs, arguments.out, options, _count_cores())
 
 
 def _init(arguments: argparse.Namespace) -> None:

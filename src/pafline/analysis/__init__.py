@@ -1,0 +1,1 @@
+"""`pafline analyze`: recordings in, and the answers of the shipped models out."""

@@ -1,0 +1,93 @@
+"""The tables of an analysis: their files, their columns, and their way into Arrow."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from pafline.arrays import AnyArray
+from pafline.hrv.names import FEATURES
+
+# One record's part of a table, without the column `record`. NaN and None are null.
+Columns: TypeAlias = Mapping[str, AnyArray | Sequence[Any]]
+
+_TEXT, _FLOAT, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+_SPAN = {"start_s": _FLOAT, "end_s": _FLOAT, "duration_s": _FLOAT}
+_COLUMNS = {
+    "summary.csv": {
+        "status": _TEXT,
+        "duration_s": _FLOAT,
+        "beats": _COUNT,
+        "af_burden": _FLOAT,
+        "af_burden_reason": _TEXT,
+        "paf_probability": _FLOAT,
+        "paf_probability_reason": _TEXT,
+        "onset_risk": _FLOAT,
+        "onset_risk_reason": _TEXT,
+        "episodes": _COUNT,
+        "short_episodes": _COUNT,
+        "af_s": _FLOAT,
+        "unreadable_s": _FLOAT,
+        "file_stem": _TEXT,
+        "notes": _TEXT,
+    },
+    "episodes.csv": _SPAN | {"short": _FLAG},
+    "unreadable.csv": _SPAN,
+    "beats.parquet": {"time_s": _FLOAT, "af_probability": _FLOAT, "is_af": _FLAG},
+    "risk.parquet": {"time_s": _FLOAT, "onset_risk": _FLOAT, "onset_risk_reason": _TEXT},
+    "hrv.parquet": {
+        "start_s": _FLOAT,
+        "end_s": _FLOAT,
+        "status": _TEXT,
+        "coverage_fraction": _FLOAT,
+        **dict.fromkeys(FEATURES, _FLOAT),
+    },
+}
+SCHEMAS = {name: pa.schema({"record": _TEXT, **columns}) for name, columns in _COLUMNS.items()}
+
+
+def count_rows(columns: Columns) -> int:
+    return len(next(iter(columns.values())))
+
+
+def to_arrow(schema: pa.Schema, parts: Sequence[tuple[str, Columns]]) -> pa.Table:
+    """Join the parts of several records.
+
+    The arrays are put together from buffers, because `pyarrow.array` imports pandas where that is
+    installed, which takes longer than finding a day's beats.
+    """
+    counts = [count_rows(columns) for _, columns in parts]
+    arrays = [_to_text([record for record, _ in parts], counts)]
+    for field in list(schema)[1:]:
+        pieces = [columns[field.name] for _, columns in parts]
+        if field.type == _TEXT:
+            arrays.append(_to_text([text for piece in pieces for text in piece]))
+        else:
+            numbers = [np.asarray(piece, dtype=float) for piece in pieces]
+            arrays.append(_to_array(field.type, np.concatenate(numbers)))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _to_array(kind: pa.DataType, numbers: AnyArray) -> pa.Array:
+    known = np.isfinite(numbers)
+    if kind == _FLAG:
+        values = _pack(numbers != 0)
+    else:
+        values = pa.py_buffer(np.where(known, numbers, 0).astype(float if kind == _FLOAT else "i8"))
+    return pa.Array.from_buffers(kind, numbers.size, [_pack(known), values])
+
+
+def _to_text(texts: Sequence[str | None], repeats: Sequence[int] | None = None) -> pa.Array:
+    repeats = repeats or [1] * len(texts)
+    encoded = [(text or "").encode() for text in texts]
+    sizes = np.repeat([len(text) for text in encoded], repeats)
+    offsets = np.append(0, np.cumsum(sizes)).astype(np.int32)
+    known = np.repeat([text is not None for text in texts], repeats)
+    content = b"".join(text * count for text, count in zip(encoded, repeats, strict=True))
+    buffers = [_pack(known), pa.py_buffer(offsets), pa.py_buffer(content)]
+    return pa.Array.from_buffers(_TEXT, sizes.size, buffers)
+
+
+def _pack(bits: AnyArray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(bits, bitorder="little"))

@@ -1,0 +1,30 @@
+"""`pafline analyze` at the terminal: run, say what was found, and give the exit code."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pafline.analysis.compiling import provide_cache
+from pafline.analysis.names import make_printable
+from pafline.analysis.request import Options
+
+
+def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) -> int:
+    provide_cache()
+    from pafline.analysis.run import REPORT, run_analysis
+
+    # A scheduler's time limit then tidies up as Ctrl-C does.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        overview = run_analysis(inputs, out, options, cores=cores)
+    except KeyboardInterrupt:
+        print("pafline: stopped. No file is left half written.", file=sys.stderr)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    place = f"The report is {Path(out, REPORT)}" if options.report else f"The tables are in {out}"
+    text = make_printable(f"{overview.describe()}\n{place}")
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    return 1 if overview.failed else 0

@@ -1,0 +1,79 @@
+"""What the shipped models find in one recording."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.analysis.variability import Variability, measure_variability
+from pafline.arrays import BoolArray, FloatArray
+from pafline.detection.episodes import SHORT_S, detect_af
+from pafline.detection.trace import trace_beats
+from pafline.recordings import BeatSeries, Signal
+from pafline.risk.assess import Risk, assess_risk
+
+
+@dataclass(frozen=True)
+class Findings:
+    recording: Signal | BeatSeries
+    times_s: FloatArray
+    af_probability: FloatArray
+    is_af: BoolArray
+    episodes_s: FloatArray  # (episode, 2)
+    unreadable_s: FloatArray  # (stretch, 2)
+    burden: float | None
+    risk: Risk
+    variability: Variability
+
+    @property
+    def duration_s(self) -> float:
+        return self.recording.duration_s
+
+    @property
+    def is_short(self) -> BoolArray:
+        """For each episode."""
+        return measure_spans(self.episodes_s) < SHORT_S
+
+    @property
+    def problem(self) -> str | None:
+        """Why the recording gives no answer, if it does not."""
+        if self.burden is not None:
+            return None
+        if not self.times_s.size:
+            return (
+                "no heartbeat was found: it is flat, noise or no ECG. Check the lead (--lead) and "
+                "the sampling rate (--fs)."
+            )
+        return "unreadable or too short: it has too few clear beats to judge the rhythm by."
+
+
+def find_in(recording: Signal | BeatSeries, progress: Callable[[float], None]) -> Findings:
+    """Run every model. `progress` gets the fraction of the work that is done."""
+    span_s = max(recording.duration_s, 1.0)
+    trace = trace_beats(recording, lambda done_s: progress(0.5 * done_s / span_s))
+    detection = detect_af(trace)
+    times_s, unreadable_s = trace.times_s, _round(trace.unreadable_s)
+    del trace  # The beats' shapes take more memory than all else, and are not needed again.
+    episodes_s = _round(detection.episodes_s)
+    risk = assess_risk(recording, lambda done_s: progress(0.5 + 0.45 * done_s / span_s))
+    left_out_s = np.vstack([episodes_s, unreadable_s])
+    return Findings(
+        recording,
+        times_s,
+        detection.probability,
+        detection.is_af,
+        episodes_s,
+        unreadable_s,
+        detection.burden if times_s.size else None,
+        risk,
+        measure_variability(times_s, left_out_s, recording.duration_s),
+    )
+
+
+def measure_spans(spans_s: FloatArray) -> FloatArray:
+    return (spans_s[:, 1] - spans_s[:, 0]).round(3)
+
+
+def _round(spans_s: FloatArray) -> FloatArray:
+    """To the millisecond, so that the tables, the report and the mark `short` all agree."""
+    return np.asarray(spans_s, dtype=float).reshape(-1, 2).round(3)

@@ -1,0 +1,46 @@
+"""A record's name as text that is safe in a table, in a spreadsheet and as a file's name."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+_LONGEST_STEM_BYTES = 120
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
+_AWKWARD = re.compile(r"[^\w .,()+\u0300-\u036f-]|^[ .-]|[ .]\Z")
+
+
+def make_printable(text: str) -> str:
+    r"""Spell out control codes, and the bytes of a file's name that are not UTF-8, as `\xe9`."""
+    return _UNPRINTABLE.sub(lambda found: f"\\x{ord(found[0]) & 0xFF:02x}", text)
+
+
+def guard_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky else text
+
+
+def choose_file_stems(records: Sequence[str]) -> list[str]:
+    """A stem for each record's files, distinct also on a file system that ignores letter case.
+
+    An ordinary name is its own stem. Any other is tidied, and gets a digest of itself.
+    """
+    uses = Counter(map(_fold, records))
+    taken: set[str] = set()
+    stems = []
+    for record in records:
+        tidy = _AWKWARD.sub("_", record).encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+        stem = tidy
+        if not record or tidy != record or uses[_fold(record)] > 1:
+            stem = f"{tidy}_{hashlib.sha256(record.encode()).hexdigest()[:8]}"
+        while _fold(stem) in taken:
+            stem = f"{tidy}_{hashlib.sha256(stem.encode()).hexdigest()[:8]}"
+        taken.add(_fold(stem))
+        stems.append(stem)
+    return stems
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

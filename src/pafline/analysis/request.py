@@ -1,0 +1,90 @@
+"""What the user asks for: the recordings, each under its name, and the options."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from pafline.analysis.names import choose_file_stems, make_printable
+from pafline.errors import PaflineError
+from pafline.io.inputs import find_inputs
+from pafline.recordings import BeatSeries, Signal
+
+Source: TypeAlias = str | os.PathLike[str] | Signal | BeatSeries
+Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
+_Named: TypeAlias = tuple[str, Path | Signal | BeatSeries, str | None]
+
+
+@dataclass(frozen=True)
+class Options:
+    fs: float | None = None
+    lead: str | None = None
+    annotator: str | None = None
+    report: bool = True
+
+    def __post_init__(self) -> None:
+        if self.fs is not None and not (math.isfinite(self.fs) and self.fs > 0):
+            raise PaflineError(
+                f"--fs is {self.fs:g}, which is no sampling rate. Give it in Hz, as in --fs 250."
+            )
+
+
+@dataclass(frozen=True)
+class Item:
+    """One input, which becomes one row of the summary."""
+
+    record: str
+    file_stem: str  # of its page and its annotations
+    source: Path | Signal | BeatSeries
+    problem: str | None = None  # why it cannot be used, if that is known without opening it
+
+
+def list_items(sources: Sources, is_result: Callable[[Path], bool]) -> list[Item]:
+    """The inputs in order. `is_result` tells the files that an earlier run wrote among them."""
+    if isinstance(sources, Mapping):
+        named = [(str(name), _as_source(source), None) for name, source in sources.items()]
+    elif isinstance(sources, Signal | BeatSeries):
+        named = [("recording", sources, None)]
+    else:
+        listed = [sources] if isinstance(sources, str | os.PathLike) else sources
+        return _to_items(_name_sources([_as_source(source) for source in listed], is_result))
+    return _to_items(named)
+
+
+def _as_source(source: object) -> Path | Signal | BeatSeries:
+    if isinstance(source, Signal | BeatSeries):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return Path(source)
+    raise TypeError(
+        f"an input is a path, a Signal or a BeatSeries, and no {type(source).__name__}. "
+        "For an array, pass pafline.recordings.Signal.from_array(ecg_mv, fs)."
+    )
+
+
+def _name_sources(
+    sources: list[Path | Signal | BeatSeries], is_result: Callable[[Path], bool]
+) -> list[_Named]:
+    paths = [source for source in sources if isinstance(source, Path)]
+    found = find_inputs(paths) if paths else []
+    if any(is_result(entry.path) for entry in found):
+        # Looking again keeps a result from counting as the namesake of a recording.
+        found = find_inputs([entry.path for entry in found if not is_result(entry.path)])
+    named: list[_Named] = [(entry.name, entry.path, entry.problem) for entry in found]
+    for number, source in enumerate(sources, start=1):
+        if not isinstance(source, Path):
+            named.append((f"recording_{number}", source, None))
+    return named
+
+
+def _to_items(named: Iterable[_Named]) -> list[Item]:
+    entries = list(named)
+    if not entries:
+        raise PaflineError("there is no recording among the inputs. Name files or their folder.")
+    records = [make_printable(name) for name, _, _ in entries]
+    return [
+        Item(record, stem, *entry[1:])
+        for record, stem, entry in zip(records, choose_file_stems(records), entries, strict=True)
+    ]

@@ -1,0 +1,76 @@
+"""Heart-rate variability of a recording's sinus rhythm, half an hour at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.hrv.features import MIN_DIFFERENCES, HrvWindow, split_into_windows
+from pafline.hrv.intervals import Intervals, clean_intervals
+from pafline.hrv.poincare import measure_poincare
+from pafline.hrv.time_domain import measure_time_domain
+
+# The defaults of the workflow's settings under `features`.
+WINDOW_S, SHORTEST_S, LEAST_COVERAGE = 1800.0, 240.0, 0.2
+_FEWEST_DIFFERENCES = 5
+_MARGIN_BEATS = 64  # more than the running average of the cleaning reaches in all its rounds
+
+
+@dataclass(frozen=True)
+class Variability:
+    """`rows` has each window's place, status and features. One that is undefined is missing."""
+
+    rows: list[dict[str, Any]]
+    times_s: FloatArray
+    left_out_s: FloatArray
+
+    def intervals(self, row: dict[str, Any]) -> Intervals:
+        """The intervals behind a row."""
+        return _clean_window(self.times_s, self.left_out_s, row["start_s"], row["end_s"])
+
+
+def measure_variability(
+    times_s: FloatArray, left_out_s: FloatArray, duration_s: float
+) -> Variability:
+    """Measure each window, without ectopic beats and the intervals that touch `left_out_s`."""
+    rows = []
+    for start_s, end_s in split_into_windows(duration_s, WINDOW_S, SHORTEST_S):
+        intervals = _clean_window(times_s, left_out_s, start_s, end_s)
+        sinus_s = float(intervals.nn_ms.sum()) / 1000
+        coverage = min(1.0, sinus_s / (end_s - start_s)) if sinus_s else 0.0
+        place = {"start_s": start_s, "end_s": end_s, "coverage_fraction": coverage}
+        rows.append(place | _measure(intervals, end_s - start_s, coverage))
+    return Variability(rows, times_s, left_out_s)
+
+
+def _clean_window(
+    times_s: FloatArray, left_out_s: FloatArray, start_s: float, end_s: float
+) -> Intervals:
+    first, last = np.searchsorted(times_s, [start_s, end_s])
+    near_s = times_s[max(first - _MARGIN_BEATS, 0) : last + _MARGIN_BEATS]
+    intervals = clean_intervals(near_s)
+    begun = np.searchsorted(np.sort(left_out_s[:, 0]), near_s[1:], side="left")
+    ended = np.searchsorted(np.sort(left_out_s[:, 1]), near_s[:-1], side="right")
+    dropped = np.where(begun > ended, "not_sinus", intervals.dropped)
+    return Intervals(intervals.time_s, intervals.rr_ms, dropped).between(start_s, end_s)
+
+
+def _measure(intervals: Intervals, length_s: float, coverage: float) -> dict[str, Any]:
+    differences_ms = intervals.differences_ms
+    if coverage < LEAST_COVERAGE or differences_ms.size < _FEWEST_DIFFERENCES:
+        return {
+            "status": f"too little sinus rhythm: {intervals.nn_ms.size} normal intervals cover "
+            f"{coverage:.0%} of the window."
+        }
+    if length_s < SHORTEST_S or differences_ms.size < MIN_DIFFERENCES:
+        values = measure_time_domain(intervals.nn_ms, differences_ms)
+        values |= measure_poincare(values["sdnn_ms"], values["sdsd_ms"])
+        status = f"too short for a spectrum, which needs {SHORTEST_S / 60:g} minutes."
+    else:
+        values, status = HrvWindow(intervals).features(), "ok"
+    known = {name: float(value) for name, value in values.items() if math.isfinite(value)}
+    if status == "ok" and len(known) < len(values):
+        status = "no variability: the ratios and entropies are undefined."
+    return known | {"status": status}
