@@ -102,8 +102,9 @@ def test_the_same_inputs_give_the_same_bytes_anywhere(inputs, tmp_path, monkeypa
     (inputs / "empty.csv").touch()
     pafline.analyze(inputs, tmp_path / "first")
     monkeypatch.chdir(inputs.rename(tmp_path / "moved here"))
-    pafline.analyze(".", "../second")
-    assert read_folder(tmp_path / "first") == read_folder(tmp_path / "second")
+    out = os.fsdecode(b"file:caf\xe9")
+    pafline.analyze(".", out)
+    assert read_folder(tmp_path / "first") == read_folder(Path(out))
 
 
 def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
@@ -112,8 +113,9 @@ def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
     theirs = read_folder(inputs)
     pafline.analyze(inputs, inputs)
     first = read_folder(inputs)
-    pafline.analyze(inputs, inputs)
-    assert read_folder(inputs) == first
+    for again in (inputs, sorted(inputs.glob("[!.]*"))):
+        pafline.analyze(again, inputs)
+        assert read_folder(inputs) == first
 
     (inputs / "records/04043.html").write_text("edited")
     pafline.analyze(inputs / "calm.csv", inputs, report=False)

@@ -37,12 +37,11 @@ class ResultFolder:
             }
 
     def is_result(self, path: Path) -> bool:
-        """Whether an earlier run wrote this file."""
-        if not self._ledger or not (place := Path(os.path.realpath(path))).is_relative_to(
-            self._resolved
-        ):
+        """Whether an earlier run wrote this file, or wrote into this subfolder."""
+        if not self._ledger:
             return False
-        return self._is_ours(place.relative_to(self._resolved).as_posix())
+        name = os.path.relpath(os.path.realpath(path), self._resolved)
+        return name in (PAGES, ANNOTATIONS) or self._is_ours(name)
 
     def check_free(self, names: Iterable[str]) -> None:
         """Refuse if a file of the user's has one of these names."""

@@ -16,6 +16,7 @@ from pafline.analysis.request import Item, Options
 from pafline.arrays import FloatArray
 from pafline.errors import PaflineError, RecordError
 from pafline.io.inputs import open_input
+from pafline.io.limits import check_duration, check_rate
 from pafline.recordings import BeatSeries, Signal
 
 OK = "ok"
@@ -76,6 +77,9 @@ def _open(item: Item, options: Options) -> Signal | BeatSeries:
         return open_input(
             item.source, fs=options.fs, lead=options.lead, annotator=options.annotator
         )
+    if isinstance(item.source, Signal):
+        check_rate(item.record, item.source.fs)
+    check_duration(item.record, item.source.duration_s)
     if isinstance(item.source, BeatSeries):
         times_s = np.asarray(item.source.times_s, dtype=float)
         bounded_s = np.hstack([0, times_s.ravel(), item.source.duration_s])
@@ -83,7 +87,7 @@ def _open(item: Item, options: Options) -> Signal | BeatSeries:
         if times_s.ndim != 1 or not ordered or not np.diff(times_s).all():
             raise RecordError("times_s must increase, from 0 to duration_s. Sort the beats.")
         return BeatSeries(times_s, float(item.source.duration_s), item.source.notes)
-    if len(item.source.names) > item.source.samples:
+    if len(item.source.names) > item.source.samples > 0:
         raise RecordError("has more leads than samples. Pass the array as (lead, sample).")
     return item.source
 

@@ -1,6 +1,5 @@
 """What the user asks for: the recordings, each under its name, and the options."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import TypeAlias
 from pafline.analysis.names import choose_file_stems, make_printable
 from pafline.errors import PaflineError
 from pafline.io.inputs import find_inputs
+from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ
 from pafline.recordings import BeatSeries, Signal
 
 Source: TypeAlias = str | os.PathLike[str] | Signal | BeatSeries
@@ -25,9 +25,10 @@ class Options:
     report: bool = True
 
     def __post_init__(self) -> None:
-        if self.fs is not None and not (math.isfinite(self.fs) and self.fs > 0):
+        if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
             raise PaflineError(
-                f"--fs is {self.fs:g}, which is no sampling rate. Give it in Hz, as in --fs 250."
+                f"--fs is {self.fs:g}, and must be {MIN_FS_HZ:g} to {MAX_FS_HZ:,.0f}. Give the "
+                "sampling rate in Hz, as in --fs 250."
             )
 
 
@@ -41,7 +42,9 @@ class Item:
     problem: str | None = None  # why it cannot be used, if that is known without opening it
 
 
-def list_items(sources: Sources, is_result: Callable[[Path], bool]) -> list[Item]:
+def list_items(
+    sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
+) -> list[Item]:
     """The inputs in order. `is_result` tells the files that an earlier run wrote among them."""
     if isinstance(sources, Mapping):
         named = [(str(name), _as_source(source), None) for name, source in sources.items()]
@@ -49,7 +52,9 @@ def list_items(sources: Sources, is_result: Callable[[Path], bool]) -> list[Item
         named = [("recording", sources, None)]
     else:
         listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-        return _to_items(_name_sources([_as_source(source) for source in listed], is_result))
+        return _to_items(
+            _name_sources([_as_source(source) for source in listed], annotator, is_result)
+        )
     return _to_items(named)
 
 
@@ -65,13 +70,16 @@ def _as_source(source: object) -> Path | Signal | BeatSeries:
 
 
 def _name_sources(
-    sources: list[Path | Signal | BeatSeries], is_result: Callable[[Path], bool]
+    sources: list[Path | Signal | BeatSeries],
+    annotator: str | None,
+    is_result: Callable[[Path], bool],
 ) -> list[_Named]:
     paths = [source for source in sources if isinstance(source, Path)]
-    found = find_inputs(paths) if paths else []
+    annotator = annotator and annotator.lstrip(".")
+    found = find_inputs(paths, annotator)
     if any(is_result(entry.path) for entry in found):
         # Looking again keeps a result from counting as the namesake of a recording.
-        found = find_inputs([entry.path for entry in found if not is_result(entry.path)])
+        found = find_inputs([entry.path for entry in found if not is_result(entry.path)], annotator)
     named: list[_Named] = [(entry.name, entry.path, entry.problem) for entry in found]
     for number, source in enumerate(sources, start=1):
         if not isinstance(source, Path):

@@ -33,7 +33,9 @@ def run_analysis(
     """`sinks` get the rows of the tables, by file name. `talk` shows progress and failures."""
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out))
-        items = list_items(sources, folder.is_result if folder else lambda _: False)
+        items = list_items(
+            sources, options.annotator, folder.is_result if folder else lambda _: False
+        )
         if folder:
             folder.check_free(_name_files(items, options))
         stage = folder.stage if folder else None

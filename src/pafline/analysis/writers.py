@@ -1,7 +1,7 @@
 """The rows of one record after another, streamed into the CSV and Parquet files."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pafline.analysis.columns import SCHEMAS, Columns, count_rows, to_arrow
 from pafline.analysis.names import guard_cell
-from pafline.io.tables import open_table
+from pafline.io.tables import TableWriter
 
 Sink = Callable[[pa.Table], None]
 _BATCH_ROWS, _BATCH_RECORDS = 2**16, 512
@@ -52,7 +52,9 @@ def open_tables(folder: Path | None, sinks: Mapping[str, Sink]) -> Iterator[dict
                 file = files.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
                 tables[name].sinks.append(_start_csv(file, schema))
             elif folder:
-                writer = files.enter_context(open_table(folder / name, schema))
+                # Given a path, Arrow takes `run:1/` for an address, and fails on other encodings.
+                opened: Any = files.enter_context((folder / name).open("wb"))
+                writer = files.enter_context(closing(TableWriter(opened, schema)))
                 tables[name].sinks.append(writer.add_table)
         yield tables
         for table in tables.values():
