@@ -56,18 +56,13 @@ def examine(
 
 def fail(item: Item, cause: str) -> Outcome:
     label = str(item.source) if isinstance(item.source, Path) else item.record
-    message = (
-        cause
-        if Path(label).stem in cause.partition(": ")[0] and ": " in cause
-        else f"{label}: {cause}"
-    )
     summary = dict.fromkeys(SCHEMAS["summary.csv"].names[1:]) | {
         "status": _for_a_row(item, cause),
         "af_burden_reason": _SEE_STATUS,
         "paf_probability_reason": _SEE_STATUS,
         "onset_risk_reason": _SEE_STATUS,
     }
-    return Outcome(summary, make_printable(message))
+    return Outcome(summary, make_printable(f"{label}: {cause}"))
 
 
 def _open(item: Item, options: Options) -> Signal | BeatSeries:
@@ -158,7 +153,8 @@ def _round(value: float | None) -> float | None:
 
 def _for_a_row(item: Item, text: str) -> str:
     """The text on one line and without folders, so that a row is the same on any machine."""
-    if isinstance(item.source, Path):
+    # A problem that is known beforehand tells namesakes apart by their own folders.
+    if isinstance(item.source, Path) and not item.problem:
         parents = {str(item.source.parent), os.path.realpath(item.source.parent)} - {".", "/"}
         for parent in sorted(parents, key=len, reverse=True):
             text = re.sub(rf"(?<![^\s'\"(]){re.escape(parent)}/", "", text)
