@@ -62,6 +62,7 @@ def cases(named):
         "rdsamp period": "'sample interval','MLII'\n'0.004 sec','mV'\n" + table("", ROWS, ECG),
         "iso": table("timestamp,ECG", clock(TIME), ECG),
         "midnight": table("Uhrzeit;EKG", [s[11:] for s in clock(TIME)], ECG, delimiter=";"),
+        "whole seconds": table("time,ECG", [s[11:19] for s in clock(TIME + 0.3)], ECG),
         "polar": table(
             "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]",
             *(clock(TIME), [str(6 * 10**17 + 4 * 10**6 * n) for n in ROWS], TIME * 1000, UV),

@@ -1,12 +1,13 @@
 """What an adapter says about a data set: its records, their subjects and their labels."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
-from pafline.io.endings import named_beside, with_ending
+from pafline.io.endings import find_beside, with_ending
 from pafline.io.text import read_text
 from pafline.io.wfdb_header import peek_header
 
@@ -62,7 +63,7 @@ class Adapter:
     signals_optional: bool = False
 
 
-_RECORD_ENDINGS = {".hea", ".dat", ".mat", ".atr", ".qrs"}
+_RECORD_ENDINGS = {"hea", "dat", "mat", "atr", "qrs"}
 
 
 def find_paths(folder: Path, pattern: str) -> list[str]:
@@ -70,11 +71,11 @@ def find_paths(folder: Path, pattern: str) -> list[str]:
 
     A record that is listed and has no files is still returned, so that it is reported as missing.
     """
-    paths = {
-        file.relative_to(folder).as_posix().removesuffix(file.suffix)
-        for file in folder.rglob("*")
-        if file.suffix in _RECORD_ENDINGS and not file.name.startswith(".")
-    }
+    paths = set()
+    for place, _, files in os.walk(folder):
+        below = "".join(f"{part}/" for part in Path(place).relative_to(folder).parts)
+        parts = (file.rpartition(".") for file in files if not file.startswith("."))
+        paths |= {below + stem for stem, _, ending in parts if ending.lower() in _RECORD_ENDINGS}
     if (folder / "RECORDS").is_file():
         paths |= {line.strip() for line in read_text(folder / "RECORDS").splitlines()}
     return sorted(filter(re.compile(pattern).fullmatch, paths))
@@ -103,9 +104,11 @@ def describe_record(
         return next((a for a in annotators if a and with_ending(record, a).is_file()), None)
 
     beat_annotator, rhythm_annotator = first_present(beats), first_present([rhythms])
-    signals = [named_beside(record.parent, file) for file in header.signal_files]
+    signals = [find_beside(record.parent, file) for file in header.signal_files]
     annotators = dict.fromkeys(filter(None, [beat_annotator, rhythm_annotator]))
     own = [header_path.name, *(with_ending(record, annotator).name for annotator in annotators)]
+    own += header.segment_headers
+    own += (found or named for found, named in zip(signals, header.signal_files, strict=True))
     return Record(
         name=name,
         path=path,
@@ -115,8 +118,8 @@ def describe_record(
         beats=beat_annotator,
         rhythms=rhythm_annotator,
         lead=lead,
-        files=tuple(beside([*own, *header.segment_headers, *(file.name for file in signals)])),
+        files=tuple(beside(own)),
         duration_s=header.duration_s,
-        has_signal=bool(signals) and all(file.is_file() for file in signals),
+        has_signal=bool(signals) and all(signals),
         declares_signal=bool(signals),
     )

@@ -144,7 +144,7 @@ class _Folder:
             return
         self._headers_read = True
         for files in self._by_stem.values():
-            if name := files.get("hea"):
+            if (name := files.get("hea")) and (self._path / name).is_file():
                 header = peek_header(self._path / name)
                 parts = (*header.segment_headers, *header.signal_files)
                 # A segment's own header must not take its files from the whole record.

@@ -30,7 +30,7 @@ _OTHER = re.compile(
     r"|(fp|af|ft|fc|cp|tp|po|[fctpo]) ?(z|\d\d?))\b"
 )
 _LEAD = re.compile(
-    r"\b(i{1,3}|av[rlf]|v ?\d?r?|v[xyz]|ml ?(i{1,3}|\d)|(mcl|cm|cc|cs|mv) ?\d|mcl|di{1,3}|d ?[123]"
+    r"\b(i{1,3}|av[rlf]|v ?\d?r?|v[xyz]|ml ?(i{1,3}|\d)|(mcl|cm|cc|cs|mv) ?\d|mcl|di{1,3}"
     r"|lead\w*|ableitung|derivation|derivacion|derivazione|afleiding)\b"
 )
 _VOLTAGE = re.compile(r"volt|spannung|tension|amplitud|signal|value|wert|\b[muμ]v\b")

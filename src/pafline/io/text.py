@@ -64,7 +64,9 @@ def _count_oddities(text: str) -> int:
 
 def decode_text(content: bytes, fit: Fit | None = None) -> str:
     """The text, with every line end as a line feed."""
-    text = content.decode(find_encoding(content, fit), "replace").replace("\ufeff", "")
+    plain = content.isascii() and b"\0" not in content
+    encoding = "ascii" if plain else find_encoding(content, fit)
+    text = content.decode(encoding, "replace").replace("\ufeff", "")
     return re.sub("\r\r\n|\r\n?", "\n", text).rstrip("\x1a\0")
 
 

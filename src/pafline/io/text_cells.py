@@ -14,6 +14,7 @@ from pafline.arrays import AnyArray, BoolArray, FloatArray
 from pafline.io.text_layout import MISSING, PADDING, UNIT_SUFFIX
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
+_LARGEST = 1e30  # float32 holds it, also in another unit
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CLOCK = (
     r"(?:(?P<days>\d+) days? )?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:[.,]\d+)?)"
@@ -99,6 +100,7 @@ def parse_numbers(cells: pa.Array) -> FloatArray:
         valid = pc.match_substring_regex(plain, _PLAIN_NUMBER).cast(pa.uint8())
         values = _cast(plain, _to_numpy(valid, np.bool_))
     values[np.isinf(values)] = np.nan
+    values.clip(-_LARGEST, _LARGEST, out=values)
     if _marks_thousands(plain, values):
         marked = _to_numpy(pc.count_substring(plain, "."), np.int32) > 0
         values[marked] = np.round(values[marked] * 1000)

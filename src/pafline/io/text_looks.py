@@ -9,6 +9,7 @@ from pafline.io.text_beats import interval_unit_s
 
 _WINDOW = 400  # at any sampling rate, most windows of an ECG have a QRS complex or a T wave
 _WINDOWS = 100
+_LONG = 3000  # fewer values are half an hour of intervals, or only seconds of ECG
 
 
 class Look(Enum):
@@ -38,7 +39,7 @@ def look_at(values: FloatArray, rate_given: bool = False) -> Look:
     if values.size < 2 * _WINDOW:
         return Look.INTERVALS if sized else Look.NEITHER
     windows = values[: values.size // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
-    steps = np.diff(windows[:, 3:].clip(-1e30, 1e30))  # a first interval is often no real one
+    steps = np.diff(windows[:, 3:])  # a first interval is often no real one
     power = (steps**2).mean(axis=1) + 1e-30
     spikiness = np.median((steps**4).mean(axis=1) / power**2)
     smoothness = np.median((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / power)
@@ -46,6 +47,8 @@ def look_at(values: FloatArray, rate_given: bool = False) -> Look:
         return Look.WAVEFORM
     if not sized:
         return Look.WAVEFORM if smoothness > 0.97 else Look.NEITHER
+    if values.size < _LONG and not rate_given:
+        return Look.INTERVALS
     low, high = np.quantile(np.abs(steps).reshape(2 * len(steps), -1).max(axis=1), [0.25, 0.75])
     spikes = spikiness > 5 and smoothness > -0.25 and low > (0.5 if rate_given else 0.7) * high
     runs = spikiness > 5.5 and smoothness > 0.15

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Column:
     @cached_property
     def start(self) -> FloatArray:
         """The first numbers, which are enough to tell what the column is."""
-        first = int(np.isfinite(self.values).argmax())
+        first = int(np.isfinite(self.values).argmax()) if self.values.size else 0
         values = self.values[first : first + 20_000]
         return values[np.isfinite(values)].astype(np.float64)
 
@@ -131,7 +131,9 @@ class _Gatherer:
             for place, (name, unit) in self._names.items()
         ):
             self._kinds = {at: kind for at, kind in self._kinds.items() if kind is Cell.NUMBER}
-        self._parts: dict[int, list[FloatArray]] = {place: [] for place in self._kinds}
+        # A bytearray grows in place, while joining arrays at the end needs twice the memory.
+        self._values = {place: bytearray() for place in self._kinds}
+        self._types: dict[int, type[np.floating[Any]]] = {}
         self._blank: list[BoolArray] = []
         self._faults: dict[int, Fault] = {}
         self._repeats = {line.strip(PADDING) for line in layout.preamble}
@@ -150,8 +152,10 @@ class _Gatherer:
             has_number |= ~absent
             if (absent & ~empty).any():
                 faulty[place] = absent & ~is_missing(cells[place])
-            small = not self._exact and not (np.diff(values) >= 0).mean() > 0.95 and self._rows
-            self._parts[place].append(values.astype(np.float32) if small else values)
+            if place not in self._types:
+                swings = not self._exact and np.sum(np.diff(values) < 0) > 0.2 * values.size
+                self._types[place] = np.float32 if swings else np.float64
+            self._values[place] += values.astype(self._types[place]).data
         any_fault = np.logical_or.reduce([np.zeros_like(blank), *faulty.values()])
         for row in np.flatnonzero(any_fault)[:1000].tolist():
             line = block.line(row)
@@ -180,10 +184,7 @@ class _Gatherer:
         kept[blank[:end]] = np.repeat(lengths >= SHORTEST_GAP_ROWS, lengths)
         columns = []
         for place, kind in self._kinds.items():
-            parts = self._parts.pop(place)
-            dtype = parts[:2][-1].dtype  # the first block is too short to tell
-            values = np.concatenate(parts, dtype=dtype)[:end]
-            parts.clear()
+            values = np.frombuffer(self._values.pop(place), self._types[place])[:end]
             values[blank[:end]] = np.nan
             fault = self._faults.get(place)
             columns.append(

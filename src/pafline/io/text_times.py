@@ -113,7 +113,9 @@ def find_grid(file: str, axis: Column | None, fs: float | None) -> tuple[Grid, l
         return grid, [*notes, f"The time column gives a sampling rate of {grid.fs:g} Hz."]
     # Times that are rounded show the rate less exactly than a rate that is stated and agrees.
     close = abs(fs - grid.fs) * times.size / fs < 2
-    return grid._replace(fs=fs) if close else grid, notes
+    if close:
+        return grid._replace(fs=fs), notes
+    return grid, [*notes, f"The time column gives {grid.fs:g} Hz, and overrules {fs:g} Hz."]
 
 
 def _place_rows(file: str, times: FloatArray, step: float, unit_s: float) -> Grid:
@@ -127,7 +129,12 @@ def _place_rows(file: str, times: FloatArray, step: float, unit_s: float) -> Gri
     first = steps[:_ROWS_TO_LOOK_AT]
     usual = float(np.quantile(first[first > 0], 0.99, method="lower"))
     gaps = np.flatnonzero(steps > max(1.5 * step, 1.25 * usual))
-    span, count = float(steps.sum() - steps[gaps].sum()), steps.size - gaps.size
+    # Where rows share a time, only the stretch between two ticks of the clock has a known length.
+    low, high = 0, steps.size
+    if not first.all() and np.count_nonzero(ticks := steps > 0) > 1:
+        low, high = int(ticks.argmax()) + 1, high - int(ticks[::-1].argmax())
+    inner = gaps[gaps >= low]
+    span, count = float(steps[low:high].sum() - steps[inner].sum()), high - low - inner.size
     if not span > 0:
         raise _uneven(file)
     fs = count / (span * unit_s)

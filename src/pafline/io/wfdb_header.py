@@ -1,6 +1,7 @@
 """Reading a WFDB header. The wfdb package takes most of a second to import, so this does not."""
 
 import math
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,8 +67,10 @@ def read_header(record: Path) -> FullHeader:
 
 
 def parse_header(path: Path) -> FullHeader:
-    limits.check_bytes(path.name, path.stat().st_size, limits.MAX_HEADER_BYTES)
-    lines = [line.strip() for line in decode_text(path.read_bytes()).split("\n")]
+    with path.open("rb", buffering=0) as file:
+        limits.check_bytes(path.name, os.fstat(file.fileno()).st_size, limits.MAX_HEADER_BYTES)
+        content = file.read()
+    lines = [line.strip() for line in decode_text(content).split("\n")]
     comments = "\n".join(line for line in lines if line.startswith("#"))
     rows = [line.split(maxsplit=8) for line in lines if line and not line.startswith("#")]
     try:
@@ -79,7 +82,7 @@ def parse_header(path: Path) -> FullHeader:
         if len(rows) <= expected:
             raise ValueError(f"it announces {expected} more lines and has {len(rows) - 1}")
         body = rows[1 : expected + 1]
-        if any("/" in row[0] for row in body):
+        if any("/" in row[0] or "\0" in row[0] for row in body):
             raise ValueError("it names a file in another folder")
         segments = tuple((row[0], _count(row[1])) for row in body) if segment_count else ()
         signals = () if segment_count else tuple(map(_parse_signal, body))
@@ -120,13 +123,17 @@ def _count(field: str) -> int:
     return int(field)
 
 
+def _gain(field: str) -> float:
+    return float(field or 0) or DEFAULT_GAIN
+
+
 def _parse_signal(row: list[str]) -> SignalLine:
     # The name may follow after any of the numbers, which are optional.
     numbers = next((at for at in range(3, len(row)) if not row[at].lstrip("-").isdecimal()), 8)
     fields, name = row[: min(numbers, 8)], " ".join(row[min(numbers, 8) :])
     file, storage, calibration, _, zero, first = [*fields, *[""] * 5][:6]
     stored, calibrated = _STORAGE.fullmatch(storage), _CALIBRATION.fullmatch(calibration)
-    if not stored or not calibrated or not math.isfinite(gain := float(calibrated[1] or 0)):
+    if not stored or not calibrated or not 1e-20 < abs(gain := _gain(calibrated[1])) < 1e20:
         raise ValueError(f"{storage} {calibration} is no format and gain")
     return SignalLine(
         file=file,
@@ -134,7 +141,7 @@ def _parse_signal(row: list[str]) -> SignalLine:
         per_frame=int(stored[2] or 1) or 1,
         skew=int(stored[3] or 0),
         offset=int(stored[4] or 0),
-        gain=gain or DEFAULT_GAIN,
+        gain=gain,
         baseline=int(calibrated[2] or zero[:18] or 0),
         unit=calibrated[3] or "mV",
         first_value=int((first or zero)[:18] or 0),
