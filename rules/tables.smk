@@ -84,7 +84,7 @@ rule segments:
     threads: 1
     resources:
         mem_mb=jobs.scaled("segments", 1000, longest_hours=150),
-        runtime=jobs.scaled("segments", 5, hours=0.1, records=0.01),
+        runtime=jobs.scaled("segments", 5, hours=0.03, records=0.01),
     params:
         command=jobs.command("segments", "records"),
     shell:
