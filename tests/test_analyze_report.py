@@ -91,7 +91,7 @@ def test_the_timeline_puts_the_episode_at_its_time(out, browse):
 def test_each_kind_of_record_gets_its_pictures(out, browse):
     day, strip = (browse(out / f"records/{name}.html")[0] for name in ("day", "strip"))
     titles = " ".join(day.locator(".head b").all_inner_texts())
-    for title in ("Timeline", "Burden by hour", "Tachogram", "Onset at", "Poincaré", "Spectrum"):
+    for title in ("Timeline", "Burden by hour", "Tachogram", "Onset at", "Poincaré", "spectrum"):
         assert title in titles
     assert "RMSSD" in day.inner_text("#variability")
     assert day.inner_text("#risk").count("What drove it") == 2

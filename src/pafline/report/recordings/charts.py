@@ -87,12 +87,14 @@ class Chart:
         self._add_path(f"line {colour}", steps)
 
     def add_dots(
-        self, x: FloatArray, y: FloatArray, colour: str, among: int, width_px: int
+        self, x: FloatArray, y: FloatArray, colour: str, among: int, cells: tuple[int, int]
     ) -> None:
-        """`among` counts the chart's points in all colours. Very many become a picture."""
+        """`among` counts the chart's points in all colours. Too many become a picture.
+
+        `cells` is that picture's size, across and down.
+        """
         if among > _MOST_DOTS and x.size:
-            size_px = (width_px, self._height_px)
-            uri = draw_density(self.x.place(x), 1 - self.y.place(y), size_px, colour)
+            uri = draw_density(self.x.place(x), 1 - self.y.place(y), cells, colour)
             self._marks.append(
                 f'<image width="{_UNITS}" height="{_UNITS}" preserveAspectRatio="none" '
                 f'href="{uri}"/>'

@@ -6,6 +6,7 @@ import numpy as np
 
 from pafline.analysis.findings import Findings
 from pafline.arrays import FloatArray
+from pafline.ecg.spans import lie_in
 from pafline.report.blocks import Block, Drawing, Heading, Paragraph, Table
 from pafline.report.recordings.charts import Axis, Chart, number_axis, time_axis
 from pafline.report.recordings.units import say_clock, say_count, say_sentence, say_share
@@ -56,6 +57,8 @@ def _describe_onset(found: Findings) -> list[Block]:
         say_sentence(f"{say_count(count, 'minute')} without a value: {cause}")
         for cause, count in causes
     )
+    if lie_in(found.episodes_s, risk.times_s[known]).any():
+        gaps += " An episode can hold a value, since the risk tells AF from past beat times alone."
     key = (("risk", "risk"), ("af faint", "AF"), ("unreadable faint", "unreadable"))
     drawing = Drawing(gaps, chart.draw(), "Onset risk, from the recording up to each minute", key)
     return [Paragraph(answer), drawing, _tabulate_onset_drivers(found), Paragraph(ONSET_USE)]
@@ -72,7 +75,7 @@ def _tabulate_onset_drivers(found: Findings) -> Table:
         chart.add_line(np.array([0, found.duration_s]), np.zeros(2), "unreadable faint")
         chart.add_line(*_thin(risk.times_s, np.where(known, shares, np.nan), 300), "risk")
         over_time = Drawing(f"{name} over time", chart.draw_bare())
-        rows.append([name, over_time, f"{shares[peak]:+.2f}", f"{shares[last]:+.2f}"])
+        rows.append([name, over_time, f"{shares[peak]:+z.2f}", f"{shares[last]:+z.2f}"])
     header = [
         "What drove it",
         "Over the recording",
@@ -95,7 +98,7 @@ def _describe_paf(found: Findings) -> list[Block]:
         chart = Chart(Axis(-reach, reach), Axis(0, 1), 16)
         chart.add_spans(np.array([[-reach, reach]]), "calm faint")
         chart.add_spans(np.sort([[0.0, share]]), "risk" if share > 0 else "sinus")
-        rows.append([name, Drawing(f"{share:+.2f}", chart.draw_bare()), f"{share:+.2f}"])
+        rows.append([name, Drawing(f"{share:+z.2f}", chart.draw_bare()), f"{share:+z.2f}"])
     header = ["What drove it", "Lowers or raises", "Share"]
     return [
         Paragraph(answer),

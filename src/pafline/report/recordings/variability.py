@@ -75,8 +75,10 @@ def _draw_poincare(found: Findings) -> Drawing | None:
     low_ms, high_ms = np.percentile(rr_ms[clear], [0.05, 99.95])
     axis = number_axis(max(low_ms - 30, 0), high_ms + 30)
     chart = Chart(axis, axis, 272)
+    # Cells finer than a sample at 125 Hz would show the recorder's clock as a mesh.
+    side = min(round((axis.high - axis.low) / 8), 272)
     for colour, rows in (("af", paired & is_af), ("sinus", paired & ~is_af)):
-        chart.add_dots(rr_ms[:-1][rows], rr_ms[1:][rows], colour, int(paired.sum()), 272)
+        chart.add_dots(rr_ms[:-1][rows], rr_ms[1:][rows], colour, int(paired.sum()), (side, side))
     caption = "Each interval (up) against the one before it, ectopic beats included."
     key = (("af", "AF"), ("sinus", "no AF"))
     return Drawing(caption, chart.draw(square=True), "Poincaré plot, ms", key)
@@ -91,14 +93,14 @@ def _draw_spectrum(found: Findings) -> Drawing | None:
     for row in rows:
         window = HrvWindow(found.variability.intervals(row))
         densities.append(np.interp(hz, *welch_spectrum(window.detrended_ms, window.fs)))
-    density_s2_hz = np.median(densities, axis=0) / 1e6
+    density_ms2_hz = np.median(densities, axis=0)
     borders = {0.0: "0", **{edge: f"{edge:g}" for edge in BANDS_HZ["lf"]}, TOP_HZ: "0.4 Hz"}
-    chart = Chart(Axis(0, TOP_HZ, borders), number_axis(0, max(density_s2_hz.max(), 1e-3)), 272)
+    chart = Chart(Axis(0, TOP_HZ, borders), number_axis(0, max(density_ms2_hz.max(), 100)), 272)
     chart.add_spans(np.array([BANDS_HZ["lf"]]), "unreadable faint")
     chart.add_spans(np.array([BANDS_HZ["hf"]]), "sinus faint")
-    chart.add_line(hz, density_s2_hz, "sinus")
+    chart.add_line(hz, density_ms2_hz, "sinus")
     caption = "Welch's method, after detrending" + (
         ": the median of the windows." if len(rows) > 1 else "."
     )
     key = (("unreadable faint", "LF"), ("sinus faint", "HF"))
-    return Drawing(caption, chart.draw(), "Spectrum of sinus rhythm, s²/Hz", key)
+    return Drawing(caption, chart.draw(), "Sinus spectrum, ms²/Hz", key)
