@@ -167,7 +167,7 @@ segment_cnn:
 detect:
   # The training jobs to run. null: all of them.
   tasks: null
-  # Weight updates of each network. A small cohort gets fewer.
+  # Weight updates of the timing network. The waveform network gets two fifths as many.
   updates: null
   # Folds of the cross-validation.
   folds: null

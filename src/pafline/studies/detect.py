@@ -50,7 +50,7 @@ class Detect(Study):
     name = "detect"
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
-        "quick": {"updates": 2500, "folds": 3},
+        "quick": {"updates": 700, "folds": 3},
         "full": {"updates": 6000, "folds": 3},
     }
 

@@ -16,14 +16,12 @@ from pafline.evaluation.episode_matching import compare_episodes
 from pafline.evaluation.splits import split_by_subject
 from pafline.io.atomic import write_json
 from pafline.io.tables import read_table
-from pafline.models.rhythm_batches import BATCH_BEATS
 from pafline.recordings import BeatSeries
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.detect import HELD_OUT, TRAINING_ONLY
 from pafline.studies.detect_records import Case
 
 FEWEST_BEATS = 8
-MOST_PASSES = 15  # over the beats, which keeps a small cohort quick
 WAVEFORM_SHARE = 0.4  # of the timing network's updates
 
 
@@ -112,9 +110,8 @@ def _fit(
         has_both = all(any((each.truth == side).any() for each in lessons) for side in (0, 1))
         if network == "waveform" and not has_both:
             break
-        most = MOST_PASSES * sum(each.rr_s.size for each in lessons) // BATCH_BEATS
         share = WAVEFORM_SHARE if network == "waveform" else 1
-        updates = max(2, min(int(bench.settings["updates"] * share), most))
+        updates = max(2, int(bench.settings["updates"] * share))
         new, loss = train_network(network, lessons, weights, updates, bench.settings["seed"])
         weights |= new
         history[network] = {"updates": updates, "loss": loss}
