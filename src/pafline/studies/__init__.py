@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from pafline.studies.base import Study
 
 PAPERS = ("onset_hrv", "screen_cnn", "screen_spectrum", "episodes_bilstm", "segment_cnn")
-STUDIES = (*PAPERS, "detect")
+STUDIES = (*PAPERS, "detect", "screen", "forecast")
 
 
 def load_study(name: str) -> "Study":
