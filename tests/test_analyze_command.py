@@ -75,6 +75,18 @@ def test_two_cores_write_what_one_writes(inputs, tmp_path):
     assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
 
 
+def test_a_spare_core_changes_nothing_in_a_long_ecg(real_data, tmp_path):
+    """Both processes read the same opened file."""
+    halves = [(real_data("afpdb") / f"p0{number}.dat").read_bytes() for number in range(1, 7)]
+    (tmp_path / "long.dat").write_bytes(b"".join(halves))
+    (tmp_path / "long.hea").write_text("long 2 128\n" + "long.dat 16 200\n" * 2)
+    process = start(tmp_path / "long.hea", "--out", tmp_path / "two", "--no-report")
+    tables = pafline.analyze(tmp_path / "long.hea", tmp_path / "one", report=False)
+    assert "(3 h)" in process.communicate()[0]
+    assert tables.risk["onset_risk"].count() > 100
+    assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
+
+
 @forking
 def test_a_worker_that_dies_costs_one_record(inputs, tmp_path):
     files = sorted(inputs.iterdir())

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pafline.analysis.aside import begin_risk
 from pafline.analysis.variability import Variability, measure_variability
 from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.episodes import SHORT_S, detect_af
 from pafline.detection.trace import trace_beats
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.assess import Risk, assess_risk
+from pafline.risk.assess import Risk
 
 
 @dataclass(frozen=True)
@@ -47,16 +48,20 @@ class Findings:
         return "unreadable or too short: it has too few clear beats to judge the rhythm by."
 
 
-def find_in(recording: Signal | BeatSeries, progress: Callable[[float], None]) -> Findings:
+def find_in(
+    recording: Signal | BeatSeries, progress: Callable[[float], None], spare_core: bool
+) -> Findings:
     """Run every model. `progress` gets the fraction of the work that is done."""
     span_s = max(recording.duration_s, 1.0)
-    trace = trace_beats(recording, lambda done_s: progress(0.5 * done_s / span_s))
-    detection = detect_af(trace)
-    times_s, unreadable_s = trace.times_s, _round(trace.unreadable_s)
-    del trace  # The beats' shapes take more memory than all else, and are not needed again.
-    episodes_s = _round(detection.episodes_s)
-    risk = assess_risk(recording, lambda done_s: progress(0.5 + 0.45 * done_s / span_s))
-    left_out_s = np.vstack([episodes_s, unreadable_s])
+    with begin_risk(recording, spare_core) as finish_risk:
+        trace = trace_beats(recording, lambda done_s: progress(0.4 * done_s / span_s))
+        detection = detect_af(trace)
+        times_s, unreadable_s = trace.times_s, _round(trace.unreadable_s)
+        del trace  # The beats' shapes take more memory than all else, and are not needed again.
+        episodes_s = _round(detection.episodes_s)
+        left_out_s = np.vstack([episodes_s, unreadable_s])
+        variability = measure_variability(times_s, left_out_s, recording.duration_s)
+        risk = finish_risk(lambda done_s: progress(0.4 + 0.58 * done_s / span_s))
     return Findings(
         recording,
         times_s,
@@ -64,9 +69,9 @@ def find_in(recording: Signal | BeatSeries, progress: Callable[[float], None]) -
         detection.is_af,
         episodes_s,
         unreadable_s,
-        detection.burden if times_s.size else None,
+        detection.burden,
         risk,
-        measure_variability(times_s, left_out_s, recording.duration_s),
+        variability,
     )
 
 

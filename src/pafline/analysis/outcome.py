@@ -36,10 +36,16 @@ class Outcome:
 
 
 def examine(
-    item: Item, progress: Callable[[float], None], *, options: Options, in_cohort: bool
+    item: Item,
+    progress: Callable[[float], None],
+    spare_core: bool,
+    *,
+    options: Options,
+    in_cohort: bool,
 ) -> Outcome:
     try:
-        return _describe(item, find_in(_open(item, options), progress), options, in_cohort)
+        found = find_in(_open(item, options), progress, spare_core)
+        return _describe(item, found, options, in_cohort)
     except PaflineError as error:
         return fail(item, str(error))
     except MemoryError:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -15,7 +16,8 @@ from pafline.analysis.outcome import Outcome, fail
 from pafline.analysis.progress import Progress
 from pafline.analysis.request import Item
 
-Work = Callable[[Item, Callable[[float], None]], Outcome]
+# From an input, where to tell its progress, and whether a core is spare.
+Work = Callable[[Item, Callable[[float], None], bool], Outcome]
 _WORKER_BYTES = 2**30
 _AHEAD = 8  # outcomes of each worker that may wait in memory for an earlier one
 _DIED = "the process that analyzed it was killed or crashed. If memory ran out, analyze it alone."
@@ -28,7 +30,7 @@ def work_through(
     count = min(cores, len(items) - 1, memory // _WORKER_BYTES)
     # The first input runs here in any case, so that the workers find the kernels compiled.
     for index, item in enumerate(items if count < 2 else items[:1]):
-        yield work(item, lambda share: progress.update(index, share))  # noqa: B023
+        yield work(item, partial(progress.update, index), cores > 1)
         progress.update(index + 1)
     if count >= 2:
         yield from _work_in_parallel(items, work, count, progress)
@@ -109,4 +111,4 @@ def _serve(
         end.close()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(work(items[pipe.recv()], pipe.send))
+            pipe.send(work(items[pipe.recv()], pipe.send, False))
