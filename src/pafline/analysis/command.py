@@ -1,5 +1,6 @@
 """`pafline analyze` at the terminal: run, say what was found, and give the exit code."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from pafline.analysis.request import Options
 
 
 def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) -> int:
+    # Loading numba makes objects by the hundred thousand, and none of them is garbage.
+    gc.set_threshold(50_000)
     provide_cache()
     from pafline.analysis.run import REPORT, run_analysis
 
