@@ -5,22 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.ecg.candidates import find_candidates
-from pafline.ecg.decision import choose_beats
-from pafline.ecg.filters import decimate, differentiate
-from pafline.ecg.gaps import bridge_gaps
-from pafline.ecg.levels import block_length
+from pafline.ecg.draft import block_edges, block_samples, decimation, draft_beats
+from pafline.ecg.gaps import bridge_gaps, drop_short_gaps, find_gaps
 from pafline.ecg.placement import place_peaks
+from pafline.ecg.review import Verdicts, review_beats
 from pafline.ecg.spans import covered, lie_in
 
 MIN_FS_HZ = 100.0
 MAX_FS_HZ = 1000.0
-# Faster recordings are decimated by the largest whole factor that keeps this rate.
-MIN_WORKING_FS_HZ = 120.0
 # Anything shorter has nothing to compare a peak with.
 MIN_DURATION_S = 0.5
 # A peak this close to an end cannot be told from a wave that the end cuts off.
 EDGE_S = 0.02
+LONG_GAP_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class Findings:
 
     peaks: FloatArray
     gaps: IntArray  # non-finite and flat stretches
-    noise: FloatArray  # for each block, as a share of the QRS amplitude
+    verdicts: Verdicts
 
 
 def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
@@ -40,15 +37,10 @@ def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
 
     The method is that of Pan and Tompkins (1985), except that the band-pass adapts to the noise,
     thresholds look both ways in time, and search-back and T-wave rejection are costs in one choice
-    of the best sequence, which also weighs each peak's shape. See `docs/beats.md`.
+    of the best sequence, which also weighs each peak's shape. Where that leaves doubt, a small
+    network decides. See `docs/beats.md`.
     """
     return search_lead(ecg, fs).peaks / fs
-
-
-def block_samples(fs: float) -> int:
-    """Return the length of the blocks, of about a second, in which a lead is judged."""
-    factor = _decimation(fs)
-    return factor * block_length(fs / factor)
 
 
 def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -> Findings:
@@ -67,26 +59,35 @@ def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -
             f"Beat detection needs one lead, not an array of shape {np.shape(ecg)}. "
             "Pass one column, for example ecg[:, 0]."
         )
+    ecg = np.ascontiguousarray(ecg, dtype=np.float64)
+    settled = np.empty(0) if settled is None else settled
     fs, block = float(fs), block_samples(fs)
-    edges = np.append(np.arange(0, len(ecg), block), len(ecg))
-    nothing = np.zeros(edges.size - 1)
-    if len(ecg) < MIN_DURATION_S * fs:
-        return Findings(np.empty(0), np.empty((0, 2), dtype=np.int64), nothing + 1)
-    bridged, gaps = bridge_gaps(np.ascontiguousarray(ecg, dtype=np.float64), fs)
-    factor = _decimation(fs)
-    working_fs = fs / factor
+    gaps = find_gaps(ecg, fs)
+    # What lies beyond a long gap has no say, or no margin would be enough for a chunk.
+    long = gaps[gaps[:, 1] - gaps[:, 0] > LONG_GAP_S * fs]
+    if not long.size:
+        return _search_part(ecg, gaps, settled, fs)
+    peaks, verdicts = [np.empty(0)], np.zeros((4, -(-ecg.size // block)))
+    cuts = np.column_stack((long[:, 0] // block + 2, long[:, 1] // block - 1))
+    for first, stop in np.concatenate(([0], cuts.ravel(), [verdicts.shape[1]])).reshape(-1, 2):
+        part = ecg[first * block : stop * block]
+        found = _search_part(part, find_gaps(part, fs), settled - first * block, fs)
+        peaks.append(first * block + found.peaks)
+        verdicts[:, first:stop] = found.verdicts
+    return Findings(np.concatenate(peaks), drop_short_gaps(gaps, fs), Verdicts(*verdicts))
+
+
+def _search_part(ecg: FloatArray, gaps: IntArray, settled: FloatArray, fs: float) -> Findings:
+    bridged, gaps = bridge_gaps(ecg, gaps), drop_short_gaps(gaps, fs)
+    edges = block_edges(ecg.size, fs)
     live = covered(gaps, edges) < np.diff(edges) / 2
-    if not live.any():
-        return Findings(np.empty(0), gaps, nothing + 1)
-
-    slope = differentiate(decimate(bridged, factor))
-    candidates = find_candidates(slope, live, working_fs)
-    beats = choose_beats(candidates, working_fs)
-    pins = np.empty(0) if settled is None else settled / factor
-    peaks = factor * place_peaks(slope, beats, pins, working_fs)
-    inside = (peaks >= EDGE_S * fs) & (peaks <= bridged.size - 1 - EDGE_S * fs)
-    return Findings(peaks[inside & ~lie_in(gaps, peaks)], gaps, candidates.block_noise)
-
-
-def _decimation(fs: float) -> int:
-    return max(int(fs / MIN_WORKING_FS_HZ), 1)
+    if ecg.size < MIN_DURATION_S * fs or not live.any():
+        return Findings(np.empty(0), gaps, Verdicts(*np.zeros((4, live.size))))
+    draft, factor = draft_beats(bridged, live, fs), decimation(fs)
+    review = review_beats(draft, live)
+    peaks = factor * place_peaks(
+        draft.slope, review.beats, review.centres, settled / factor, draft.fs
+    )
+    inside = (peaks >= EDGE_S * fs) & (peaks <= ecg.size - 1 - EDGE_S * fs)
+    peaks = peaks[inside & ~lie_in(gaps, peaks)]
+    return Findings(peaks, gaps, review.verdicts)

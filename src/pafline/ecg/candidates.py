@@ -32,12 +32,13 @@ class Candidates:
     height: FloatArray
     noise: FloatArray
     block_noise: FloatArray
+    block_slope: FloatArray  # the size of a typical QRS complex in the slope itself
 
 
 def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates:
     """Band-pass, square and integrate `slope`; `live` marks the blocks that hold signal."""
     block = block_length(fs)
-    filtered = _adaptive_band_pass(slope, live, fs)
+    filtered, size = _adaptive_band_pass(slope, live, fs)
     energy = convolve(filtered**2, gaussian_taps(INTEGRATION_SIGMA_S * fs).astype(np.float32))
     # The mix has QRS amplitudes near 1, so a loose floor can drop most ripples at once.
     index = _local_maxima(energy, (MIN_HEIGHT / 2) ** 2)
@@ -46,11 +47,16 @@ def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates
     height = np.sqrt(energy[index] / qrs[blocks])
     tall = height > MIN_HEIGHT
     noise = np.sqrt(noise / qrs + MIN_NOISE**2)
-    return Candidates(filtered, index[tall], height[tall], noise[blocks[tall]], noise)
+    return Candidates(filtered, index[tall], height[tall], noise[blocks[tall]], noise, size)
 
 
-def _adaptive_band_pass(slope: FloatArray, live: BoolArray, fs: float) -> FloatArray:
-    """Sum the bands, each weighted by how far its QRS complexes stand above its noise."""
+def _adaptive_band_pass(
+    slope: FloatArray, live: BoolArray, fs: float
+) -> tuple[FloatArray, FloatArray]:
+    """Sum the bands, each weighted by how far its QRS complexes stand above its noise.
+
+    Also returns the amplitude of those complexes around each block, before any weighting.
+    """
     bands = [
         convolve(slope, band_pass_taps(*edges_hz, BAND_REACH_S, fs).astype(np.float32))
         for edges_hz in BANDS_HZ
@@ -61,7 +67,7 @@ def _adaptive_band_pass(slope: FloatArray, live: BoolArray, fs: float) -> FloatA
     mixed = np.zeros_like(slope)
     for band, gain in zip(bands, gains.astype(np.float32), strict=True):
         _add_scaled(mixed, band, gain, block_length(fs))
-    return mixed
+    return mixed, np.sqrt(qrs.sum(axis=0))
 
 
 @njit(cache=True, fastmath=True)

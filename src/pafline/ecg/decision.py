@@ -5,6 +5,8 @@ The beats are the sequence with the greatest total. Costs are capped, so a clear
 however early it comes, and the rhythm settles only the doubtful ones.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numba import njit
 
@@ -33,6 +35,8 @@ CONTRAST_WEIGHT = 2.4
 MAX_CONTRAST = 25.0
 SIMILARITY_WEIGHT = 3.0
 NEUTRAL_SIMILARITY = 0.5
+# Odds from the network already hold much of the rhythm, so they weigh more against its costs.
+ODDS_WEIGHT = 2.0
 
 # Costs of an interval.
 EARLY_COST = 12.0
@@ -48,28 +52,47 @@ CROWDED_S = 0.36
 CROWDED_COST = 3.0
 
 
-def choose_beats(candidates: Candidates, fs: float) -> IntArray:
-    """Return the sample indices of the candidates that are beats."""
+@dataclass(frozen=True)
+class Choice:
+    """The candidates that are beats, and the case for each candidate."""
+
+    beats: IntArray  # positions among the candidates
+    evidence: FloatArray
+    similarity: FloatArray
+
+
+def choose_beats(candidates: Candidates, fs: float) -> Choice:
+    """Choose by height alone, and then again in the light of the beats that this gives."""
     time_s = candidates.index / fs
     log_height = np.log(candidates.height)
     threshold = np.hypot(THRESHOLD, THRESHOLD_PER_NOISE * candidates.noise)
     evidence = FIRST_PASS_WEIGHT * (log_height - np.log(threshold))
     no_rhythm = np.zeros(time_s.size)
     beats = _best_sequence(time_s, log_height, evidence, no_rhythm, no_rhythm)
-    if beats.size > 2:
-        evidence = _evidence_in_context(candidates, log_height, beats, fs)
-        beats = _best_sequence(time_s, log_height, evidence, *_local_rhythm(time_s, beats))
-    return candidates.index[beats]
+    if beats.size <= 2:
+        return Choice(beats, evidence, np.zeros(time_s.size))
+    similarity = template_similarity(candidates.filtered, candidates.index, beats, fs)
+    evidence = _evidence_in_context(candidates, log_height, beats, similarity)
+    beats = _best_sequence(time_s, log_height, evidence, *_local_rhythm(time_s, beats))
+    return Choice(beats, evidence, similarity)
+
+
+def choose_by_odds(time_s: FloatArray, log_odds: FloatArray) -> IntArray:
+    """Return the positions of the beats among peaks whose odds are known."""
+    level = np.zeros(time_s.size)
+    beats = _best_sequence(time_s, level, ODDS_WEIGHT * log_odds, level, level)
+    if beats.size <= 2:
+        return beats
+    return _best_sequence(time_s, level, ODDS_WEIGHT * log_odds, *_local_rhythm(time_s, beats))
 
 
 def _evidence_in_context(
-    candidates: Candidates, log_height: FloatArray, beats: IntArray, fs: float
+    candidates: Candidates, log_height: FloatArray, beats: IntArray, similarity: FloatArray
 ) -> FloatArray:
     """Weigh each candidate's height against nearby beats and against noise, and its shape."""
     typical = running_median(log_height[beats], CONTEXT_REACH_BEATS, 1)
     relative = log_height - _spread(typical, beats, log_height.size)
     contrast = np.minimum(candidates.height / candidates.noise, MAX_CONTRAST)
-    similarity = template_similarity(candidates.filtered, candidates.index, beats, fs)
     return (
         BASE_EVIDENCE
         + HEIGHT_WEIGHT * np.minimum(relative, 0)

@@ -86,7 +86,7 @@ def _convolve_strided(signal: FloatArray, taps: FloatArray, stride: int) -> Floa
     return filtered
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath=True)
 def differentiate(signal: FloatArray) -> FloatArray:
     """Return the step into each sample, scaled so that the largest is near 1, as float32.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pafline.arrays import BoolArray, FloatArray
+from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.decision import REFRACTORY_S
 from pafline.ecg.quality import Reading
-from pafline.ecg.spans import complement, find_runs, intersect, lie_in, unite
+from pafline.ecg.spans import complement, find_nearest, find_runs, intersect, lie_in, unite
 
 # The second lead takes over where it has this much less trouble.
 SWITCH_MARGIN = 0.1
@@ -24,28 +24,19 @@ def fuse(first: Reading, second: Reading, block: int, fs: float) -> tuple[Readin
     unreadable = unite(
         intersect(first.unreadable, complement(runs)), intersect(second.unreadable, runs)
     )
-    twins = _find_twins(second.peaks, first.peaks, SAME_BEAT_S * fs)
+    twins = find_nearest(second.peaks, first.peaks, SAME_BEAT_S * fs)
     # A beat that both leads show falls on one side of a switch, by its time in the first.
     taken = lie_in(runs, np.where(np.isnan(twins), second.peaks, twins))
     trouble = np.maximum(first.trouble, second.trouble)[(second.peaks // block).astype(np.int64)]
     moved = _align(second.peaks, twins - second.peaks, trouble, runs, DELAY_REACH_S * fs)[taken]
     kept = first.peaks[~lie_in(runs, first.peaks)]
-    moved = moved[np.isnan(_find_twins(moved, kept, REFRACTORY_S * fs))]
+    moved = moved[np.isnan(find_nearest(moved, kept, REFRACTORY_S * fs))]
     peaks = np.sort(np.concatenate((kept, moved)))
     return Reading(peaks, unreadable, np.where(better, second.trouble, first.trouble)), better
 
 
-def _find_twins(peaks: FloatArray, others: FloatArray, reach: float) -> FloatArray:
-    """Return the nearest of `others` to each peak, or NaN if none is within `reach`."""
-    padded = np.concatenate(([-np.inf], others, [np.inf]))
-    place = np.searchsorted(padded, peaks)
-    before, after = padded[place - 1], padded[place]
-    nearest = np.where(peaks - before < after - peaks, before, after)
-    return np.where(np.abs(nearest - peaks) < reach, nearest, np.nan)
-
-
 def _align(
-    peaks: FloatArray, delays: FloatArray, trouble: FloatArray, runs: FloatArray, reach: float
+    peaks: FloatArray, delays: FloatArray, trouble: FloatArray, runs: IntArray, reach: float
 ) -> FloatArray:
     """Move the peaks near each switch by the leads' delay there, so that no interval jumps."""
     moved = peaks.copy()

@@ -11,16 +11,18 @@ MIN_FLAT_S = 0.5
 MAX_DROPOUT_S = 0.04
 
 
-def bridge_gaps(ecg: FloatArray, fs: float) -> tuple[FloatArray, IntArray]:
-    """Draw a straight line through each non-finite or flat stretch, so that filters see no step.
+def find_gaps(ecg: FloatArray, fs: float) -> IntArray:
+    """Return a `[start, stop)` row of sample indices for each non-finite or flat stretch."""
+    return _find_gaps(ecg, round(MIN_FLAT_S * fs))
 
-    Returns the bridged signal, and a `[start, stop)` row of sample indices for each gap longer
-    than `MAX_DROPOUT_S`. The input is left as it is.
-    """
-    gaps = _find_gaps(ecg, round(MIN_FLAT_S * fs))
-    if gaps.size:
-        ecg = _draw_lines(ecg, gaps)
-    return ecg, gaps[gaps[:, 1] - gaps[:, 0] > MAX_DROPOUT_S * fs]
+
+def drop_short_gaps(gaps: IntArray, fs: float) -> IntArray:
+    return gaps[gaps[:, 1] - gaps[:, 0] > MAX_DROPOUT_S * fs]
+
+
+def bridge_gaps(ecg: FloatArray, gaps: IntArray) -> FloatArray:
+    """Draw a straight line through each gap, so that filters see no step. `ecg` is not changed."""
+    return _draw_lines(ecg, gaps) if gaps.size else ecg
 
 
 @njit(cache=True)

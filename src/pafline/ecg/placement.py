@@ -20,12 +20,17 @@ SAME_SHAPE_CORRELATION = 0.6
 SWITCH_RATIO = 2.0
 # The first of two like waves is the R wave, whichever way it points.
 LATER_WAVE_WEIGHT = 0.85
+# In noise, a wave this far from where the network puts the beat counts for less.
+CENTRE_SIGMA_S = 0.07
 
 
-def place_peaks(slope: FloatArray, index: IntArray, pins: FloatArray, fs: float) -> FloatArray:
+def place_peaks(
+    slope: FloatArray, index: IntArray, centres: FloatArray, pins: FloatArray, fs: float
+) -> FloatArray:
     """Return the fractional sample of the main wave near each `index`, given the ECG's slope.
 
     A beat with one of the sorted `pins` within reach takes the wave that is nearest to it.
+    Otherwise waves near the beat's centre are preferred, unless that is NaN.
     """
     baseline = gaussian_taps(BASELINE_SIGMA_S * fs)
     band = gaussian_taps(SMOOTHING_SIGMA_S * fs, reach=baseline.size // 2) - baseline
@@ -33,9 +38,16 @@ def place_peaks(slope: FloatArray, index: IntArray, pins: FloatArray, fs: float)
     margin = search + reach + baseline.size // 2
     pieces = _cut_pieces(slope, index, margin)
     waves = convolve(pieces.ravel(), band.astype(np.float32)).reshape(pieces.shape)
-    pinned = np.append(pins, np.inf)[np.searchsorted(pins, index - search - 1)] - (index - margin)
+    pinned = np.append(pins, 2 * slope.size + margin)[np.searchsorted(pins, index - search - 1)] - (
+        index - margin
+    )
     afresh = np.diff(index, prepend=0) > MEMORY_S * fs
-    return index - margin + _follow_wave(waves, pinned, afresh, search, reach)
+    drawn = np.nan_to_num(centres - index + margin, nan=-1)
+    return (
+        index
+        - margin
+        + _follow_wave(waves, pinned, drawn, CENTRE_SIGMA_S * fs, afresh, search, reach)
+    )
 
 
 @njit(cache=True)
@@ -54,7 +66,13 @@ def _cut_pieces(slope: FloatArray, index: IntArray, margin: int) -> FloatArray:
 
 @njit(cache=True, fastmath=True)
 def _follow_wave(
-    waves: FloatArray, pinned: FloatArray, afresh: BoolArray, search: int, reach: int
+    waves: FloatArray,
+    pinned: FloatArray,
+    drawn: FloatArray,
+    sigma: float,
+    afresh: BoolArray,
+    search: int,
+    reach: int,
 ) -> FloatArray:
     middle = waves.shape[1] // 2
     recent = np.zeros((REMEMBERED_BEATS, 2 * reach + 1))
@@ -80,6 +98,8 @@ def _follow_wave(
             best = 0.0
             for t in range(count):
                 merit = abs(wave[tops[t]]) * SWITCH_RATIO ** (votes[t] / all_votes)
+                if drawn[b] >= 0:
+                    merit *= np.exp(-0.5 * ((tops[t] - drawn[b]) / sigma) ** 2)
                 if merit * LATER_WAVE_WEIGHT > best:
                     best, top = merit, tops[t]
         shape = wave[top - reach : top + reach + 1]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.ecg.beats import block_samples, search_lead
+from pafline.ecg.beats import search_lead
+from pafline.ecg.draft import block_samples
 from pafline.ecg.fusion import fuse
 from pafline.ecg.quality import Reading, judge_lead
 from pafline.ecg.spans import unite

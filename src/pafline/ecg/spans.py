@@ -41,3 +41,17 @@ def covered(spans: AnyArray, edges: AnyArray) -> FloatArray:
         return np.zeros(edges.size - 1)
     totals = np.cumsum(np.append(0, spans[:, 1] - spans[:, 0])).repeat(2)[1:-1]
     return np.diff(np.interp(edges, spans.ravel(), totals))
+
+
+def find_nearest(points: AnyArray, others: AnyArray, reach: float) -> FloatArray:
+    """Return the nearest of the sorted `others` to each point, or NaN if none is within `reach`."""
+    padded = np.concatenate(([-np.inf], others, [np.inf]))
+    place = np.searchsorted(padded, points)
+    before, after = padded[place - 1], padded[place]
+    nearest = np.where(points - before < after - points, before, after)
+    return np.where(np.abs(nearest - points) < reach, nearest, np.nan)
+
+
+def widen(marked: BoolArray, reach: int) -> BoolArray:
+    """Also mark what lies within `reach` of a mark."""
+    return np.convolve(marked, np.ones(2 * reach + 1))[reach:-reach] > 0
