@@ -72,6 +72,8 @@ def cases(named):
             "time,Resp,ECG,EEG Fp1,note", TIME, SECOND, ECG, SECOND, "x" * 10**4
         ),
         "odd units": table("time_s,ECG,Resp\ns,mV,arb.", TIME, ECG, SECOND),
+        "many blank rows": table("time_s,ecg", TIME, ECG).replace("\n9,", "\n" * 300 + "9,"),
+        "marks": table("time_s,value,Bemerkung", TIME, ECG, np.where(ROWS == 9000, "cough", "")),
         "stated rate": "# Low pass: 150 Hz\n# fs = 250\n" + table("", ECG),
         "watch": WATCH.format(rate="Sample Rate,250 hertz", unit="Unit,µV") + table("", UV),
     }
@@ -109,6 +111,7 @@ def test_an_apple_watch_export_reads_in_any_language(opened, rate, unit, encodin
         "title and decimal commas": "Ann, at rest\n" + commas(table("", RR / 1000)),
         "title": "HRV export\n" + table("", RR),
         "index": table("", np.arange(RR.size), RR),
+        "pandas series": table(",0", np.arange(RR.size), RR),
         "named index": table("beat,RR-Intervall", np.arange(RR.size) + 1, RR),
         "one line": ", ".join(f"{rr:g}" for rr in RR),
         "with units": table("", [f"{rr:g} ms" for rr in RR]),
@@ -202,6 +205,12 @@ def test_raw_counts_are_no_intervals_and_no_millivolts(opened):
     assert np.corrcoef(whole(signal)[1], SECOND)[0, 1] > 0.999
 
 
+def test_a_lead_named_v_is_no_unit(opened):
+    signal = opened(table("II,V", ECG, SECOND), fs=FS)
+    assert signal.names == ("II", "V")
+    np.testing.assert_allclose(whole(signal), [ECG, SECOND], atol=1e-6)
+
+
 def test_a_lead_is_chosen_by_name_or_among_the_signal_columns(opened):
     content = table(",time,I,Resp", ROWS, TIME, ECG, SECOND)
     for lead in ("resp", "1"):
@@ -233,6 +242,7 @@ def test_sample_numbers_become_times_with_a_rate(opened):
         (table("time_s", [*BEATS, 4e6]), {}, "too long"),
         (table("rr_ms", [*RR, "8o0", *RR]), {}, f"'8o0' in line {RR.size + 2}"),
         (table("time_s,ecg,resp", TIME, ["x", *ECG[1:]], ECG), {}, "'x' in line 2"),
+        (table("hr;rr", [70] * 31, [*RR[:9], "812 790", *RR[:21]], delimiter=";"), {}, "'812 790'"),
         (table("rr_ms", [800]), {}, "too short"),
         ("rr_ms\n", {}, "no column of numbers"),
         ("\n", {}, "is empty"),

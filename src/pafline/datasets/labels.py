@@ -98,7 +98,7 @@ class _Names:
                 return name
             if len(alike := self._alike.get(_loosely(name), [])) == 1:
                 return alike[0]
-        return record_name(written)
+        return record_name(cell.rpartition("/")[2])
 
 
 def _loosely(name: str) -> str:

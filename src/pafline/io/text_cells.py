@@ -94,7 +94,9 @@ def parse_numbers(cells: pa.Array) -> FloatArray:
         values = _cast(plain, ~is_empty(plain))
     except pa.ArrowInvalid:
         plain = pc.replace_substring(plain, "\u2212", "-")
-        plain = pc.replace_substring_regex(plain, f"{UNIT_SUFFIX}$|['\u2019\u00a0\u202f ]", "")
+        plain = pc.replace_substring_regex(plain, f"{UNIT_SUFFIX}$|['\u2019\u00a0\u202f]", "")
+        # A cell such as `812 790` is two intervals, and must not pass for one number.
+        plain = pc.replace_substring_regex(plain, r"^(-?\d\d?) (\d{3})", r"\1\2")
         if _any_match(plain, r"^-?\d{1,3}(\.\d{3}){2,}$"):
             plain = pc.replace_substring(plain, ".", "")
         valid = pc.match_substring_regex(plain, _PLAIN_NUMBER).cast(pa.uint8())

@@ -92,9 +92,9 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
     above = tuple(lines[at] for at in above_at)
     width = max(len(row) for row in rows)
     header = _find_header(above, delimiter, max(columns) + 1, width)
-    # A named column may be empty for a long time, as when a recording starts with a gap.
-    for place in range(min(len(header), limits.MAX_CHANNELS)):
-        if header[place] and not any(row[place : place + 1] == [Cell.TEXT] for row in rows):
+    # A column may be empty for a long time, as when a recording starts with a gap.
+    for place in range(min(max(len(header), width), limits.MAX_CHANNELS)):
+        if not any(row[place : place + 1] == [Cell.TEXT] for row in rows):
             columns.setdefault(place, Cell.NUMBER)
     names = {place: header[place] if place < len(header) else "" for place in sorted(columns)}
     skip = above_at[-1] + 1 if above_at else 0
@@ -143,13 +143,13 @@ def _find_series_across(lines: Sequence[str], numeric: Sequence[int]) -> str | N
 
 
 def _find_delimiter(sample: Sequence[str], lines: Sequence[str]) -> str | None:
-    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in sample]
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in sample]
     common = [mark for mark in ";\t|, " if 2 * sum(mark in x for x in unquoted) >= len(sample)]
     if "\t" in common and all(re.search(r",\t|\t,", line) for line in unquoted):
         return ","
     if common and common[0] in ";\t|":
         return common[0]
-    if "," in common and mean(bool(re.fullmatch(r"\S?\d+(,\d+)?", x)) for x in unquoted) > 0.8:
+    if "," in common and mean(bool(re.fullmatch(r"[-+]?\d+(,\d+)?", x)) for x in unquoted) > 0.8:
         return "," if _has_two_columns(lines) else None
 
     def share_read(delimiter: str | None) -> float:
@@ -168,18 +168,17 @@ def _spaced(sample: Sequence[str]) -> bool:
 
 def _has_two_columns(lines: Sequence[str]) -> bool:
     """Whether lines like `57,992` hold two whole numbers, and not one with a decimal comma."""
-    found = [re.fullmatch(r"\s*(\S?\d+)(?:,(\d+))?\s*", line) for line in lines[:2000]]
-    first = next((at for at, match in enumerate(found) if match), 0)
-    if first:
-        names = [cell for cell in _split(lines[first - 1], ",") if cell]
-        # A title of two words, or a preamble's last line, is no header.
-        if states_unit(lines[first - 1]) or (len(names) == 1 and "," not in lines[first - 1]):
-            if states_unit(lines[first - 1]) or first == 1:
-                return False
-        elif not re.search(r"\w, ", lines[first - 1]):
-            return True
+    found = [re.fullmatch(r"\s*([-+]?\d+)(?:,(\d+))?\s*", line) for line in lines[:2000]]
     pairs = [(match[1], match[2] or "") for match in found if match]
-    if any(left == "-0" or re.match(r"0\d|$", right) for left, right in pairs):
+    if not pairs or any(left == "-0" or re.match(r"0\d", right) for left, right in pairs):
+        return False
+    first = next(at for at, match in enumerate(found) if match)
+    above = lines[first - 1] if first else ""
+    if states_unit(above) or (first == 1 and "," not in above):
+        return False
+    if re.search(r",\S", above):  # a title has a space after its comma
+        return True
+    if not all(right for _, right in pairs):
         return False
     lefts = [left for left, _ in pairs]
     if lefts in ([str(start + at) for at in range(len(lefts))] for start in (0, 1)):

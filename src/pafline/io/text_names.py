@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pafline.io.leads import is_no_voltage, millivolts_per, plain_words
+from pafline.io.leads import Kind, classify_channel, is_no_voltage, millivolts_per, plain_words
 
 _SECONDS = {
     1e-9: "ns|nanos|nanose[ck]\\w*",
@@ -89,7 +89,8 @@ def states_unit(line: str) -> str | None:
         return None
     key = found[1]
     is_column = names_time(key) or names_samples(key) or is_unit(split_unit(key)[1] or "?")
-    return None if is_column or len(key) < 2 else found[2]
+    is_lead = found[2] == "V" and classify_channel(key, "") is not Kind.UNKNOWN
+    return None if is_column or is_lead or len(key) < 2 else found[2]
 
 
 def find_stated_rate(preamble: Sequence[str]) -> float | None:

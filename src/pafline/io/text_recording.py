@@ -43,7 +43,7 @@ def open_text(
 ) -> Channels | BeatSeries:
     """`lead` counts among the columns that are neither times nor row numbers."""
     table = read_columns(path, only_characters)
-    columns = [c for c in table.columns if c.start.size or c.fault or _kind(c) is Kind.ECG]
+    columns = [c for c in table.columns if c.start.size or _kind(c) is Kind.ECG]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not _is_rr(c)]
     others = [c for c in columns if not any(c is axis for axis in axes)]
     stated_fs = find_stated_rate(table.preamble) or next(
@@ -165,6 +165,10 @@ def _to_channels(
     axis: Column | None,
     fs: float | None,
 ) -> Channels:
+    if axis is not None and (untimed := np.isnan(axis.values)).any():
+        # The times around blank rows say whether those stand for missing samples.
+        kept = ~(untimed & np.logical_and.reduce([np.isnan(c.values) for c in columns]))
+        axis, *columns = (replace(c, values=c.values[kept]) for c in (axis, *columns))
     grid, notes = find_grid(table.file, axis, fs)
     rows = columns[0].values.size
     samples = int(grid.samples[-1] + rows - grid.rows[-1])
