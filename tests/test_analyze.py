@@ -98,6 +98,11 @@ def test_bad_inputs_get_a_cause_and_every_null_a_reason(inputs, tmp_path, monkey
     assert not any(os.fsencode(tmp_path) in text for text in read_folder(tmp_path / "out").values())
 
 
+def test_too_few_beats_are_unreadable_and_not_free_of_af():
+    tables = pafline.analyze(BeatSeries(np.array([1.0, 2.0, 3.0]), 4))
+    assert tables.summary.select("af_burden", "unreadable_s").rows() == [(None, 4)]
+
+
 def test_the_same_inputs_give_the_same_bytes_anywhere(inputs, tmp_path, monkeypatch):
     (inputs / "empty.csv").touch()
     pafline.analyze(inputs, tmp_path / "first")

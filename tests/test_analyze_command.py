@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -58,11 +59,12 @@ def test_importing_and_help_load_no_library():
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-report"]])
-def test_an_ecg_needs_no_heavy_library(cohort_folder, tmp_path, flags):
-    process = start(min(cohort_folder.rglob("*.hea")), "--out", tmp_path / "out", *flags)
+def test_no_heavy_library_is_loaded(cohort_folder, inputs, tmp_path, flags):
+    ecg = min(cohort_folder.rglob("*.hea"))
+    process = start(ecg, inputs / "a11.csv", "--out", tmp_path / "out", *flags)
     said, _, loaded = process.communicate()[0].partition("loaded:")
     assert process.returncode == 0
-    assert "Analyzed 1 recording" in said
+    assert "Analyzed 2 recordings" in said
     assert (str(tmp_path / "out/report.html") in said) == (not flags)
     heavy = {"tensorflow", "keras", "matplotlib", "scipy.signal", "pandas", "wfdb", "snakemake"}
     assert not (heavy | {"sklearn", "polars"}) & set(loaded.split())
@@ -142,6 +144,15 @@ def test_progress_in_a_log_is_a_plain_line_now_and_then(monkeypatch, capsys):
     for second in range(40):
         shown.update(0, second / 100)
     assert capsys.readouterr().err == "Analyzing: 4%\nAnalyzing: 19%\nAnalyzing: 34%\n"
+
+
+def test_an_install_with_nowhere_to_write_gets_a_private_cache(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
+    compiling.provide_cache()
+    assert not os.environ["NUMBA_CACHE_DIR"]
+    monkeypatch.setattr(compiling, "_can_write", lambda _: False)
+    compiling.provide_cache()
+    assert Path(os.environ["NUMBA_CACHE_DIR"]).stat().st_mode & 0o777 == 0o700
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-NOTICE = "Compiling the numerical code. This takes some seconds, the first time after an install."
+NOTICE = "Compiling the numerical code. This takes up to a minute, once after an install."
 
 
 def provide_cache() -> None:

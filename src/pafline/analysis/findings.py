@@ -57,6 +57,8 @@ def find_in(
         trace = trace_beats(recording, lambda done_s: progress(0.4 * done_s / span_s))
         detection = detect_af(trace)
         times_s, unreadable_s = trace.times_s, _round(trace.unreadable_s)
+        if detection.burden is None and recording.duration_s > 0:
+            unreadable_s = _round(np.array([0, recording.duration_s]))
         del trace  # The beats' shapes take more memory than all else, and are not needed again.
         episodes_s = _round(detection.episodes_s)
         left_out_s = np.vstack([episodes_s, unreadable_s])

@@ -21,6 +21,10 @@ class Axis:
     high: float
     ticks: dict[float, str] = field(default_factory=dict)
 
+    def count_cells(self, size_px: int) -> int:
+        """For an axis in ms. Cells finer than a sample at 125 Hz show the clock as stripes."""
+        return max(min(int((self.high - self.low) / 8), size_px), 1)
+
     def place(self, values: FloatArray | float) -> FloatArray:
         """From 0 to 1. What lies outside is put on the edge."""
         return np.minimum(

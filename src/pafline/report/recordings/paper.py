@@ -14,7 +14,7 @@ from pafline.recordings import Signal
 
 STRIP_S, MM_PER_S, MM_PER_MV = 10.0, 25, 10.0
 _MARGIN_MM, _TOP_MM = 10, 5  # for the calibration pulse, and for the marks of beats and rhythm
-_TALLEST_MM, _UNCALIBRATED_MM = 60, 18
+_TALLEST_MM, _UNCALIBRATED_MM = 100, 18
 _FINE = 10  # the trace is drawn in tenths of a millimetre
 
 

@@ -119,7 +119,9 @@ def _draw_tachogram(found: Findings, x: Axis, title: str, height_px: int = 170) 
     chart = Chart(x, number_axis(max(low_ms - 50, 0), high_ms + 50, steps=5), height_px)
     chart.add_spans(found.unreadable_s, "unreadable faint")
     for colour, rows in (("sinus", ~is_af & ~doubtful), ("af", is_af & ~doubtful)):
-        chart.add_dots(times_s[rows], rr_ms[rows], colour, rr_ms.size, (920, height_px))
+        chart.add_dots(
+            times_s[rows], rr_ms[rows], colour, rr_ms.size, (920, chart.y.count_cells(height_px))
+        )
     beyond = np.count_nonzero(~doubtful & ((rr_ms > chart.y.high) | (rr_ms < chart.y.low)))
     caption = f"Intervals beyond the scale ({beyond:,}) are drawn on its edge." if beyond else ""
     return Drawing(caption, chart.draw(), title, (("af", "AF"), ("sinus", "no AF")))

@@ -75,8 +75,7 @@ def _draw_poincare(found: Findings) -> Drawing | None:
     low_ms, high_ms = np.percentile(rr_ms[clear], [0.05, 99.95])
     axis = number_axis(max(low_ms - 30, 0), high_ms + 30)
     chart = Chart(axis, axis, 272)
-    # Cells finer than a sample at 125 Hz would show the recorder's clock as a mesh.
-    side = min(round((axis.high - axis.low) / 8), 272)
+    side = axis.count_cells(272)
     for colour, rows in (("af", paired & is_af), ("sinus", paired & ~is_af)):
         chart.add_dots(rr_ms[:-1][rows], rr_ms[1:][rows], colour, int(paired.sum()), (side, side))
     caption = "Each interval (up) against the one before it, ectopic beats included."
