@@ -15,7 +15,8 @@ from pafline.ecg.candidates import Candidates
 from pafline.ecg.levels import running_median
 from pafline.ecg.similarity import template_similarity
 
-REFRACTORY_S = 0.2
+# Just under 0.2 s, which is a whole number of samples that rounding would let pass only at times.
+REFRACTORY_S = 0.1999
 
 # First pass: a threshold on height, which rises with the noise.
 THRESHOLD = 0.35
@@ -114,7 +115,8 @@ def _local_rhythm(time_s: FloatArray, beats: IntArray) -> tuple[FloatArray, Floa
 
 def _spread(values: FloatArray, beats: IntArray, count: int) -> FloatArray:
     """Give each of `count` candidates the value of the next beat, or else of the last."""
-    return np.repeat(values, np.diff(beats[:-1], prepend=-1, append=count - 1))
+    bounds = np.concatenate(([-1], beats[:-1], [count - 1]))
+    return values.repeat(bounds[1:] - bounds[:-1])
 
 
 @njit(cache=True, fastmath=True)

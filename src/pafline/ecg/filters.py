@@ -1,4 +1,9 @@
-"""Short FIR filters without delay. Each output depends on a fraction of a second of input."""
+"""Short FIR filters without delay. Each output depends on a fraction of a second of input.
+
+Taps are cached, since making them costs as much as filtering a short strip. Do not write to them.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -10,6 +15,7 @@ _GAUSSIAN_REACH_SIGMAS = 3.0
 _TILE = 1024
 
 
+@lru_cache
 def gaussian_taps(sigma: float, reach: int | None = None) -> FloatArray:
     """Return a low-pass of unit gain, `reach` taps to each side; `sigma` is in samples."""
     if reach is None:
@@ -18,6 +24,7 @@ def gaussian_taps(sigma: float, reach: int | None = None) -> FloatArray:
     return taps / taps.sum()
 
 
+@lru_cache
 def band_pass_taps(low_hz: float, high_hz: float, reach_s: float, fs: float) -> FloatArray:
     """Return the difference of two Hann-windowed sincs, which has no gain at 0 Hz."""
     reach = int(reach_s * fs)
@@ -28,10 +35,10 @@ def band_pass_taps(low_hz: float, high_hz: float, reach_s: float, fs: float) -> 
 
 
 def decimate(signal: FloatArray, factor: int) -> FloatArray:
-    """Smooth `signal` and keep samples 0, `factor`, 2 `factor` and so on."""
+    """Smooth `signal`, of over 3 `factor` samples, and keep 0, `factor`, 2 `factor` and so on."""
     if factor == 1:
         return signal
-    return _convolve_strided(signal, gaussian_taps(factor / 2, reach=factor + 1), factor)
+    return _decimate(signal, tuple(gaussian_taps(factor / 2, reach=factor + 1).tolist()))
 
 
 @njit(cache=True, fastmath=True)
@@ -69,33 +76,36 @@ def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
 
 
 @njit(cache=True, fastmath=True)
-def _convolve_strided(signal: FloatArray, taps: FloatArray, stride: int) -> FloatArray:
-    reach = taps.size // 2
-    filtered = np.empty((signal.size + stride - 1) // stride)
-    for i in range(filtered.size):
-        first = i * stride - reach
+def _decimate(signal: FloatArray, taps: tuple[float, ...]) -> FloatArray:
+    """A tuple's length is known to the compiler, and with it the stride, so the loop vectorizes."""
+    reach = len(taps) // 2
+    stride = reach - 1
+    filtered = np.zeros((signal.size + stride - 1) // stride)
+    # The taps reach past the ends for at most two outputs each.
+    inner, source = filtered[2:-2], signal[2 * stride - reach :]
+    for i in range(inner.size):
         total = 0.0
-        if first >= 0 and first + taps.size <= signal.size:
-            source = signal[first:]
-            for k in range(taps.size):
-                total += taps[k] * source[k]
-        else:
-            for k in range(taps.size):
-                total += taps[k] * signal[min(max(first + k, 0), signal.size - 1)]
-        filtered[i] = total
+        for k in range(len(taps)):
+            total += taps[k] * source[stride * i + k]
+        inner[i] = total
+    for i in (0, 1, filtered.size - 2, filtered.size - 1):
+        for k in range(len(taps)):
+            filtered[i] += taps[k] * signal[min(max(stride * i + k - reach, 0), signal.size - 1)]
     return filtered
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def differentiate(signal: FloatArray) -> FloatArray:
     """Return the step into each sample, scaled so that the largest is near 1, as float32.
 
     Without offset and unit the signal fits single precision, which filters twice as fast. The
     scale is a power of two, so it changes no rounding.
     """
-    largest = 0.0
+    # Positive floats are ordered as their bits are, and a maximum of integers vectorizes.
+    bits = 0
     for i in range(signal.size - 1):
-        largest = max(largest, abs(signal[i + 1] - signal[i]))
+        bits = max(bits, int(np.float64(abs(signal[i + 1] - signal[i])).view(np.int64)))
+    largest = np.int64(bits).view(np.float64)
     steps = np.zeros(signal.size, dtype=np.float32)
     if largest > 0:
         scale = 2.0 ** -np.ceil(np.log2(largest))

@@ -99,8 +99,10 @@ def _forward(rows: FloatArray) -> FloatArray:
     weights = _load_weights()
     padded = np.zeros((len(rows) + 2 * FIRST_REACH_STEPS, INPUTS), dtype=np.float32)
     padded[FIRST_REACH_STEPS:-FIRST_REACH_STEPS] = rows
-    windows = np.lib.stride_tricks.sliding_window_view(padded.ravel(), len(weights["first"]))
-    state = np.ascontiguousarray(windows[::INPUTS]) @ weights["first"] + weights["first_bias"]
+    shape = (len(rows), len(weights["first"]))
+    windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
+    state = windows.copy() @ weights["first"]
+    state += weights["first_bias"]
     np.maximum(state, 0, out=state)
     terms = np.empty((3, *state.shape), dtype=np.float32)
     for layer, bias, lag in zip(weights["layers"], weights["biases"], DILATIONS, strict=True):

@@ -41,7 +41,7 @@ def place_peaks(
     pinned = np.append(pins, 2 * slope.size + margin)[np.searchsorted(pins, index - search - 1)] - (
         index - margin
     )
-    afresh = np.diff(index, prepend=0) > MEMORY_S * fs
+    afresh = index - np.append(0, index[:-1]) > MEMORY_S * fs
     drawn = np.nan_to_num(centres - index + margin, nan=-1)
     return (
         index

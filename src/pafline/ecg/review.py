@@ -15,6 +15,9 @@ from pafline.ecg.spans import find_nearest, widen
 # A beat with less evidence is doubtful, and so is a tall peak that is passed over.
 SURE_EVIDENCE = 3.0
 RIVAL_HEIGHT = 0.75
+# Without noise, a beat with little evidence is nearly always a ventricular one.
+QUIET_NOISE = 0.06
+SURE_IN_QUIET = 1.0
 # So is a beat of an unusual shape that crowds a neighbour, unless its evidence is this strong.
 ODD_SIMILARITY = 0.7
 ODD_EVIDENCE = 5.5
@@ -101,12 +104,15 @@ def _find_doubt(draft: Draft) -> BoolArray:
     crowds = (np.append(close, False) | np.append(False, close))[: beats.size]
     odd = crowds & (choice.similarity[beats] < ODD_SIMILARITY) & (evidence < ODD_EVIDENCE)
     unsure = candidates.height > RIVAL_HEIGHT
-    unsure[beats] = (evidence < SURE_EVIDENCE) | odd
+    quiet = candidates.noise[beats] < QUIET_NOISE
+    unsure[beats] = np.where(quiet, evidence < SURE_IN_QUIET, (evidence < SURE_EVIDENCE) | odd)
     doubtful = candidates.block_noise > DOUBTFUL_NOISE
     # A mistake at a block's edge spills into the next.
     block, reach = block_length(draft.fs), round(0.3 * draft.fs)
     for shift in (-reach, reach):
         doubtful.put((candidates.index[unsure] + shift) // block, True, mode="clip")
+    if not doubtful.any():
+        return doubtful
     # The network sees the blocks between two doubts anyway.
     return ~widen(~widen(doubtful, REACH_BLOCKS), REACH_BLOCKS)
 
