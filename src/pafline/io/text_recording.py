@@ -43,7 +43,8 @@ def open_text(
 ) -> Channels | BeatSeries:
     """`lead` counts among the columns that are neither times nor row numbers."""
     table = read_columns(path, only_characters)
-    columns = [c for c in table.columns if c.start.size or _kind(c) is Kind.ECG]
+    # An empty lead still has its position and its name, for a user who picks one.
+    columns = [c for c in table.columns if c.start.size or (lead and _kind(c) is Kind.ECG)]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not _is_rr(c)]
     others = [c for c in columns if not any(c is axis for axis in axes)]
     stated_fs = find_stated_rate(table.preamble) or next(
