@@ -36,7 +36,9 @@ def format_number(metric: str, value: float | None, brief: bool = False) -> str:
 def format_score(row: Mapping[str, Any] | None) -> Cell:
     if row is None or row["value"] is None:
         return Cell("\N{EN DASH}", "undefined" if row else "")
-    low, high = (format_number(row["metric"], row[end], brief=True) for end in ("low", "high"))
+    # Whole percentages would make a narrow interval look like none.
+    brief = row["low"] is None or row["high"] - row["low"] > 0.05
+    low, high = (format_number(row["metric"], row[end], brief) for end in ("low", "high"))
     interval = "" if row["low"] is None else f"{low} to {high}"
     return Cell(format_number(row["metric"], row["value"]), interval)
 
