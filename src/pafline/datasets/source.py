@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -90,6 +90,9 @@ class RecordSource:
     @property
     def rhythm_annotations(self) -> Annotations:
         return self._read("rhythms", "Add an .atr file")
+
+    def has_annotated(self, kind: Literal["beats", "rhythms"]) -> bool:
+        return self._entry[kind] is not None
 
     @property
     def duration_s(self) -> float:

@@ -10,7 +10,7 @@ from pafline.ecg.spans import unite
 from pafline.recordings import BeatSeries, Signal
 
 # A heart can pause for a few seconds. A longer stretch without a beat is missing data.
-LONGEST_PAUSE_S = 8.0
+LONGEST_PAUSE_S = 10.0
 SHAPE_SCALE = 32  # shapes are kept as bytes, so that weeks of them fit in memory
 
 

@@ -5,24 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
-from pafline.io import limits
+from pafline.io import limits, wfdb_header
 from pafline.io.channels import Channel, Channels
 from pafline.io.endings import named_beside
 from pafline.io.leads import millivolts_per
 from pafline.io.wfdb_formats import SignalFile
-from pafline.io.wfdb_header import (
-    NO_FILE,
-    FullHeader,
-    SignalLine,
-    parse_header,
-    read_header,
-    unreadable,
-)
+from pafline.io.wfdb_header import NO_FILE, FullHeader, SignalLine, parse_header
 
 
 @dataclass(frozen=True)
@@ -41,9 +35,26 @@ class Recording:
         return bool(np.count_nonzero(steps > 0) <= 0.01 * steps.size)
 
 
+def read_header(record: Path) -> Any:
+    """The wfdb package's view of a header. `record` is the path without an ending."""
+    import wfdb
+
+    header = wfdb_header.read_header(record)
+    try:
+        return wfdb.rdheader(str(record))
+    except Exception as error:  # wfdb raises whatever its parser trips over
+        raise unreadable(header.path.name, record, error) from error
+
+
+def unreadable(name: str, record: Path, error: Exception) -> RecordError:
+    """An error of the wfdb package, without the record's folder."""
+    detail = str(error).replace(f"{record.parent.absolute()}/", "") or type(error).__name__
+    return wfdb_header.unreadable(name, detail)
+
+
 def read_recording(record: Path) -> Recording:
     """Every signal of a record, whole, with one sample a frame. `record` has no ending."""
-    header = read_header(record)
+    header = wfdb_header.read_header(record)
     source = open_signals(header)
     leads = []
     for at, (_, unit, fs, samples) in enumerate(source.channels):
@@ -163,7 +174,9 @@ def _open_segments(header: FullHeader) -> tuple[Sequence[SignalLine], list[_Segm
                 seen.add(at)
                 layout[at] = line
             if line.per_frame != layout[at].per_frame:
-                raise unreadable(header.path.name, f"{line.name} changes its rate in {name}")
+                raise wfdb_header.unreadable(
+                    header.path.name, f"{line.name} changes its rate in {name}"
+                )
             ratio = (millivolts_per(layout[at].unit) or 1) / (millivolts_per(line.unit) or 1)
             places[at], lines[place] = place, line._replace(gain=line.gain * ratio)
         if frames:

@@ -18,7 +18,7 @@ IRREGULAR = 0.06  # the mean change of the log interval from beat to beat
 
 
 def store_record(source: RecordSource) -> dict[str, list[Any]]:
-    has_beats, has_rhythms = source._entry["beats"], source._entry["rhythms"]
+    has_beats, has_rhythms = source.has_annotated("beats"), source.has_annotated("rhythms")
     trace = trace_beats(source.opened)
     rhythms = source.rhythm_annotations.rhythms if has_rhythms else []
 
