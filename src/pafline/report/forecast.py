@@ -69,9 +69,9 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Paragraph(
         "Each minute's risk uses nothing after that minute. Penalized logistic regressions weigh "
         "the early beats and the heart rate of the last 30 minutes, 5 minutes and 60 beats. A "
-        "second one adds the time since the detector last saw AF, which the baseline does not "
-        "know, and the change from earlier hours. A stretch that ends at an onset stops "
-        f"{GUARD_S} s short of it, because an annotated onset can be a few beats late."
+        "second stage calibrates them and adds the time since the detector last saw AF, which the "
+        f"baseline does not know. A stretch that ends at an onset stops {GUARD_S} s short of it, "
+        "because an annotated onset can be a few beats late."
     )
     yield from describe_validation(findings)
 

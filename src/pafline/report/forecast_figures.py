@@ -20,7 +20,7 @@ from pafline.report.risk_parts import COLOURS, VARIANTS, draw_reliability, frame
 from pafline.risk.features import GROUPS
 from pafline.studies.forecast_terms import ALARM_PERCENTS, GUARD_S, HORIZON_S, WHOLE
 
-DRIVER_COLOURS = (ORANGE, RED, PURPLE, "#56b4e9", GREEN, "#f0e442", BLUE, GREY)
+DRIVER_COLOURS = (ORANGE, RED, PURPLE, "#56b4e9", GREEN, BLUE, GREY)
 EDGES = (0.02, 0.04, 0.08, 0.15, 0.3, 0.5)
 MEMORIES = {WHOLE: ("whole record", BLUE), 30: ("30 minutes", PURPLE), 5: ("5 minutes", GREY)}
 

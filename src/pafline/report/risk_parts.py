@@ -11,12 +11,13 @@ from pafline.report.blocks import Block, Cell, Paragraph, Table
 from pafline.report.canvas import BLUE, GREEN, GREY, ORANGE
 from pafline.report.findings import Findings
 from pafline.report.score_tables import format_score
+from pafline.studies.risk_study import TRANSFER
 
 VARIANTS = {
     "waveform": "With the waveform",
     "rr": "Beat times alone",
     "baseline": "Baseline",
-    "rr_from_other_databases": "Beat times, learned on other databases",
+    TRANSFER: "Beat times, learned on other databases",
 }
 COLOURS = {"waveform": GREEN, "rr": BLUE, "baseline": ORANGE}
 RELIABILITY_RESAMPLES = 200
@@ -81,14 +82,21 @@ def frame_reliability(axes: Any, title: str, top: float = 100) -> None:
 def describe_validation(findings: Findings) -> Iterator[Block]:
     run, settings = findings.run("subject"), findings.settings
     tried = run.facts["parameters"]["candidates"]
-    counts = " and ".join(f"{n} ({VARIANTS[view].lower()})" for view, n in tried.items())
+    counts = " and ".join(
+        f"{n} {'with' if view == 'waveform' else 'without'} the waveform"
+        for view, n in tried.items()
+    )
+    transfer = (
+        " A model that was learned on other databases saw no record and no person of the one that "
+        "scores it."
+    )
     yield Paragraph(
         f"Every score is of people whom the model had not seen: {settings['folds']} folds by "
-        f"person, drawn {settings['repeats']} times and scored together. Within each fold's "
-        f"training people, {settings['inner_folds']} inner folds ranked {counts} candidates, and "
-        "the best third were averaged and calibrated. The baseline is a logistic regression on the "
-        "spread of the RR intervals and the rate of early beats, on the same folds. A model that "
-        "was learned on other databases saw no record and no person of the one that scores it."
+        f"person, with {settings['repeats']} repeats scored together. Within each fold's training "
+        f"people, {settings['inner_folds']} inner folds ranked the candidates, and the best third "
+        f"were averaged and calibrated. There were {counts}. The baseline is a logistic regression "
+        "on the spread of the RR intervals and the rate of early beats, on the same folds."
+        f"{transfer if TRANSFER in run.facts['variants'] else ''}"
     )
     choices = run.table("choices").filter(pl.col("variant").is_in(list(tried)))
     ranked = choices.sort("variant", "times", "candidate", descending=[False, True, False])
@@ -96,6 +104,6 @@ def describe_validation(findings: Findings) -> Iterator[Block]:
     header = ["Model", "Candidate", "Folds"]
     yield Table("The candidates that were chosen.", header, rows, numbers_from=2, folded=True)
     if excerpts := findings.cohort.table("excerpts").rows():
-        caption = f"{len(excerpts)} records share their beats with another, and so their person."
-        yield Table(caption, ["Record", "Its beats are also in"], excerpts, folded=True)
+        caption = f"{len(excerpts)} pairs of records share their beats, and so count as one person."
+        yield Table(caption, ["Record", "Shares beats with"], excerpts, folded=True)
     yield findings.describe_budget()

@@ -12,6 +12,7 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 SHORTEST_RR_S, LONGEST_RR_S = 0.24, 2.6
 UNLIKE = 0.15  # a QRS complex further from the usual one is ventricular, or an artefact
 MEMORY = 9  # the intervals that set the expected one
+LONGEST_RUN = 15
 EVENTS = (
     "beats",  # 1 for a beat that can be judged
     "rr_s",
@@ -67,6 +68,7 @@ def _count(
     sums, total, mark = np.zeros((marks.size, len(EVENTS))), np.zeros(len(EVENTS)), 0
     pairs, steps, count = np.zeros(MEMORY), np.zeros(MEMORY), 0
     was_early, since_early, before_early_s = 0.0, 99, 0.0
+    was_split, in_run = False, 0
     for beat in range(2, times_s.size - 1):
         while mark < marks.size and marks[mark] < beat + 2:
             sums[mark] = total
@@ -77,19 +79,30 @@ def _count(
             min(last_s, rr_s, next_s) > SHORTEST_RR_S and max(last_s, rr_s, next_s) < LONGEST_RR_S
         )
         if not (plausible and usable[beat - 1] and usable[beat] and usable[beat + 1]):
-            was_early, since_early = 0.0, 99
+            was_early, was_split, since_early = 0.0, False, 99
             continue
         # Means of two intervals stay level in bigeminy, where single ones have two medians.
         known = min(count, MEMORY)
         expected_s, jitter_s = _median(pairs[:known]), _median(steps[:known])
-        pairs[count % MEMORY], steps[count % MEMORY] = (last_s + rr_s) / 2, abs(rr_s - last_s)
-        count += 1
+        # A run of early beats is not the new normal until it has lasted.
+        in_run = in_run + 1 if was_early > 0.5 and rr_s < 0.8 * expected_s else 0
+        if not 0 < in_run <= LONGEST_RUN:
+            pairs[count % MEMORY], steps[count % MEMORY] = (last_s + rr_s) / 2, abs(rr_s - last_s)
+            count += 1
         if known < 3:
             continue
         ratio, both = rr_s / expected_s, (rr_s + next_s) / expected_s
-        # A false beat splits an interval in two, and a missed one joins two.
-        if abs(both - 1) < 0.08 or abs((last_s + rr_s) / expected_s - 1) < 0.08:
-            was_early = 0.0
+        # A false beat splits an interval in two, and the rhythm goes on. Two early beats look the
+        # same until a pause or a third one follows.
+        if was_split:
+            was_split = False
+            if 0.8 < next_s / expected_s < 1.18 or unlikeness[beat - 1] > UNLIKE:
+                continue
+            was_early = 1.0
+            for event in (EARLY, ATRIAL, VERY_EARLY):
+                total[event] += 1.0
+        elif was_early < 0.5 and abs(both - 1) < 0.12:
+            was_split = True
             continue
         total[BEATS] += 1.0
         total[RR] += rr_s

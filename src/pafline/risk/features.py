@@ -18,8 +18,7 @@ GROUPS = {
     "Ventricular beats and pauses": ("ventricular", "pause"),
     "Heart rate and its variation": ("spread", "variability", "fragmentation", "turbulence", "rr"),
     "P waves": P_WAVE,
-    "Change from earlier hours": ("change",),
-    "Time since AF": ("af", "quiet"),
+    "Time since AF": ("af",),
     "Length of the recording": ("shortness",),
 }
 FEWEST_P_WAVES = 3

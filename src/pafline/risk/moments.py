@@ -17,10 +17,10 @@ from pafline.risk.features import (
 )
 from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, MINUTE_S, History
 
-WINDOW_S, RECENT_S, LAST_BEATS, EARLIER_S = 1800.0, 300.0, 60, 6 * 3600.0
+WINDOW_S, RECENT_S, LAST_BEATS = 1800.0, 300.0, 60
 WINDOWS = ("30min", "5min", "60beats")
-AF_MEMORIES_MIN = (10, 60, 360)
-CONTEXT = (*(f"af@{m}" for m in AF_MEMORIES_MIN), "af@checks", "quiet", "change", "shortness")
+AF_MEMORIES_MIN = (10, 60)
+CONTEXT = (*(f"af@{m}" for m in AF_MEMORIES_MIN), "shortness")
 FEATURES = (
     *(f"{name}@{window}" for window in WINDOWS for name in RHYTHM),
     *P_WAVE,
@@ -82,16 +82,13 @@ class Watch:
         lengths = np.diff(self.checks, prepend=0, append=times_s.size)
         usable = history.readable & ~np.repeat(np.append(False, self.in_af), lengths)
         starts = go_back(WINDOW_S), go_back(RECENT_S), np.maximum(known - LAST_BEATS, 0)
-        marks = np.array([known, *starts, go_back(WINDOW_S + EARLIER_S)])
-        now, *before, long_ago = count_events(times_s, usable, history.unlikeness, marks)
+        marks = np.array([known, *starts])
+        now, *before = count_events(times_s, usable, history.unlikeness, marks)
         features = {
             f"{name}@{window}": values
             for window, start in zip(WINDOWS, before, strict=True)
             for name, values in describe_rhythm(now - start).items()
         }
-        earlier = describe_rhythm(before[0] - long_ago)["atrial"]
-        known_earlier = np.minimum((before[0] - long_ago)[:, 0] / 4000, 1)
-        features["change"] = np.nan_to_num(known_earlier * (features["atrial@30min"] - earlier))
         features["shortness"] = measure_shortness(now - before[0])
 
         ended = moments_s >= history.duration_s
@@ -101,17 +98,12 @@ class Watch:
         return features | p_waves | self._recall_af(known, now_s, memory_s)
 
     def _recall_af(self, known: IntArray, now_s: FloatArray, memory_s: float) -> Features:
-        times_s = self.history.times_s
-        seen_s = times_s[self.checks[self.in_af] - 1]
+        """How lately a check found AF: 1 for just now, fading to 0."""
+        seen_s = self.history.times_s[self.checks[self.in_af] - 1]
         seen = np.searchsorted(self.checks[self.in_af], known, side="right")
         since_s = now_s - np.append(-np.inf, seen_s)[seen]
         since_s[since_s > memory_s] = np.inf
-        lately = seen - np.searchsorted(seen_s, now_s - min(EARLIER_S, memory_s))
-        quiet_s = np.minimum(since_s, np.minimum(now_s - times_s[0], memory_s))
-        return {f"af@{m}": np.exp(-since_s / (MINUTE_S * m)) for m in AF_MEMORIES_MIN} | {
-            "af@checks": np.log1p(np.maximum(lately, 0)),
-            "quiet": np.log(np.clip(quiet_s, RECENT_S, EARLIER_S) / WINDOW_S),
-        }
+        return {f"af@{m}": np.exp(-since_s / (MINUTE_S * m)) for m in AF_MEMORIES_MIN}
 
 
 def list_minutes(duration_s: float) -> FloatArray:

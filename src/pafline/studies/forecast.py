@@ -128,7 +128,7 @@ class Forecast(RiskStudy):
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
         from pafline.studies.forecast_scores import score_forecast
 
-        return score_forecast(predictions, resamples)
+        return score_forecast(predictions, variant, resamples)
 
 
 def _follow_examples(

@@ -18,7 +18,7 @@ from pafline.studies.forecast_terms import (
     WHOLE,
     WINDOW_S,
 )
-from pafline.studies.risk_study import count_once
+from pafline.studies.risk_study import TRANSFER, count_once
 
 Named = Iterator[tuple[str, Estimate]]
 AHEAD = {0: GUARD_S, 5: 300, 15: 900, 30: 1800}  # minutes, and the lead that stands for them
@@ -27,19 +27,21 @@ AT_ONSET = (("", 30, GUARD_S), ("unguarded_", 30, 0), ("from_5min_", 5, GUARD_S)
 _IS_POSITIVE = pl.col("truth") == 1
 
 
-def score_forecast(predictions: pl.DataFrame, resamples: int) -> Iterator[Score]:
+def score_forecast(predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
     def name(rows: pl.DataFrame, estimates: Named) -> Iterator[Score]:
         dataset = name_datasets(rows)
         return (Score(dataset, metric, count_once(own, rows)) for metric, own in estimates)
 
     holters = predictions.filter(~IS_END).sort("repeat", *RECORD, "time_s", maintain_order=True)
-    if holters.height:
+    # Each database then has a model with a base rate of its own, and their risks do not mix.
+    apart = variant == TRANSFER
+    if holters.height and not apart:
         yield from name(holters, _score_onsets(holters, resamples))
         yield from name(holters, _score_minutes(holters, resamples))
         yield from name(
             holters, _score_alarms(holters.filter("is_scored", memory_min=WHOLE), resamples)
         )
-    if holters["dataset"].n_unique() > 1:
+    if apart or holters["dataset"].n_unique() > 1:
         for rows in holters.partition_by("dataset"):
             windows = _contrast(rows, "is_far", 30, GUARD_S)
             yield from name(rows, _auc("onset_auc", windows, resamples))

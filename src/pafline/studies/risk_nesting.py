@@ -12,11 +12,10 @@ from pafline.evaluation.splits import split_by_subject
 from pafline.risk.features import Features
 from pafline.risk.model import Model, to_probability, write_models
 from pafline.studies.base import Outcome, Workbench
+from pafline.studies.risk_study import FEWEST_SUBJECTS, TRANSFER
 
 # From training rows with their `inner_fold`, and a variant: a model and the candidates in it.
 Learner = Callable[[pl.DataFrame, str], tuple[Model, list[str]]]
-TRANSFER = "rr_from_other_databases"
-FEWEST_FOR_TRANSFER = 4  # people of each class
 
 
 class Round(NamedTuple):
@@ -101,7 +100,7 @@ def _list_rounds(bench: Workbench) -> Iterator[Round]:
         test = seen["rr"].filter(source=source)
         train = seen["rr"].join(test.select("subject").unique(), on="subject", how="anti")
         people = [train.filter(truth=truth)["subject"].n_unique() for truth in (0, 1)]
-        if min(people) >= FEWEST_FOR_TRANSFER:
+        if min(people) >= FEWEST_SUBJECTS:
             yield Round(TRANSFER, 0, source, train, test)
 
 

@@ -66,8 +66,8 @@ def read_reference(source: "RecordSource", *names: str) -> FloatArray | None:
 def join_excerpts(material: Material, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Give one subject to records of two data sets that hold the same beats, and list the pairs.
 
-    Many of afpdb's people without AF are those of nsrdb. The manifest misses that, as it compares
-    whole signals, and an excerpt is a small part of a Holter record, which may have no signal.
+    Many records of afpdb are excerpts of afdb and nsrdb. The manifest misses that, as it compares
+    whole signals, and a Holter record may have been resampled or come without its signal.
     """
     from pafline.datasets.duplicates import merge_people
     from pafline.io.tables import scan_files
@@ -95,6 +95,6 @@ def join_excerpts(material: Material, rows: pl.DataFrame) -> tuple[pl.DataFrame,
         subject=pl.Series(merge_people(records["subject"].to_list(), links))
     )
     names = [f"{dataset}/{name}" for dataset, name in places]
-    pairs = [(names[excerpt], names[whole]) for excerpt, whole in sorted(links)]
-    listed = pl.DataFrame(pairs, {"excerpt": pl.String, "whole": pl.String}, orient="row")
+    pairs = sorted({(names[min(link)], names[max(link)]) for link in links})
+    listed = pl.DataFrame(pairs, {"first": pl.String, "second": pl.String}, orient="row")
     return rows.drop("subject").join(people, on=RECORD, maintain_order="left"), listed

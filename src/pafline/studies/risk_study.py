@@ -8,7 +8,8 @@ import polars as pl
 from pafline.evaluation.intervals import Estimate
 from pafline.studies.base import Settings, Study, Task
 
-FEWEST_SUBJECTS = 4
+FEWEST_SUBJECTS = 4  # of each class
+TRANSFER = "rr_from_other_databases"
 
 
 class RiskStudy(Study):
