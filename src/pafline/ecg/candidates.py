@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.ecg.filters import band_pass_taps, convolve, gaussian_taps
+from pafline.ecg.filters import band_pass_taps, convolve, convolve_three, gaussian_taps
 from pafline.ecg.levels import block_length, energy_levels
 
 # Wide ventricular beats and electrode motion lie in the lowest band, muscle noise in the highest.
@@ -57,10 +57,8 @@ def _adaptive_band_pass(
 
     Also returns the amplitude of those complexes around each block, before any weighting.
     """
-    bands = [
-        convolve(slope, band_pass_taps(*edges_hz, BAND_REACH_S, fs).astype(np.float32))
-        for edges_hz in BANDS_HZ
-    ]
+    taps = [band_pass_taps(*edges_hz, BAND_REACH_S, fs) for edges_hz in BANDS_HZ]
+    bands = convolve_three(slope, np.array(taps, dtype=np.float32))
     qrs, noise = np.stack([energy_levels(band, live, fs) for band in bands], axis=1)
     clarity = (noise / qrs + HARMLESS_NOISE) ** -CLARITY_POWER
     gains = clarity / clarity.sum(axis=0) / np.sqrt(qrs)

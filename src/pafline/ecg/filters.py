@@ -75,6 +75,40 @@ def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
     return filtered
 
 
+def convolve_three(signal: FloatArray, taps: FloatArray) -> FloatArray:
+    """`convolve` with each of three rows of taps, in one pass that shares the loads."""
+    reach = taps.shape[1] // 2
+    # Half of each row, filled up to a multiple of four. The middle tap meets its sample twice.
+    halves = np.zeros((3, reach // 4 * 4 + 4), dtype=taps.dtype)
+    halves[:, -reach - 1 :] = taps[:, : reach + 1]
+    halves[:, -1] /= 2
+    before, after = (np.full(halves.shape[1] - 1, end) for end in (signal[0], signal[-1]))
+    filtered = np.empty((3, signal.size), dtype=signal.dtype)
+    _convolve_three(np.concatenate((before, signal, after)), halves, filtered)
+    return filtered
+
+
+@njit(cache=True, fastmath=True)
+def _convolve_three(padded: FloatArray, halves: FloatArray, filtered: FloatArray) -> None:
+    reach = halves.shape[1] - 1
+    for start in range(0, filtered.shape[1], _TILE):
+        tile = slice(start, start + _TILE)
+        low, middle, high = filtered[0][tile], filtered[1][tile], filtered[2][tile]
+        for i in range(low.size):
+            low[i] = middle[i] = high[i] = 0
+        for k in range(0, reach, 4):
+            early, late = padded[start + k :], padded[start + 2 * reach - k - 3 :]
+            l0, l1, l2, l3 = halves[0, k], halves[0, k + 1], halves[0, k + 2], halves[0, k + 3]
+            m0, m1, m2, m3 = halves[1, k], halves[1, k + 1], halves[1, k + 2], halves[1, k + 3]
+            h0, h1, h2, h3 = halves[2, k], halves[2, k + 1], halves[2, k + 2], halves[2, k + 3]
+            for i in range(low.size):
+                x0, x1 = early[i] + late[i + 3], early[i + 1] + late[i + 2]
+                x2, x3 = early[i + 2] + late[i + 1], early[i + 3] + late[i]
+                low[i] += l0 * x0 + l1 * x1 + l2 * x2 + l3 * x3
+                middle[i] += m0 * x0 + m1 * x1 + m2 * x2 + m3 * x3
+                high[i] += h0 * x0 + h1 * x1 + h2 * x2 + h3 * x3
+
+
 @njit(cache=True, fastmath=True)
 def _decimate(signal: FloatArray, taps: tuple[float, ...]) -> FloatArray:
     """A tuple's length is known to the compiler, and with it the stride, so the loop vectorizes."""

@@ -13,6 +13,7 @@ QRS_REACH_BLOCKS = 7
 # In a pause the level holds at this share of the wider level, and so stays above the P waves.
 PAUSE_REACH_BLOCKS = 28
 PAUSE_SHARE = 0.5
+_USUAL_CELL = 6
 _TINY = 1e-30
 
 
@@ -80,6 +81,14 @@ def _block_energies(signal: FloatArray, cell: int) -> tuple[FloatArray, FloatArr
     for b in range(count):
         # The last block reaches back, to be as long as the others.
         samples = signal[max(min(b * block, signal.size - block), 0) :][:block]
+        # Most rates give cells of this length, and loops of known length run twice as fast.
+        if cell == _USUAL_CELL and samples.size == block:
+            for c in range(CELLS_PER_BLOCK):
+                total = np.float32(0)
+                for k in range(_USUAL_CELL):
+                    total += samples[c * _USUAL_CELL + k] * samples[c * _USUAL_CELL + k]
+                cells[c, b] = total
+            continue
         sums[:] = 0
         for k in range(cell):
             for c in range(samples.size // cell):
