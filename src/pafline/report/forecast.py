@@ -6,7 +6,7 @@ import polars as pl
 
 from pafline.report.blocks import Block, Heading, Notice, Paragraph, Table
 from pafline.report.findings import Findings
-from pafline.report.forecast_figures import draw_course, draw_example, draw_wearer
+from pafline.report.forecast_figures import draw_example, draw_pairs, draw_wearer
 from pafline.report.risk_parts import describe_validation, show, tabulate
 from pafline.studies.base import RECORD, name_datasets
 from pafline.studies.forecast import TRUE_RATE
@@ -59,7 +59,7 @@ def describe(findings: Findings) -> Iterator[Block]:
         name = findings.name_source(rows)
         caption = f"Which of a person's records precedes the episode, on {name}."
         yield from tabulate(findings.scores.filter(dataset=rows["dataset"][0]), PAIRS, caption)
-        yield draw_course(rows, name)
+        yield draw_pairs(rows, name)
     if holters.height:
         yield from _describe_holters(findings, holters)
     yield Heading("The risk over time, and what drove it")

@@ -25,7 +25,7 @@ EDGES = (0.02, 0.04, 0.08, 0.15, 0.3, 0.5)
 MEMORIES = {WHOLE: ("whole record", BLUE), 30: ("30 minutes", PURPLE), 5: ("5 minutes", GREY)}
 
 
-def draw_course(rows: pl.DataFrame, source: str) -> Picture:
+def draw_pairs(rows: pl.DataFrame, source: str) -> Picture:
     """Each person's risk at the end of a record far from an episode, against one before it."""
     variants = [variant for variant in COLOURS if variant in rows["variant"]]
     figure, panels = new_figure(3.3, 1, len(variants))
@@ -37,10 +37,12 @@ def draw_course(rows: pl.DataFrame, source: str) -> Picture:
             far=risk.filter(pl.col("truth") == 0).mean(),
             near=risk.filter(pl.col("truth") == 1).mean(),
         ).drop_nulls()
-        top = 1.05 * pairs["far", "near"].to_numpy().max(initial=1)
-        axes.plot([0, top], [0, top], ":", color=GREY)
+        axes.plot([1, 100], [1, 100], ":", color=GREY)
         axes.plot(pairs["far"], pairs["near"], "o", ms=4, alpha=0.8, color=COLOURS[variant])
         axes.set(title=VARIANTS[variant], xlabel="Risk far from an episode (%)")
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
     panels[0].set_ylabel("Risk before an episode (%)")
     return to_picture(figure, f"Each person of {source}. Above the line, the order is right.")
 

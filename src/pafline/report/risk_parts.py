@@ -17,7 +17,7 @@ VARIANTS = {
     "waveform": "With the waveform",
     "rr": "Beat times alone",
     "baseline": "Baseline",
-    TRANSFER: "Beat times, learned on other databases",
+    TRANSFER: "From other databases",
 }
 COLOURS = {"waveform": GREEN, "rr": BLUE, "baseline": ORANGE}
 RELIABILITY_RESAMPLES = 200
@@ -87,8 +87,8 @@ def describe_validation(findings: Findings) -> Iterator[Block]:
         for view, n in tried.items()
     )
     transfer = (
-        " A model that was learned on other databases saw no record and no person of the one that "
-        "scores it."
+        " The model from other databases reads beat times alone, and saw no person of the database "
+        "that scores it."
     )
     yield Paragraph(
         f"Every score is of people whom the model had not seen: {settings['folds']} folds by "
