@@ -43,17 +43,21 @@ def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
     return search_lead(ecg, fs).peaks / fs
 
 
+def check_rate(fs: float) -> None:
+    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+        raise ValueError(
+            f"Beat detection needs a sampling rate from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz, "
+            f"not {fs:g}. Check the rate, or resample the recording."
+        )
+
+
 def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -> Findings:
     """Find the beats of one lead, and how sure they are.
 
     `settled` holds the peaks that an earlier, overlapping piece gave, in samples of this one. These
     beats stay on their wave, so that the choice of wave carries on from piece to piece.
     """
-    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
-        raise ValueError(
-            f"Beat detection needs a sampling rate from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz, "
-            f"not {fs:g}. Check the rate, or resample the recording."
-        )
+    check_rate(fs)
     if np.ndim(ecg) != 1:
         raise ValueError(
             f"Beat detection needs one lead, not an array of shape {np.shape(ecg)}. "

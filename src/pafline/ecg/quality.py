@@ -13,8 +13,12 @@ from pafline.ecg.spans import covered, find_runs, lie_in, unite, widen
 # Unreadable: more false and missed beats to be expected in a block, on average over its reach.
 MAX_MISTAKES = 0.27
 MISTAKE_REACH_BLOCKS = 4
+# With more beats to a block, that many more mistakes are borne.
+USUAL_BEATS = 1.4
 # No ECG: the chance of one and the firm beats add up to less, on average over a window.
-LEAST_SIGNS = 1.15
+# An odd ECG gives few signs too, so they have to be fewer still where there is little noise.
+LEAST_SIGNS = (0.75, 1.15)
+LEAST_SIGNS_NOISE = (0.2, 0.35)
 EMPTY_WINDOW_BLOCKS = 11
 SURE_PRESENCE = 0.9
 # A longer time without a beat is more often a loose lead than a standstill.
@@ -57,7 +61,8 @@ def judge_lead(ecg: FloatArray, fs: float, findings: Findings) -> Reading:
     live = covered(findings.gaps, edges) < np.diff(edges) / 2
     empty = edges[find_runs(_find_empty(verdicts, live))]
     peaks = findings.peaks[~lie_in(empty, findings.peaks)]
-    noisy = _average(verdicts.mistakes, MISTAKE_REACH_BLOCKS) > MAX_MISTAKES
+    pace = _average(np.diff(np.searchsorted(peaks, edges)) / USUAL_BEATS, MISTAKE_REACH_BLOCKS)
+    noisy = _average(verdicts.mistakes, MISTAKE_REACH_BLOCKS) > MAX_MISTAKES * np.maximum(pace, 1)
     # The average spills into the clean blocks beside a burst.
     noisy &= widen(verdicts.mistakes > MAX_MISTAKES / 2, 1)
     gaps = findings.gaps[[not _is_baseline(ecg, gap, fs) for gap in findings.gaps]]
@@ -70,7 +75,8 @@ def judge_lead(ecg: FloatArray, fs: float, findings: Findings) -> Reading:
 
 def _find_empty(verdicts: Verdicts, live: BoolArray) -> BoolArray:
     window = np.ones(min(EMPTY_WINDOW_BLOCKS, live.size))
-    signs = live * (verdicts.presence + verdicts.firm_beats - LEAST_SIGNS)
+    least = np.interp(verdicts.noise, LEAST_SIGNS_NOISE, LEAST_SIGNS)
+    signs = live * (verdicts.presence + verdicts.firm_beats - least)
     empty = np.convolve(np.convolve(signs, window, "valid") < 0, window) > 0
     # A window of noise may end in a few blocks of ECG, which are handed back.
     for _ in range(window.size):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.ecg.beats import search_lead
+from pafline.ecg.beats import check_rate, search_lead
 from pafline.ecg.draft import block_samples
 from pafline.ecg.fusion import fuse
 from pafline.ecg.quality import Reading, judge_lead
@@ -41,6 +41,7 @@ def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
     """
     if not 0 < chunk_s < np.inf:
         raise ValueError(f"chunk_s must be a positive number of seconds, not {chunk_s}.")
+    check_rate(signal.fs)
     fs, block = signal.fs, block_samples(signal.fs)
     # Chunks start on a block's edge, so that each is judged in the blocks of the whole recording.
     step, margin = (block * int(np.ceil(x * fs / block)) for x in (chunk_s, MARGIN_S))
