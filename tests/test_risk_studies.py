@@ -172,10 +172,12 @@ def test_a_paced_rhythm_identifies_nobody():
     assert cut_probes(np.arange(2000) * 0.857) == []
 
 
-def test_unlabelled_holters_alone_do_not_start_the_studies():
-    def cohort(label):
-        return [("clinic", Record(n, n, n, label, rhythms="atr", duration_s=9e4)) for n in "abcd"]
+def test_a_cohort_that_may_not_feed_a_study_does_not_start_it():
+    def cohort(label, duration_s=9e4):
+        return [("x", Record(n, n, n, label, rhythms="atr", duration_s=duration_s)) for n in "abcd"]
 
+    assert screen.STUDY.can_run(cohort(Label.PAF, 300) + cohort(Label.NO_AF, 300))
+    assert not screen.STUDY.can_run(cohort(Label.PAF, 60) + cohort(Label.NO_AF, 60))
     assert not forecast.STUDY.can_run(cohort(None))
     assert forecast.STUDY.can_run(cohort(Label.PAROXYSMAL_AF))
     assert not screen.STUDY.can_run(cohort(Label.PAROXYSMAL_AF))

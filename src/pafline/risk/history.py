@@ -94,15 +94,20 @@ def _read_piece(
         piece = next(scan_ecg(Signal.from_array(searched, fs)))
         shown = piece.leads if searched is leads else leads[:2]
         unlikeness, p_wave = measure_waves(shown, fs, piece.times_s)
-        rr_s = np.diff(piece.times_s)
-        in_doubt = (
-            piece.unreadable_s.size > 0
-            or not (unlikeness[1:-1] < 2 * UNLIKE).all()
-            or bool((rr_s[1:-1] > MISSED_BEAT * np.maximum(rr_s[:-2], rr_s[2:])).any())
-        )
+        in_doubt = piece.unreadable_s.size > 0 or _has_faults(piece.times_s, unlikeness)
         if not in_doubt:
             break
     return piece, unlikeness, p_wave, in_doubt
+
+
+def _has_faults(times_s: FloatArray, unlikeness: FloatArray) -> bool:
+    """Whether a beat seems missed, or false: of an odd shape, and with no pause after it."""
+    rr_s = np.diff(times_s)
+    if rr_s.size < 3:
+        return True
+    missed = rr_s[1:-1] > MISSED_BEAT * np.maximum(rr_s[:-2], rr_s[2:])
+    crowded = rr_s[:-1] + rr_s[1:] < MISSED_BEAT * rr_s.mean()
+    return bool(missed.any() or (crowded & ~(unlikeness[1:-1] < 2 * UNLIKE)).any())
 
 
 def _cut_pieces(signal: Signal) -> Iterator[tuple[float, int, FloatArray]]:

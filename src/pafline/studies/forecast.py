@@ -30,7 +30,12 @@ from pafline.studies.forecast_terms import (
     SOON,
     WHOLE,
 )
-from pafline.studies.risk_records import is_annotated_holter, is_known_holter, join_excerpts
+from pafline.studies.risk_records import (
+    drop_short,
+    is_annotated_holter,
+    is_known_holter,
+    join_excerpts,
+)
 from pafline.studies.risk_study import FEWEST_SUBJECTS, RiskStudy
 from pafline.studies.segment_rows import WITH_PAF, is_for_screening
 
@@ -54,6 +59,7 @@ class Forecast(RiskStudy):
         return is_timed or is_annotated_holter(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        records = drop_short(records)
         return all(
             len({(d, r.subject) for d, r in records if r.label == label or is_known_holter(d, r)})
             >= FEWEST_SUBJECTS

@@ -1,6 +1,6 @@
 """What `screen` and `forecast` share in reading records and in telling who is who."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
     from pafline.risk.history import History
 
-SHORTEST_HOLTER_S = 900
+SHORTEST_S, SHORTEST_HOLTER_S = 295, 900
 
 
 def is_annotated_holter(dataset: str, record: Record) -> bool:
@@ -31,6 +31,10 @@ def is_known_holter(dataset: str, record: Record) -> bool:
     """Whether it is known before reading it to be of a person with PAF. A user's may show no AF."""
     is_known = dataset in ADAPTERS or record.label in (Label.PAROXYSMAL_AF, Label.PAF)
     return is_known and is_annotated_holter(dataset, record)
+
+
+def drop_short(records: Sequence[tuple[str, Record]]) -> list[tuple[str, Record]]:
+    return [(dataset, r) for dataset, r in records if not 0 < r.duration_s < SHORTEST_S]
 
 
 def read_views(source: "RecordSource") -> Iterator[tuple[str, "History"]]:

@@ -19,7 +19,12 @@ from pafline.studies.base import (
     explain_missing,
     name_datasets,
 )
-from pafline.studies.risk_records import is_annotated_holter, is_known_holter, join_excerpts
+from pafline.studies.risk_records import (
+    drop_short,
+    is_annotated_holter,
+    is_known_holter,
+    join_excerpts,
+)
 from pafline.studies.risk_study import FEWEST_SUBJECTS, RiskStudy, count_once
 from pafline.studies.scoring import score_samples
 from pafline.studies.segment_rows import SCREENING_CLASSES, WITH_PAF, is_for_screening
@@ -36,6 +41,7 @@ class Screen(RiskStudy):
         return is_labelled or is_annotated_holter(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        records = drop_short(records)
         without = {(d, r.subject) for d, r in records if r.label == Label.NO_AF}
         having = {
             (d, r.subject) for d, r in records if r.label in WITH_PAF or is_known_holter(d, r)
