@@ -6,11 +6,11 @@ import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray
 
-PROBE_BEATS, PROBES = 128, 8
+PROBE_BEATS, PROBES = 128, 16
 # Two detectors, or one at two sampling rates, place a beat this close together.
-TOLERANCE_S = 0.02
+TOLERANCE_S = 0.03
 # A rhythm that keeps closer than this to a metronome, such as a paced one, could be anybody's.
-LEAST_WANDER_S = 0.04
+LEAST_WANDER_S = 0.06
 
 
 def cut_probes(times_s: FloatArray) -> list[FloatArray]:
