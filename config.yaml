@@ -10,7 +10,7 @@ sources: {}
 studies: null
 # How long to train. smoke: seconds, for tests. quick: minutes on 2 cores. full: as the papers do.
 budget: quick
-# auto: short records share a job. 1: a job for each record. N: at most N records in a job.
+# auto: records share jobs, more so in a large cohort. 1: one each. N: at most N in a job.
 records_per_job: auto
 # Seeds the splits, the searches and the training.
 seed: 0

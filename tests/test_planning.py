@@ -186,6 +186,16 @@ def test_a_steps_digest_covers_the_code_that_it_imports_and_no_other(monkeypatch
     assert [before[step] == after[step] for step in before] == [True, False]
 
 
+@pytest.mark.parametrize(
+    ("weights", "changed"), [("beats.npz", [True, True]), ("detect.npz", [False, True])]
+)
+def test_a_digest_covers_the_shipped_weights_in_use(monkeypatch, tmp_path, weights, changed):
+    before = {name: digests.digest_code(name) for name in ("steps.beats", "studies.screen")}
+    monkeypatch.setattr(digests, "SHIPPED", shutil.copytree(digests.SHIPPED, tmp_path / "other"))
+    (digests.SHIPPED / weights).write_bytes(b"retrained")
+    assert [digests.digest_code.__wrapped__(name) != old for name, old in before.items()] == changed
+
+
 def test_by_default_the_studies_are_those_that_the_labels_can_feed(raw):
     for path in [*raw.glob("h*"), raw / "labels.csv"]:
         path.unlink()

@@ -75,7 +75,7 @@ class Batches:
             other = self._draw(not is_af, int(rng.integers(8, size)))
             at = rng.integers(piece.rr_s.size + 1)
             pairs = zip(piece, other, strict=True)
-            piece = Piece(*(np.concatenate([a[:at], b, a[at + len(b) :]]) for a, b in pairs))
+            piece = Piece._make(np.concatenate([a[:at], b, a[at + len(b) :]]) for a, b in pairs)
         if timing and rng.random() < 0.2:
             rr_s, origin = add_errors(piece.rr_s, rng)
             piece = Piece(rr_s, piece.truth[origin], piece.shapes[origin])

@@ -15,10 +15,10 @@ from pafline.report.page import render_page
 from pafline.workflow.job import Job
 
 PROTOCOLS = (
-    "Each study is scored twice. The paper protocol splits, scales, tunes and scores as its paper "
-    "did, leaks included. The subject protocol keeps every person on one side of each split, and "
-    "is the one that says how a model does on new people. The small figures are 95% intervals, "
-    "from resampling people."
+    "A study of a paper is scored twice. The paper protocol splits, scales, tunes and scores as "
+    "its paper did, leaks included. The subject protocol keeps every person on one side of each "
+    "split, and is the one that says how a model does on new people. The small figures are 95% "
+    "intervals, from resampling people."
 )
 
 

@@ -17,6 +17,8 @@ from typing import Any
 from pafline.io.atomic import write_text
 
 PACKAGE = Path(__file__).parents[1]
+SHIPPED = PACKAGE / "shipped"
+_WEIGHTS = re.compile(r'"shipped" / "([\w.]+)"')
 _IMPORT = re.compile(r"^\s*from (pafline[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # A file can change again within one tick of its file system's clock and keep its times.
 _SETTLED_NS = 2 * 10**9
@@ -120,13 +122,14 @@ def _read_memo(path: Path) -> Memo:
 
 @cache
 def digest_code(*modules: str) -> str:
-    """A digest of these modules of pafline and of all that they import from it."""
+    """A digest of these modules of pafline, all that they import from it, and their weights."""
     sources: dict[str, str] = {}
     waiting = [f"pafline.{module}" for module in modules]
     while waiting:
         module = waiting.pop()
         if module not in sources and (source := _source(module)) is not None:
             sources[module] = source
+            sources |= {name: digest_file(SHIPPED / name) for name in _WEIGHTS.findall(source)}
             for origin, names in _IMPORT.findall(source):
                 waiting += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
     return digest(sources)
