@@ -1,41 +1,58 @@
-"""Compare pafline's beat detector with its peers: errors, RR precision and speed.
+"""Compare pafline's beat detector with its peers, and measure what it calls unreadable.
 
 python benchmarks/beats.py DATA_FOLDER [--xqrs]
 """
 
 import argparse
-import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import neurokit2
 import numpy as np
 import sleepecg
-import wfdb
+from beats_data import HELD_OUT, Record, read_handheld, read_records
+from beats_noise import (
+    SYNTHETIC_KINDS,
+    add_noise,
+    handheld_noise,
+    holter_noise,
+    join_pieces,
+    make_noise,
+)
 from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
-from pafline.arrays import AnyArray, FloatArray
+from pafline.arrays import FloatArray
 from pafline.ecg.beats import detect_beats
+from pafline.ecg.scan import scan_ecg
 from pafline.evaluation.beat_matching import match_beats
+from pafline.recordings import Signal
 
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-NOISE_KINDS = ("baseline wander", "muscle", "electrode motion")
 NOISE_LEVELS_DB = (12, 6, 0)
-EXCERPT_S = (600, 900)
+EXCERPT_S = (600, 720)
 RR_SLIP_S = 0.02
-TIMING_ROUNDS = 5
+STRIP_S = 10
+STRIP_STARTS_S = range(60, 1790, 150)
+STRIP_TOLERANCE_S = 0.075
+# Strips differ in their noise level by this standard deviation.
+STRIP_SPREAD_DB = 4
+# The noise is raised until sleepecg's F1 falls to each of these.
+SLEEPECG_F1 = (89, 75)
 
 Detector = Callable[[FloatArray, float], FloatArray]
 
 
-@dataclass(frozen=True)
-class Lead:
-    ecg: FloatArray
-    fs: float
-    beats_s: FloatArray
-    symbols: AnyArray
+def scan(leads: FloatArray, fs: float) -> tuple[FloatArray, float]:
+    """Return the beats, and the seconds that are unreadable."""
+    stretches = list(scan_ecg(Signal.from_array(leads, fs)))
+    lost_s = sum(np.diff(x.unreadable_s).sum() for x in stretches)
+    return np.concatenate([x.times_s for x in stretches]), lost_s
+
+
+def with_scan(ecg: FloatArray, fs: float) -> FloatArray:
+    return scan(ecg, fs)[0]
 
 
 def with_sleepecg(ecg: FloatArray, fs: float) -> FloatArray:
@@ -51,91 +68,80 @@ def with_xqrs(ecg: FloatArray, fs: float) -> FloatArray:
     return np.sort(xqrs_detect(ecg, fs, verbose=False)) / fs
 
 
-def read_leads(folder: Path, pattern: str, annotator: str, channel: int = 0) -> list[Lead]:
-    leads = []
-    for header in sorted(folder.glob(pattern)):
-        name = str(header.with_suffix(""))
-        record, notes = wfdb.rdrecord(name, channels=[channel]), wfdb.rdann(name, annotator)
-        is_beat = np.isin(notes.symbol, BEAT_SYMBOLS)
-        beats_s, symbols = notes.sample[is_beat] / record.fs, np.array(notes.symbol)[is_beat]
-        leads.append(Lead(np.nan_to_num(record.p_signal[:, 0]), record.fs, beats_s, symbols))
-    if not leads:
-        raise SystemExit(f"{folder}: holds no {pattern}. Pass the folder that holds the databases.")
-    return leads
+PEERS = {"sleepecg": with_sleepecg, "NeuroKit2": with_neurokit}
 
 
-def excerpt(lead: Lead, start_s: int, stop_s: int) -> Lead:
-    inside = (lead.beats_s >= start_s) & (lead.beats_s < stop_s)
-    ecg = lead.ecg[round(start_s * lead.fs) : round(stop_s * lead.fs)]
-    return Lead(ecg, lead.fs, lead.beats_s[inside] - start_s, lead.symbols[inside])
+def second_leads(records: list[Record]) -> list[Record]:
+    return [replace(x, leads=x.leads[1:]) for x in records]
 
 
-def make_noise(kind: str, size: int, fs: float, rng: np.random.Generator) -> FloatArray:
-    """Synthesize one of `NOISE_KINDS`, at an arbitrary scale."""
-    s = 1j * np.fft.rfftfreq(size, 1 / fs)
-
-    def band(source: FloatArray, low_hz: float, high_hz: float, order: int) -> FloatArray:
-        response = s / (low_hz + s) / (1 + s / high_hz) ** order
-        shaped = np.fft.irfft(np.fft.rfft(source) * response, size)
-        return shaped / shaped.std()
-
-    white = rng.standard_normal((3, size))
-    if kind == "baseline wander":
-        return band(white[0], 0.05, 0.3, 2)
-    bursts = np.exp(0.5 * band(white[0], 0.01, 0.2, 2))
-    if kind == "muscle":
-        return bursts * (band(white[1], 5, 40, 1) + band(white[2], 0.3, 2, 1))
-    # Three jolts a second, each a step that decays: at its edge it resembles a QRS complex.
-    jolts = white[1] * (rng.random(size) < 3 / fs)
-    motion = band(jolts + 0.3 * jolts.std() * white[2], 0.5, 2.5, 1)
-    return band(motion * np.sqrt(bursts), 0.3, 15, 2)
-
-
-def add_noise(lead: Lead, kind: str, snr_db: float, rng: np.random.Generator) -> Lead:
-    """Signal power is the squared QRS height over 8; noise power, the variance within a second."""
-    reach, second = round(0.05 * lead.fs), round(lead.fs)
-    around = np.round(lead.beats_s * lead.fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    signal_power = np.median(np.ptp(lead.ecg.take(around, mode="clip"), axis=1)) ** 2 / 8
-    noise = make_noise(kind, lead.ecg.size, lead.fs, rng)
-    noise_power = noise.reshape(-1, second).var(axis=1).mean()
-    gain = np.sqrt(signal_power / noise_power / 10 ** (snr_db / 10))
-    return replace(lead, ecg=lead.ecg + gain * noise)
-
-
-def long_sets(data: Path, mitdb: list[Lead]) -> Iterator[tuple[str, list[Lead]]]:
+def long_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Record]]]:
     """Yield the sets that are too long for XQRS."""
-    yield "mitdb, second lead", read_leads(data / "mitdb", "*.hea", "atr", channel=1)
-    slow = [replace(x, ecg=resample_poly(x.ecg, 16, 45, padtype="line"), fs=128) for x in mitdb]
-    yield "mitdb at 128 Hz", slow
-    yield "afpdb (unaudited)", read_leads(data / "afpdb", "[np]??.hea", "qrs")
+    yield "mitdb", mitdb
+    held_out = mitdb[HELD_OUT::2]
+    yield "mitdb, held out", held_out
+    yield "mitdb, held out, second lead", second_leads(held_out)
+    slow = (resample_poly(x.leads[:1], 16, 45, axis=1, padtype="line") for x in held_out)
+    yield (
+        "mitdb, held out, at 128 Hz",
+        [replace(x, leads=y, fs=128) for x, y in zip(held_out, slow, strict=True)],
+    )
+    yield "afpdb, held out (unaudited)", read_records(data, "afpdb", HELD_OUT)
 
 
-def short_sets(data: Path, mitdb: list[Lead]) -> Iterator[tuple[str, list[Lead]]]:
-    yield "cpsc2021, lead I", read_leads(data / "cpsc2021", "*.hea", "atr")
-    yield "cpsc2021, lead II", read_leads(data / "cpsc2021", "*.hea", "atr", channel=1)
-    yield "aftdb (unaudited)", read_leads(data / "aftdb", "*/*.hea", "qrs")
-    # The detector's constants are tuned on the other half.
-    excerpts = [excerpt(lead, *EXCERPT_S) for lead in mitdb[1::2]]
+def short_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Record]]]:
+    wearable = read_records(data, "cpsc2021")
+    yield "cpsc2021, lead I", wearable
+    yield "cpsc2021, lead II", second_leads(wearable)
+    yield "aftdb, held out (unaudited)", read_records(data, "aftdb", HELD_OUT)
+    excerpts = [x.excerpt(*EXCERPT_S) for x in mitdb[HELD_OUT::2]]
     rng = np.random.default_rng(1)
-    for kind in NOISE_KINDS:
+    for kind in SYNTHETIC_KINDS:
         for snr_db in NOISE_LEVELS_DB:
-            yield f"{kind}, {snr_db} dB", [add_noise(x, kind, snr_db, rng) for x in excerpts]
+            noisy = [
+                add_noise(x, make_noise(kind, x.leads.size, x.fs, rng), snr_db) for x in excerpts
+            ]
+            yield f"{kind}, {snr_db} dB", noisy
 
 
-def count_errors(leads: list[Lead], found: list[FloatArray]) -> int:
-    return sum(match_beats(x.beats_s, times).errors for x, times in zip(leads, found, strict=True))
+def detect_all(records: list[Record], detector: Detector) -> list[FloatArray]:
+    return [detector(x.leads[0], x.fs) for x in records]
 
 
-def count_rr_slips(leads: list[Lead], found: list[FloatArray]) -> int:
+def count_errors(records: list[Record], found: list[FloatArray]) -> int:
+    return sum(
+        match_beats(x.beats_s, times).errors for x, times in zip(records, found, strict=True)
+    )
+
+
+def count_rr_slips(records: list[Record], found: list[FloatArray]) -> int:
     """Count the intervals between two normal beats, both found, that are off by `RR_SLIP_S`."""
     slips = 0
-    for lead, found_s in zip(leads, found, strict=True):
-        match = match_beats(lead.beats_s, found_s)
-        delay_s = np.full(lead.beats_s.size, np.nan)
+    for record, found_s in zip(records, found, strict=True):
+        match = match_beats(record.beats_s, found_s)
+        delay_s = np.full(record.beats_s.size, np.nan)
         delay_s[match.reference_index] = found_s[match.detected_index]
-        delay_s = np.where(lead.symbols == "N", delay_s - lead.beats_s, np.nan)
+        delay_s = np.where(record.symbols == "N", delay_s - record.beats_s, np.nan)
         slips += np.sum(np.abs(np.diff(delay_s)) > RR_SLIP_S)
     return slips
+
+
+def strip_f1(strips: list[Record], detector: Detector) -> float:
+    matches = [
+        match_beats(x.beats_s, detector(x.leads[0], x.fs), STRIP_TOLERANCE_S) for x in strips
+    ]
+    return 200 * sum(x.matched for x in matches) / sum(2 * x.matched + x.errors for x in matches)
+
+
+def bury(strips: list[Record], noises: list[FloatArray], f1: float) -> tuple[float, list[Record]]:
+    """Return the mean signal-to-noise ratio at which sleepecg scores `f1`, and the strips at it."""
+    spread_db = np.random.default_rng(2).normal(0, STRIP_SPREAD_DB, len(strips))
+    snr_db = 8.0
+    for step_db in 8 / 2 ** np.arange(7):
+        tried_db = snr_db
+        noisy = [add_noise(*x) for x in zip(strips, noises, snr_db + spread_db, strict=True)]
+        snr_db += step_db * np.sign(f1 - strip_f1(noisy, with_sleepecg))
+    return tried_db, noisy
 
 
 def print_row(*cells: object) -> None:
@@ -143,50 +149,78 @@ def print_row(*cells: object) -> None:
     print("|", " | ".join(texts), "|", flush=True)
 
 
-def print_errors(name: str, leads: list[Lead], found: list[list[FloatArray]], columns: int) -> None:
-    errors = [count_errors(leads, times) for times in found]
-    print_row(name, sum(x.beats_s.size for x in leads), *errors, *["-"] * (columns - len(errors)))
+def print_head(first: str, *others: str) -> None:
+    print()
+    print_row(first, *others)
+    print_row("---", *["---:"] * len(others))
 
 
-def detect_all(leads: list[Lead], detectors: list[Detector]) -> list[list[FloatArray]]:
-    return [[detector(lead.ecg, lead.fs) for lead in leads] for detector in detectors]
+def print_errors(data: Path, mitdb: list[Record], xqrs: bool) -> None:
+    quick = [detect_beats, *PEERS.values()]
+    print_head("false + missed beats", "beats", "pafline", *PEERS, "XQRS")
+    for sets, slow in ((long_sets(data, mitdb), False), (short_sets(data, mitdb), xqrs)):
+        for name, records in sets:
+            errors = [count_errors(records, detect_all(records, x)) for x in quick]
+            last = count_errors(records, detect_all(records, with_xqrs)) if slow else "-"
+            print_row(name, sum(x.beats_s.size for x in records), *errors, last)
 
 
-def print_speed(name: str, leads: list[Lead]) -> None:
-    seconds = np.empty((TIMING_ROUNDS, 2))
-    for attempt, column in np.ndindex(seconds.shape):
-        start = time.process_time()
-        detect_all(leads, [(detect_beats, with_sleepecg)[column]])
-        seconds[attempt, column] = time.process_time() - start
-    ours_ms, theirs_ms = 1000 * seconds.min(axis=0) / len(leads)
-    print(f"{name}: {ours_ms:.1f} ms a record, {theirs_ms / ours_ms:.1f} times sleepecg's speed")
+def print_leads(mitdb: list[Record]) -> None:
+    found = {"pafline, both leads": [scan(x.leads, x.fs)[0] for x in mitdb]}
+    for name, detector in ({"pafline": detect_beats} | PEERS).items():
+        found[f"{name}, first lead"] = detect_all(mitdb, detector)
+    print_head("mitdb", "false + missed", "in the held-out half", "intervals off by over 20 ms")
+    for name, times in found.items():
+        held_out = count_errors(mitdb[HELD_OUT::2], times[HELD_OUT::2])
+        print_row(name, count_errors(mitdb, times), held_out, count_rr_slips(mitdb, times))
+
+
+def print_strips(data: Path, mitdb: list[Record]) -> None:
+    strips = [
+        record.excerpt(start_s, start_s + STRIP_S, lead=number % 2)
+        for record in mitdb[HELD_OUT::2]
+        for number, start_s in enumerate(STRIP_STARTS_S)
+    ]
+    rng, size, fs = np.random.default_rng(1), strips[0].leads.size, strips[0].fs
+    noises = {x: [make_noise(x, size, fs, rng) for _ in strips] for x in SYNTHETIC_KINDS[1:]}
+    for kind, read in (("recorded, handheld", handheld_noise), ("recorded, Holter", holter_noise)):
+        pieces = read(data, HELD_OUT)
+        noises[kind] = [join_pieces(pieces, size, rng) for _ in strips]
+    print_head(f"F1 on {len(strips)} strips", "mean SNR, dB", "pafline", *PEERS)
+    for f1 in SLEEPECG_F1:
+        for kind, noise in noises.items():
+            snr_db, noisy = bury(strips, noise, f1)
+            scores = [strip_f1(noisy, x) for x in (with_scan, *PEERS.values())]
+            print_row(kind, *(f"{x:.1f}" for x in (snr_db, *scores)))
+
+
+def print_unreadable(data: Path) -> None:
+    def print_shares(name: str, records: Iterable[tuple[FloatArray, float]]) -> None:
+        lost_s, all_s = np.array([(scan(x, fs)[1], x.shape[-1] / fs) for x, fs in records]).T
+        print_row(name, all_s.size, f"{lost_s.sum() / all_s.sum():.2%}", np.sum(lost_s > all_s / 2))
+
+    print_head("held-out half", "records", "time unreadable", "records over half unreadable")
+    for database in ("mitdb", "aftdb", "afpdb"):
+        records = read_records(data, database, HELD_OUT)
+        print_shares(f"{database}, both leads", ((x.leads, x.fs) for x in records))
+        print_shares(f"{database}, first lead", ((x.leads[0], x.fs) for x in records))
+    classes = defaultdict(list)
+    for label, ecg, fs in read_handheld(data, HELD_OUT):
+        classes[label].append((ecg, fs))
+    for label in "NAO~":
+        print_shares(f"cinc2017 `{label}`", classes[label])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds mitdb, cpsc2021, afpdb and aftdb")
+    parser.add_argument("data", type=Path, help="holds mitdb, cpsc2021, afpdb, aftdb and cinc2017")
     parser.add_argument("--xqrs", action="store_true", help="add XQRS, which takes minutes")
     arguments = parser.parse_args()
-    quick = {"pafline": detect_beats, "sleepecg": with_sleepecg, "NeuroKit2": with_neurokit}
-    named = quick | ({"XQRS": with_xqrs} if arguments.xqrs else {})
-    detectors = list(named.values())
-
-    mitdb = read_leads(arguments.data / "mitdb", "*.hea", "atr")
-    print_row("false + missed beats", "beats", *named)
-    print_row("---", *["---:"] * (len(named) + 1))
-    on_mitdb = detect_all(mitdb, detectors)
-    print_errors("mitdb", mitdb, on_mitdb, len(named))
-    print_errors("mitdb, untuned half", mitdb[1::2], [x[1::2] for x in on_mitdb], len(named))
-    for name, leads in long_sets(arguments.data, mitdb):
-        print_errors(name, leads, detect_all(leads, list(quick.values())), len(named))
-    for name, leads in short_sets(arguments.data, mitdb):
-        print_errors(name, leads, detect_all(leads, detectors), len(named))
-
-    print(f"\nmitdb, normal-to-normal intervals off by more than {1000 * RR_SLIP_S:g} ms:")
-    for name, found in zip(named, on_mitdb, strict=True):
-        print(f"  {name}: {count_rr_slips(mitdb, found):,}")
-    print_speed("mitdb", mitdb)
-    print_speed("afpdb", read_leads(arguments.data / "afpdb", "[np]??.hea", "qrs"))
+    mitdb = read_records(arguments.data, "mitdb")
+    print_leads(mitdb)
+    print_strips(arguments.data, mitdb)
+    print_unreadable(arguments.data)
+    print_errors(arguments.data, mitdb, arguments.xqrs)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from numba import njit
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.draft import Draft
-from pafline.ecg.filters import convolve, gaussian_taps
+from pafline.ecg.filters import gaussian_taps
 from pafline.ecg.levels import block_length
 
 WEIGHTS = Path(__file__).parents[1] / "shipped" / "beats.npz"
@@ -43,7 +43,10 @@ def network_inputs(draft: Draft, blocks: IntArray) -> FloatArray:
     slope[beyond] = narrow[beyond] = 0
     baseline = gaussian_taps(BASELINE_SIGMA_S * draft.fs)
     band = gaussian_taps(SMOOTHING_SIGMA_S * draft.fs, reach=baseline.size // 2) - baseline
-    wide = convolve(np.cumsum(slope, dtype=np.float64), band).astype(np.float32)
+    # The sum needs double precision, for which our own filter would be compiled a second time.
+    level = np.cumsum(slope, dtype=np.float64)
+    padded = level.take(np.arange(-(band.size // 2), level.size + band.size // 2), mode="clip")
+    wide: FloatArray = np.convolve(padded, band, "valid").astype(np.float32)
     sign = _polarity(draft)[blocks, None]
     # The slope between two samples shrinks as the rate grows.
     gain = sign * (30 / draft.fs) / candidates.block_slope[blocks, None]
