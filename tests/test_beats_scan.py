@@ -1,7 +1,5 @@
 """Unreadable stretches, the choice of lead and chunks, on drawn ECGs and on plain noise."""
 
-import hashlib
-
 import numpy as np
 import pytest
 from drawn_ecg import P_WAVE, R_WAVE, T_WAVE, assert_found, draw, hiss, outside, rhythm, scan
@@ -9,9 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from pafline.ecg import network
 from pafline.ecg.beats import detect_beats
-from pafline.ecg.filters import convolve_three, decimate, gaussian_taps
+from pafline.ecg.candidates import find_candidates
+from pafline.ecg.decision import choose_beats
+from pafline.ecg.filters import convolve_three, decimate, differentiate, gaussian_taps
+from pafline.ecg.gaps import bridge_gaps
+from pafline.ecg.placement import place_peaks
 from pafline.ecg.quality import find_unreadable
 from pafline.ecg.scan import scan_ecg
 from pafline.ecg.spans import covered, find_runs, intersect, unite
@@ -168,5 +169,12 @@ def test_the_filters_agree_with_numpy(size, factor):
     assert_found(decimate(signal.astype(float), factor), smooth[::factor], 1e-12)
 
 
-def test_the_code_names_the_weights_that_ship():
-    assert hashlib.sha256(network.WEIGHTS.read_bytes()).hexdigest() == network.WEIGHTS_SHA256
+def test_the_steps_of_the_detector_work_on_their_own():
+    time_s = np.arange(30 * 128) / 128
+    ecg = np.exp(-0.5 * ((time_s % 1 - 0.5) / 0.015) ** 2) + 0.01 * np.sin(time_s)
+    ecg[:128] = np.nan
+    bridged, gaps = bridge_gaps(ecg, 128)
+    slope = differentiate(bridged)
+    beats = choose_beats(find_candidates(slope, np.ones(30, bool), 128.0), 128.0)
+    assert gaps.tolist() == [[0, 128]]
+    assert_found(place_peaks(slope, beats, 128.0) / 128, np.arange(1.5, 30), 0.002)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.draft import MIN_WORKING_FS_HZ as MIN_WORKING_FS_HZ
 from pafline.ecg.draft import block_edges, block_samples, decimation, draft_beats
-from pafline.ecg.gaps import bridge_gaps, drop_short_gaps, find_gaps
+from pafline.ecg.gaps import draw_through, drop_short_gaps, find_gaps
 from pafline.ecg.placement import place_peaks
 from pafline.ecg.review import Verdicts, review_beats
 from pafline.ecg.spans import covered, lie_in
@@ -82,7 +83,7 @@ def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -
 
 
 def _search_part(ecg: FloatArray, gaps: IntArray, settled: FloatArray, fs: float) -> Findings:
-    bridged, gaps = bridge_gaps(ecg, gaps), drop_short_gaps(gaps, fs)
+    bridged, gaps = draw_through(ecg, gaps), drop_short_gaps(gaps, fs)
     edges = block_edges(ecg.size, fs)
     live = covered(gaps, edges) < np.diff(edges) / 2
     if ecg.size < MIN_DURATION_S * fs or not live.any():
@@ -90,7 +91,7 @@ def _search_part(ecg: FloatArray, gaps: IntArray, settled: FloatArray, fs: float
     draft, factor = draft_beats(bridged, live, fs), decimation(fs)
     review = review_beats(draft, live)
     peaks = factor * place_peaks(
-        draft.slope, review.beats, review.centres, settled / factor, draft.fs
+        draft.slope, review.beats, draft.fs, review.centres, settled / factor
     )
     inside = (peaks >= EDGE_S * fs) & (peaks <= ecg.size - 1 - EDGE_S * fs)
     peaks = peaks[inside & ~lie_in(gaps, peaks)]

@@ -1,6 +1,6 @@
 """The Pan-Tompkins front end: from the slope of an ECG to the peaks that may be beats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
@@ -31,8 +31,9 @@ class Candidates:
     index: IntArray
     height: FloatArray
     noise: FloatArray
-    block_noise: FloatArray
-    block_slope: FloatArray  # the size of a typical QRS complex in the slope itself
+    block_noise: FloatArray = field(default_factory=lambda: np.empty(0))
+    # The size of a typical QRS complex in the slope itself.
+    block_slope: FloatArray = field(default_factory=lambda: np.empty(0))
 
 
 def find_candidates(slope: FloatArray, live: BoolArray, fs: float) -> Candidates:

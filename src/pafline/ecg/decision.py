@@ -62,7 +62,12 @@ class Choice:
     similarity: FloatArray
 
 
-def choose_beats(candidates: Candidates, fs: float) -> Choice:
+def choose_beats(candidates: Candidates, fs: float) -> IntArray:
+    """Return the sample indices of the beats."""
+    return candidates.index[weigh_candidates(candidates, fs).beats]
+
+
+def weigh_candidates(candidates: Candidates, fs: float) -> Choice:
     """Choose by height alone, and then again in the light of the beats that this gives."""
     time_s = candidates.index / fs
     log_height = np.log(candidates.height)

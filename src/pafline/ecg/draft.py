@@ -6,7 +6,7 @@ import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.candidates import Candidates, find_candidates
-from pafline.ecg.decision import Choice, choose_beats
+from pafline.ecg.decision import Choice, weigh_candidates
 from pafline.ecg.filters import decimate, differentiate
 from pafline.ecg.levels import block_length
 
@@ -46,4 +46,4 @@ def draft_beats(ecg: FloatArray, live: BoolArray, fs: float) -> Draft:
     factor = decimation(fs)
     slope = differentiate(decimate(ecg, factor))
     candidates = find_candidates(slope, live, fs / factor)
-    return Draft(fs / factor, slope, candidates, choose_beats(candidates, fs / factor))
+    return Draft(fs / factor, slope, candidates, weigh_candidates(candidates, fs / factor))

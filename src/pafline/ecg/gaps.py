@@ -20,9 +20,15 @@ def drop_short_gaps(gaps: IntArray, fs: float) -> IntArray:
     return gaps[gaps[:, 1] - gaps[:, 0] > MAX_DROPOUT_S * fs]
 
 
-def bridge_gaps(ecg: FloatArray, gaps: IntArray) -> FloatArray:
+def draw_through(ecg: FloatArray, gaps: IntArray) -> FloatArray:
     """Draw a straight line through each gap, so that filters see no step. `ecg` is not changed."""
     return _draw_lines(ecg, gaps) if gaps.size else ecg
+
+
+def bridge_gaps(ecg: FloatArray, fs: float) -> tuple[FloatArray, IntArray]:
+    """Return the signal with lines through all its gaps, and the gaps that can hide a beat."""
+    gaps = find_gaps(ecg, fs)
+    return draw_through(ecg, gaps), drop_short_gaps(gaps, fs)
 
 
 @njit(cache=True)

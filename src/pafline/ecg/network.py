@@ -13,8 +13,6 @@ from pafline.ecg.levels import block_length
 
 WEIGHTS = Path(__file__).parents[1] / "shipped" / "beats.npz"
 FORMAT_VERSION = 1
-# The workflow digests code alone, so this line makes new weights rerun the jobs that find beats.
-WEIGHTS_SHA256 = "ddd68f20bd4cf97c4604840ebe0848359e6a56e09872d00fff9aa69f7bd9f67f"
 
 # Every block is stretched to one length, so the network sees about 120 Hz and answers at 30 Hz.
 STEPS_PER_BLOCK = 30

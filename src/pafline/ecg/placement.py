@@ -25,13 +25,19 @@ CENTRE_SIGMA_S = 0.07
 
 
 def place_peaks(
-    slope: FloatArray, index: IntArray, centres: FloatArray, pins: FloatArray, fs: float
+    slope: FloatArray,
+    index: IntArray,
+    fs: float,
+    centres: FloatArray | None = None,
+    pins: FloatArray | None = None,
 ) -> FloatArray:
     """Return the fractional sample of the main wave near each `index`, given the ECG's slope.
 
     A beat with one of the sorted `pins` within reach takes the wave that is nearest to it.
     Otherwise waves near the beat's centre are preferred, unless that is NaN.
     """
+    centres = np.full(index.size, np.nan) if centres is None else centres
+    pins = np.empty(0) if pins is None else pins
     baseline = gaussian_taps(BASELINE_SIGMA_S * fs)
     band = gaussian_taps(SMOOTHING_SIGMA_S * fs, reach=baseline.size // 2) - baseline
     search, reach = int(SEARCH_REACH_S * fs), round(SHAPE_REACH_S * fs)
