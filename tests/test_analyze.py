@@ -98,6 +98,13 @@ def test_bad_inputs_get_a_cause_and_every_null_a_reason(inputs, tmp_path, monkey
     assert not any(os.fsencode(tmp_path) in text for text in read_folder(tmp_path / "out").values())
 
 
+def test_an_ecg_that_is_unreadable_throughout_is_no_bad_file():
+    tables = pafline.analyze(BeatSeries(np.arange(20, 600, 20.0), 600))
+    row = tables.summary.row(0, named=True)
+    assert (row["status"], row["af_burden"], row["unreadable_s"]) == ("ok", None, 600)
+    assert "unreadable throughout" in row["af_burden_reason"]
+
+
 def test_too_few_beats_are_unreadable_and_not_free_of_af():
     tables = pafline.analyze(BeatSeries(np.array([1.0, 2.0, 3.0]), 4))
     assert tables.summary.select("af_burden", "unreadable_s").rows() == [(None, 4)]

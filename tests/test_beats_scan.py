@@ -175,6 +175,6 @@ def test_the_steps_of_the_detector_work_on_their_own():
     ecg[:128] = np.nan
     bridged, gaps = bridge_gaps(ecg, 128)
     slope = differentiate(bridged)
-    beats = choose_beats(find_candidates(slope, np.ones(30, bool), 128.0), 128.0)
+    beats = choose_beats(find_candidates(slope, np.ones(32, bool), 128.0), 128.0)
     assert gaps.tolist() == [[0, 128]]
     assert_found(place_peaks(slope, beats, 128.0) / 128, np.arange(1.5, 30), 0.002)

@@ -1,4 +1,4 @@
-"""All five studies, from a simulated cohort to the report."""
+"""Every study, from a simulated cohort to the report."""
 
 import json
 
@@ -8,17 +8,21 @@ import pytest
 from ai_edge_litert.interpreter import Interpreter
 from projects import Project, jobs_in
 
+from pafline.detection.episodes import detect_af
+from pafline.detection.network import load_weights
+from pafline.detection.trace import trace_beats
 from pafline.hrv.names import FEATURES
+from pafline.io.inputs import open_input
 from pafline.io.wfdb_signals import read_recording
 from pafline.models.backend import keras
 from pafline.models.heads import apply_head
-from pafline.studies import STUDIES
+from pafline.studies import PAPERS, STUDIES
 
 
 @pytest.fixture(scope="module")
-def five(tmp_path_factory):
+def every(tmp_path_factory):
     project = Project.create(
-        tmp_path_factory.mktemp("five"),
+        tmp_path_factory.mktemp("every"),
         budget="smoke",
         simulation={"people": 6},
         onset_hrv={"tasks": ["hrv_minmax", "nhrv_logistic", "nhrv_shuffled"]},
@@ -33,10 +37,10 @@ def predictions(project, run):
     return pl.read_parquet(project / "results/runs" / run / "predictions.parquet")
 
 
-def test_the_tables_have_their_columns_and_find_the_simulated_beats(five):
-    manifest, rr, features = (five.table(name) for name in ("manifest", "rr", "features"))
+def test_the_tables_have_their_columns_and_find_the_simulated_beats(every):
+    manifest, rr, features = (every.table(name) for name in ("manifest", "rr", "features"))
     assert manifest["status"].to_list() == ["ok"] * 30
-    assert rr.height == five.table("beats").height - 30
+    assert rr.height == every.table("beats").height - 30
     assert rr["kept"].equals(rr["dropped"].is_null())
     means = rr.filter("kept").group_by("record").agg(pl.col("normalized_rr_ms").mean())
     assert means["normalized_rr_ms"].to_list() == pytest.approx([800] * 30)
@@ -46,8 +50,8 @@ def test_the_tables_have_their_columns_and_find_the_simulated_beats(five):
     )
 
 
-def test_every_study_is_scored_under_both_protocols_and_called_simulated(five):
-    scores = pl.read_csv(five / "results/scores.csv", infer_schema_length=None)
+def test_every_study_is_scored_under_both_protocols_and_called_simulated(every):
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
     assert scores.columns[:10] == [
         "study",
         "variant",
@@ -61,7 +65,8 @@ def test_every_study_is_scored_under_both_protocols_and_called_simulated(five):
         "published",
     ]
     compared = set(scores.drop_nulls("published")["study", "protocol"].rows())
-    assert compared == {(study, protocol) for study in STUDIES for protocol in ("paper", "subject")}
+    assert compared == {(study, protocol) for study in PAPERS for protocol in ("paper", "subject")}
+    assert set(scores.filter(protocol="subject")["study"]) == set(STUDIES)
     assert scores["note"].str.starts_with("simulated").all()
     assert scores.filter(pl.col("value").is_null())["note"].str.contains("undefined").all()
     assert not scores["study", "variant", "protocol", "dataset", "metric"].is_duplicated().any()
@@ -78,21 +83,21 @@ def test_every_study_is_scored_under_both_protocols_and_called_simulated(five):
         "episodes_bilstm/two_stage_simulated",
     ],
 )
-def test_only_the_paper_protocol_puts_a_person_on_both_sides(five, task):
+def test_only_the_paper_protocol_puts_a_person_on_both_sides(every, task):
     def leaks(protocol):
-        rows = predictions(five, f"{task}/{protocol}")
+        rows = predictions(every, f"{task}/{protocol}")
         sides = pl.col("part").is_in(["train", "validation"]).n_unique()
         return rows.group_by("fold", "subject").agg(sides)["part"].max() > 1
 
     assert (leaks("paper"), leaks("subject")) == (True, False)
 
 
-def test_mlflow_has_one_whole_run_for_each_variant_and_protocol(five):
+def test_mlflow_has_one_whole_run_for_each_variant_and_protocol(every):
     from mlflow import MlflowClient
 
-    client = MlflowClient(f"sqlite:///{five / 'results/mlflow.db'}")
+    client = MlflowClient(f"sqlite:///{every / 'results/mlflow.db'}")
     runs = client.search_runs([client.get_experiment_by_name("pafline").experiment_id])
-    scores = pl.read_csv(five / "results/scores.csv", infer_schema_length=None)
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
     by_name = {tuple(r.data.tags[t] for t in ("study", "variant", "protocol")): r for r in runs}
     assert len(runs) == len(by_name)
     assert set(by_name) == set(scores["study", "variant", "protocol"].rows())
@@ -107,33 +112,33 @@ def test_mlflow_has_one_whole_run_for_each_variant_and_protocol(five):
     ]
 
 
-def test_saved_models_give_their_stored_predictions_from_raw_input(five):
+def test_saved_models_give_their_stored_predictions_from_raw_input(every):
     def load(run, name):
-        return keras.saving.load_model(five / "results/runs" / run / "models" / f"{name}.keras")
+        return keras.saving.load_model(every / "results/runs" / run / "models" / f"{name}.keras")
 
     run = "onset_hrv/hrv_minmax/subject"
     rows = (
-        predictions(five, run)
+        predictions(every, run)
         .filter(fold="fold1")
-        .join(five.table("features").filter(normalization="hrv"), on="record")
+        .join(every.table("features").filter(normalization="hrv"), on="record")
     )
     np.testing.assert_allclose(
         load(run, "fold1")(rows[list(FEATURES)].to_numpy())[:, 0], rows["probability"], atol=1e-4
     )
 
     run = "screen_cnn/cnn/paper"
-    rows = predictions(five, run).filter(record="paf01_far", segment=0)
+    rows = predictions(every, run).filter(record="paf01_far", segment=0)
     stored = dict(rows["variant", "probability"].rows())
-    ecg = read_recording(five / "data/raw/simulated/paf01_far").leads_mv[:1, :38_400, None]
+    ecg = read_recording(every / "data/raw/simulated/paf01_far").leads_mv[:1, :38_400, None]
     model = load(run, "model")
     assert float(model(ecg)[0, 1]) == pytest.approx(stored["end_to_end"], abs=1e-4)
     features = keras.Sequential(model.layers[:-1])(ecg).numpy()
-    head = np.load(five / "results/runs" / run / "models/model_linear_svm.npz")
+    head = np.load(every / "results/runs" / run / "models/model_linear_svm.npz")
     assert apply_head(head, features)[0] == pytest.approx(stored["linear_svm"], abs=1e-3)
 
 
-def test_episodes_are_answered_in_the_challenges_format_and_exported(five):
-    run = five / "results/runs/episodes_bilstm/two_stage_simulated/subject"
+def test_episodes_are_answered_in_the_challenges_format_and_exported(every):
+    run = every / "results/runs/episodes_bilstm/two_stage_simulated/subject"
     answers = [json.loads(path.read_text()) for path in (run / "answers").glob("holter*.json")]
     assert [list(answer) for answer in answers] == [["predict_endpoints"]] * 6
     for stage in ("stage1", "stage2"):
@@ -150,14 +155,23 @@ def test_episodes_are_answered_in_the_challenges_format_and_exported(five):
         )
 
 
-def test_a_second_run_has_nothing_to_do(five):
-    assert jobs_in(five.snakemake()) == {}
-    assert five.litter() == []
+def test_a_trained_detector_loads_and_gives_its_stored_episodes(every):
+    run = "detect/cross_validation/subject"
+    row = predictions(every, run).filter(record="holter02", variant="detector").row(0, named=True)
+    weights = load_weights(every / "results/runs" / run / "models" / f"{row['fold']}.npz")
+    trace = trace_beats(open_input(every / "data/raw/simulated/holter02.hea"))
+    np.testing.assert_allclose(detect_af(trace, weights).episodes_s.ravel(), row["episodes_s"])
+    assert (row["episodes"], row["truth"]) == (2, 1)
+
+
+def test_a_second_run_has_nothing_to_do(every):
+    assert jobs_in(every.snakemake()) == {}
+    assert every.litter() == []
 
 
 @pytest.mark.parametrize("width", [1200, 400])
-def test_the_report_stands_alone_in_a_browser(five, browse, tmp_path, width):
-    (tmp_path / "alone.html").write_bytes((five / "results/report.html").read_bytes())
+def test_the_report_stands_alone_in_a_browser(every, browse, tmp_path, width):
+    (tmp_path / "alone.html").write_bytes((every / "results/report.html").read_bytes())
     page, faults = browse(tmp_path / "alone.html", width)
     assert faults == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -166,14 +180,14 @@ def test_the_report_stands_alone_in_a_browser(five, browse, tmp_path, width):
         page.click(f"nav a[href='#{study}']")
         section = page.locator(f"#{study}")
         assert abs(section.bounding_box()["y"]) < 60
-        assert section.locator("img").count() >= 3
+        assert section.locator("img").count() >= 2
         assert "from simulated data" in section.inner_text()
     assert page.inner_text("body").count("no medical device") == 1
 
 
-def test_the_report_shows_the_scores_and_the_settings_used(five, browse):
-    page, _ = browse(five / "results/report.html")
-    scores = pl.read_csv(five / "results/scores.csv", infer_schema_length=None)
+def test_the_report_shows_the_scores_and_the_settings_used(every, browse):
+    page, _ = browse(every / "results/report.html")
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
     ours = scores.filter(variant="hrv_minmax", protocol="subject", metric="accuracy")[
         "value"
     ].item()

@@ -15,6 +15,7 @@ def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) 
     # Loading numba makes objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(50_000)
     provide_cache()
+    from pafline.analysis.outcome import OK
     from pafline.analysis.run import REPORT, run_analysis
 
     # A scheduler's time limit then tidies up as Ctrl-C does.
@@ -30,4 +31,4 @@ def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) 
     text = make_printable(f"{overview.describe()}\n{place}")
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
-    return 1 if overview.failed else 0
+    return int(any(entry.summary["status"] != OK for entry in overview.failed))

@@ -8,7 +8,7 @@ import numpy as np
 from pafline.analysis.aside import begin_risk
 from pafline.analysis.variability import Variability, measure_variability
 from pafline.arrays import BoolArray, FloatArray
-from pafline.detection.episodes import SHORT_S, detect_af
+from pafline.detection.episodes import FEWEST_BEATS, SHORT_S, detect_af
 from pafline.detection.trace import trace_beats
 from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import Risk
@@ -45,6 +45,8 @@ class Findings:
                 "no heartbeat was found: it is flat, noise or no ECG. Check the lead (--lead) and "
                 "the sampling rate (--fs)."
             )
+        if self.times_s.size >= FEWEST_BEATS:
+            return "unreadable throughout: its beats are too noisy or too far apart to be judged."
         return "unreadable or too short: it has too few clear beats to judge the rhythm by."
 
 

@@ -14,6 +14,7 @@ from pafline.analysis.findings import Findings, find_in, measure_spans
 from pafline.analysis.names import make_printable
 from pafline.analysis.request import Item, Options
 from pafline.arrays import FloatArray
+from pafline.detection.episodes import FEWEST_BEATS
 from pafline.errors import PaflineError, RecordError
 from pafline.io.inputs import open_input
 from pafline.io.limits import check_duration, check_rate
@@ -103,14 +104,15 @@ def _describe(item: Item, found: Findings, options: Options, in_cohort: bool) ->
         "file_stem": item.file_stem,
         "notes": " | ".join(notes) or None,
     }
-    if found.problem:
+    # A noisy ECG is no bad file: its answer is that it is unreadable.
+    if found.problem and found.times_s.size < FEWEST_BEATS:
         failure = fail(item, found.problem)
         summary, message = failure.summary | facts, failure.message
     else:
         answers = {
             "status": OK,
             "af_burden": _round(found.burden),
-            "af_burden_reason": None,
+            "af_burden_reason": found.problem,
             "paf_probability": _round(risk.paf_probability),
             "paf_probability_reason": risk.paf_reason,
             "onset_risk": _round(risk.onset_risk),

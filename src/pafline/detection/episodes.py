@@ -37,8 +37,10 @@ def detect_af(trace: Trace, weights: Weights | None = None) -> Detection:
         return Detection(np.full(times_s.size, np.nan), readable & False, np.empty((0, 2)), None)
     log_odds = judge_beats(weights or shipped_weights(), intervals_of(times_s), trace.shapes)
     is_af = _choose_path(np.clip(log_odds, -SUREST, SUREST) * readable, SWITCH_COST) & readable
-    borders = np.concatenate([[0], (times_s[1:] + times_s[:-1]) / 2, [trace.duration_s]])
-    episodes_s = intersect(borders[find_runs(is_af)], complement(trace.unreadable_s))
+    runs = find_runs(is_af)
+    borders_s = (times_s[runs - 1] + times_s[runs % times_s.size]) / 2
+    borders_s[runs == 0], borders_s[runs == times_s.size] = 0, trace.duration_s
+    episodes_s = intersect(borders_s, complement(trace.unreadable_s))
     probability = np.where(readable, 0.5 + np.tanh(log_odds / 2) / 2, np.nan)
     burden = min(float(np.diff(episodes_s).sum() / readable_s), 1.0)
     return Detection(probability, is_af, episodes_s, burden)

@@ -48,7 +48,7 @@ def _scan(
     leads = min(len(signal.names), 2)
     times: list[FloatArray] = [np.empty(0)]
     unreadable: list[FloatArray] = [np.empty((0, 2))]
-    shapes = [np.empty((0, leads, MEASURES), np.int8)]
+    shapes = bytearray()  # grows in place, where joining pieces would need twice the memory
     for stretch in scan_ecg(signal):
         rows = np.searchsorted(stretch.context_s, stretch.times_s)
         context_s = stretch.context_s - stretch.offset_s
@@ -56,9 +56,10 @@ def _scan(
         if rows.size:
             # Where only one lead is in use, it stands in for the other.
             both = np.stack([each[0], each[-1]][:leads], axis=1)
-            shapes.append(np.round(both * SHAPE_SCALE).astype(np.int8))
+            shapes += np.round(both * SHAPE_SCALE).astype(np.int8).tobytes()
         times.append(stretch.times_s)
         unreadable.append(stretch.unreadable_s)
         if progress:
             progress(stretch.end_s)
-    return np.concatenate(times), np.concatenate(shapes), np.vstack(unreadable)
+    by_beat = np.frombuffer(shapes, np.int8).reshape(-1, leads, MEASURES)
+    return np.concatenate(times), by_beat, np.vstack(unreadable)

@@ -86,7 +86,7 @@ def _draw_histograms(overview: Overview) -> list[Block]:
 
 
 def _list_failures(failed: list[Entry]) -> list[Block]:
-    rows = [[_link(entry), entry.summary["status"]] for entry in failed[:_MOST_ROWS]]
+    rows = [[_link(entry), entry.cause] for entry in failed[:_MOST_ROWS]]
     caption = _say_how_many(failed, "input", "without an answer")
     return (
         [Table(caption, ["Record", "Cause"], rows, folded=len(rows) > _UNFOLDED_ROWS)]

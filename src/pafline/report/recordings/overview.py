@@ -17,6 +17,12 @@ class Entry:
     page: str | None
     summary: dict[str, Any]
 
+    @property
+    def cause(self) -> str:
+        """Why it has no burden."""
+        status = self.summary["status"]
+        return self.summary["af_burden_reason"] if status == "ok" else status
+
 
 @dataclass
 class Overview:
@@ -73,7 +79,7 @@ class Overview:
                 sentences.append(f"Unreadable: {say_duration(unreadable_s)}.")
         if self.failed:
             sentences.append(
-                f"{len(self.failed):,} of {say_count(total, 'input')} gave no answer: see "
-                "`status` in summary.csv."
+                f"{len(self.failed):,} of {say_count(total, 'input')} gave no answer. "
+                "summary.csv says why."
             )
         return " ".join(sentences)
