@@ -153,6 +153,12 @@ def test_agreement_on_a_case_worked_out_by_hand():
     assert (found.true_burden, found.burden) == pytest.approx((170 / 900, 136 / 900))
 
 
+def test_a_brief_break_in_the_reference_is_no_new_onset():
+    reference_s, detected_s = np.array([[50.0, 400], [402, 900]]), np.array([[48.0, 900]])
+    found = compare_episodes(reference_s, detected_s, np.arange(1000.0), 1000, NONE)
+    assert (found.found, found.onset_errors_s) == (2, [-2])
+
+
 def test_estimates_from_counts_pool_the_rows():
     people = np.array(["a", "a", "b", "c"])
     cells = np.array([[5, 1, 2, 0], [0, 1, 1, 0], [1, 0, 0, 1], [9, 9, 9, 9]])
@@ -175,4 +181,4 @@ def test_the_shipped_model_follows_annotated_rhythms(real_data, dataset, records
         af_s = np.reshape([r[1:] for r in rhythms if r.name == "AFIB"], (-1, 2))
         found_s = detect_af(trace).episodes_s
         cells += compare_episodes(af_s, found_s, trace.times_s, trace.duration_s, NONE)[:3]
-    assert 2 * cells[0] / (cells[0] + cells.sum()) > 0.93
+    assert 2 * cells[0] / (cells[0] + cells.sum()) > 0.95

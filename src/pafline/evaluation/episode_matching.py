@@ -19,7 +19,7 @@ class Agreement(NamedTuple):
     found: int  # those of them that any detected AF overlaps
     claims: int  # detected episodes of 30 s or longer
     confirmed: int  # those of them that any reference AF overlaps
-    onset_errors_s: list[float]  # for each found episode; positive if the detector is late
+    onset_errors_s: list[float]  # positive if the detector is late
     true_burden: float
     burden: float
 
@@ -34,8 +34,8 @@ def compare_episodes(
     """Compare two sets of spans, leaving out `unscored_s`, which is where flutter goes.
 
     An onset is compared with the start of the first detected episode that overlaps its episode.
-    Episodes under way at the first beat have no onset. Burdens are shares of all the scored time,
-    so an unreadable stretch counts as an answer of no AF.
+    It counts only after 30 s of another rhythm, as references often break AF for a few beats.
+    Burdens are shares of all the scored time, so an unreadable stretch counts as "no AF".
     """
     scored_s = intersect(np.array([[0, duration_s]]), complement(unscored_s))
     answer_s = intersect(detected_s, scored_s)
@@ -48,7 +48,9 @@ def compare_episodes(
     )
     found_s = episodes_s[_overlap(episodes_s, answer_s) > 0]
     confirmed = int(np.count_nonzero(_overlap(claims_s, reference_s)))
-    onsets_s = found_s[found_s[:, 0] > (beats_s[0] if beats_s.size else 0), 0]
+    quiet_s = intersect(scored_s, complement(reference_s))
+    quiet_s = quiet_s[quiet_s[:, 1] - quiet_s[:, 0] >= SHORTEST_EPISODE_S]
+    onsets_s = np.intersect1d(found_s[:, 0], quiet_s[:, 1])
     errors_s = answer_s[np.searchsorted(answer_s[:, 1], onsets_s, side="right"), 0] - onsets_s
     whole_s = max(np.diff(scored_s).sum(), 1e-9)
     true, own = (np.diff(intersect(s, scored_s)).sum() / whole_s for s in (reference_s, answer_s))

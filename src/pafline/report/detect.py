@@ -72,7 +72,10 @@ def _describe_scores(findings: Findings, run: Stored) -> Iterator[Block]:
         [dataset, *(format_score(cells.get((dataset, metric))) for metric in EPISODES)]
         for dataset in rows["dataset"].unique().sort()
     ]
-    caption = "Episodes of 30 s or more. One counts if it overlaps any AF of the other side."
+    caption = (
+        "Episodes of 30 s or more. One counts if it overlaps any AF of the other side. Onsets are "
+        "those after 30 s of another rhythm."
+    )
     yield Table(caption, ["Data set", *EPISODES.values()], table, numbers_from=1)
     yield _draw_agreement(rows, findings.name_source(rows))
     yield _draw_worst(rows.join(samples, on=["dataset", "record"]), findings.name_source(rows))

@@ -43,11 +43,13 @@ ZHOU_2015 = {
     "nsrdb": {"specificity": 0.9968},
 }
 FEWEST_SUBJECTS = 3
+SHORTEST_EXCERPT_S = 120  # a strip has too few beats to be recognized by
 _TIMES = pa.list_(pa.float64())
 
 
 class Detect(Study):
     name = "detect"
+    tables = ("segments", "beats")
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
         "quick": {"updates": 700, "folds": 3},
@@ -96,7 +98,8 @@ class Detect(Study):
         other = scored.filter(~persistent & (in_af_s < 0.99 * pl.col("duration_s")))
         sides = pl.concat([scored.filter(truth=1), other.with_columns(truth=pl.lit(0, pl.Int8))])
         self.require_subjects(sides, FEWEST_SUBJECTS, ("another rhythm than AF", "AF"))
-        return Cohort(samples.drop("status", "segment"), explain_missing(material.records, rows))
+        samples = _join_people(material, samples.drop("status", "segment"))
+        return Cohort(samples, explain_missing(material.records, rows))
 
     def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
         return [Task("cross_validation", "subject"), Task("final", "subject")]
@@ -117,6 +120,16 @@ class Detect(Study):
             prefix = "training_" if variant == "final" else ""
             for metric, estimate in scores.items():
                 yield Score(dataset, prefix + metric, estimate, published.get(metric))
+
+
+def _join_people(material: Material, samples: pl.DataFrame) -> pl.DataFrame:
+    """Many records of afpdb are excerpts of afdb and nsrdb, and must not teach for their tests."""
+    from pafline.studies.risk_records import join_excerpts
+
+    long = samples.filter(pl.col("duration_s") >= SHORTEST_EXCERPT_S).select(*RECORD, "subject")
+    pairs = long.join(join_excerpts(material, long)[0], on=RECORD, suffix="_joined")
+    joined = dict(pairs["subject", "subject_joined"].rows())
+    return samples.with_columns(pl.col("subject").replace(joined))
 
 
 def _score_strips(rows: pl.DataFrame, resamples: int) -> dict[str, Any]:
