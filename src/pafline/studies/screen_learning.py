@@ -11,6 +11,7 @@ from pafline.risk.model import Model
 from pafline.risk.sinus import FEATURES
 from pafline.studies.risk_nesting import number_people, read_features
 
+BASELINE = ("early", "spread")
 PENALTIES = (0.03, 0.1, 0.3)
 # Holters of patients against healthy volunteers differ in age and recorder too, so they count less.
 POOLED_WEIGHT = 0.4
@@ -20,8 +21,9 @@ CALIBRATION_PULL = 0.05
 
 def list_candidates(variant: str) -> list[Candidate]:
     if variant == "baseline":
-        return [Candidate("baseline", ("early", "spread", "shortness"), "all", 0.03)]
-    sets = {"atrial": ECTOPY[1:], "ectopy": RHYTHM[:7], "rhythm": RHYTHM}
+        return [Candidate("baseline", (*BASELINE, "shortness"), "all", 0.03)]
+    # The baseline competes too, so that more features have to earn their place.
+    sets = {"baseline": BASELINE, "atrial": ECTOPY[1:], "ectopy": RHYTHM[:7], "rhythm": RHYTHM}
     if variant == "waveform":
         sets |= {f"{name} and P waves": (*own, *P_WAVE) for name, own in sets.items()}
     return [
