@@ -59,6 +59,7 @@ _SCHEDULE = {"updates": None, "batch_size": 16, "learning_rate": 0.05, "momentum
 
 class ScreenSpectrum(Study):
     name = "screen_spectrum"
+    tables = ("segments", "beats")
     budgets: ClassVar = {
         "smoke": _SCHEDULE | {"epochs": 2, "folds": 2},
         "quick": _SCHEDULE | {"epochs": 150},
@@ -90,7 +91,10 @@ class ScreenSpectrum(Study):
         return columns
 
     def select(self, material: Material) -> Cohort:
+        from pafline.studies.risk_records import join_excerpts
+
         samples, left_out = list_segments(material)
+        samples, _ = join_excerpts(material, samples)
         has_paf = pl.col("label").is_in(WITH_PAF).fill_null(False) | (pl.col("dataset") == "afdb")
         samples = samples.with_columns(truth=has_paf.cast(pl.Int8))
         self.require_subjects(samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, SCREENING_CLASSES)

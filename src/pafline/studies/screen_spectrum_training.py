@@ -83,7 +83,10 @@ def _split(
     own = own[~is_added[own]]
     folds = split_by_subject(truth[own], subject[own], trainer.bench.settings["folds"], seed)
     for number, (train, test) in enumerate(folds, start=1):
-        yield f"fold{number}", with_validation(own[train]) | {"test": own[test]}
+        parts = with_validation(own[train]) | {"test": own[test]}
+        # A Holter record with an excerpt in afpdb is tested where that excerpt is.
+        twins = np.flatnonzero(~is_own & np.isin(subject, subject[own[test]]))
+        yield f"fold{number}", parts | ({"external": twins} if twins.size else {})
     unseen = np.flatnonzero(~np.isin(subject, subject[is_own | is_added]))
     if unseen.size:
         yield "all", with_validation(own) | {"external": unseen}
