@@ -64,6 +64,18 @@ def test_three_healthy_people_join_the_training_of_the_spectrum(protocol, health
     assert (len(subjects("external", "afdb")), subjects("train", "afdb")) == (with_af, set())
 
 
+def test_a_holter_record_is_tested_once_and_never_by_a_model_that_saw_its_excerpt():
+    twins = [row | {"dataset": "afdb", "record": row["subject"]} for row in people("afpdb", 6)]
+    own = trainer(people("afpdb", 20) + twins + people("afdb", 3, truth=1), "subject")
+    tested = []
+    for _, parts in screen_spectrum_training._split(own, ["afdb", "nsrdb"], []):
+        external = parts.get("external", np.empty(0, int))
+        seen = own.subject[np.append(parts["train"], parts["validation"])]
+        assert not np.isin(own.subject[external], seen).any()
+        tested += external.tolist()
+    assert sorted(tested) == np.flatnonzero(own.samples["dataset"] == "afdb").tolist()
+
+
 def test_the_geometric_mean_of_sensitivity_and_specificity():
     truth, probability = np.array([1, 1, 0, 0, 0, 0]), np.array([1, 0, 0, 0, 0, 1.0])
     assert screen_spectrum_training.geometric_mean(truth, probability) == np.sqrt(0.5 * 0.75)

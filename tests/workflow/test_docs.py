@@ -1,7 +1,9 @@
 """Runs the code blocks of the manual in a small simulated project, and follows its links."""
 
 import re
+import shutil
 
+import edfio
 import pytest
 import yaml
 from mirror import serve
@@ -10,6 +12,7 @@ from projects import ROOT, SMALL, Project
 from pafline.config_file import load_config
 from pafline.datasets import ADAPTERS
 from pafline.datasets.cohort import list_records
+from pafline.io.wfdb_signals import read_recording
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("src/pafline/shipped/*.md")]
 # What would install, download, train for an hour or serve is parsed and planned, and no more.
@@ -46,6 +49,12 @@ def simulated(tmp_path_factory):
     return project
 
 
+def write_holter(project):
+    record = read_recording(project / "data/raw/simulated/holter02")
+    ecg = edfio.EdfSignal(record.leads_mv[0], record.fs, label="ECG", physical_dimension="mV")
+    edfio.Edf([ecg]).write(project / "holter.edf")
+
+
 @pages_with("python")
 def test_the_examples_run(simulated, page):
     simulated.call("python", "-c", "\n".join(blocks(page, "python")))
@@ -54,9 +63,11 @@ def test_the_examples_run(simulated, page):
 @pages_with("sh")
 def test_the_commands_run(simulated, page, tmp_path):
     project, script = simulated.copy(tmp_path / "project"), "\n".join(blocks(page, "sh"))
+    write_holter(project)
+    shutil.copytree(project / "data/raw/simulated", project / "data/raw/clinic")
     with serve() as mirror:
-        for adapter in ADAPTERS.values():
-            mirror.publish(adapter.download.project, {"RECORDS": b""})
+        for name, record in (("afpdb", "p01"), ("mitdb", "100")):
+            mirror.publish(ADAPTERS[name].download.project, {f"{record}.hea": b"# no signal"})
         project.configure(downloads={"mirror": mirror.url})
         project.call("bash", "-euc", REHEARSALS + script, CHECKOUT=str(ROOT))
 
