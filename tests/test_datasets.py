@@ -14,6 +14,7 @@ from pafline.errors import PaflineError
 from pafline.evaluation.beat_matching import match_beats
 from pafline.io.wfdb_annotations import read_annotations
 from pafline.io.wfdb_signals import read_recording
+from pafline.risk.excerpts import cut_probes, find_probes
 
 
 def touch(folder, *paths):
@@ -29,7 +30,7 @@ def by_name(name, folder):
 @pytest.mark.parametrize(
     ("name", "records", "subjects", "with_signal"),
     [
-        ("afpdb", 210, 55, 210),
+        ("afpdb", 210, 53, 210),
         ("mitdb", 48, 47, 48),
         ("afdb", 25, 25, 0),
         ("nsrdb", 18, 18, 0),
@@ -126,6 +127,18 @@ def test_a_faulty_labels_table_is_explained(tmp_path, rows, message):
     (tmp_path / "labels.csv").write_text(rows)
     with pytest.raises(PaflineError, match=f"labels.csv: {message}"):
         cohort.list_records(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "holter"), [("p15", "p47", "04908"), ("p29", "p49", "07910")]
+)
+def test_afpdb_pairs_from_one_holter_record_are_one_person(real_data, first, second, holter):
+    records, folder = by_name("afpdb", real_data("afpdb")), real_data("afpdb")
+    beats_s = read_annotations(real_data("afdb") / holter, "qrs").beat_times_s
+    for name in (first, second):
+        probes = cut_probes(read_annotations(folder / name, "qrs").beat_times_s)
+        assert find_probes(beats_s, probes).any()
+    assert records[first].subject == records[second].subject
 
 
 def test_afpdbs_known_copies_are_found_and_no_others(real_data):

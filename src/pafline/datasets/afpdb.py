@@ -7,6 +7,8 @@ from pafline.errors import PaflineError
 from pafline.io.text import read_text
 
 ANSWER_KEYS = ("event-1-answers", "event-2-answers")
+# Their beats recur in one record of afdb: 04908 for p15 and p47, and 07910 for p29 and p49.
+SAME_PERSON = {"p47": "p15", "p49": "p29"}
 
 
 def list_records(folder: Path) -> list[Record]:
@@ -32,6 +34,7 @@ def list_records(folder: Path) -> list[Record]:
             label = Label.PRE_ONSET if precedes[name] else Label.FAR_FROM_ONSET
         else:
             label = Label.PAF
+        subject = SAME_PERSON.get(subject, subject)
         records.append(
             describe_record(
                 folder, name, subject=subject, label=label, subset=subset, beats=["qrs"]
