@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -14,6 +16,7 @@ from pafline.io.tables import (
     open_table,
     read_by_record,
     read_table,
+    scan_files,
     scan_table,
     write_frame,
 )
@@ -73,3 +76,15 @@ def test_the_segment_store_gives_rows_and_sliding_windows(tmp_path):
     store = SegmentStore([part], rows[100:].with_columns(dataset=pl.lit("x")), 10, tmp_path)
     assert (store.read_rows(np.array([400, 0, 0]))[..., 0] == ecg[[500, 100, 100]]).all()
     assert store.read_windows(np.array([7])).ravel().tolist() == list(range(1007, 1017))
+
+
+@pytest.mark.parametrize("folder", ["file:x", "visit:1", "~"])
+def test_a_folder_named_like_an_address_is_a_folder(tmp_path, monkeypatch, folder):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    path = Path(folder, "part.parquet")
+    write_frame(path, pl.DataFrame({"record": ["a"]}))
+    assert [each.name for each in (tmp_path / folder).iterdir()] == ["part.parquet"]
+    assert read_table(path)["record"].to_pylist() == ["a"]
+    assert [record for record, _ in read_by_record(path)] == ["a"]
+    assert scan_files([path]).collect()["record"].to_list() == ["a"]

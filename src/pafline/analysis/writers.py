@@ -52,8 +52,8 @@ def open_tables(folder: Path | None, sinks: Mapping[str, Sink]) -> Iterator[dict
                 file = files.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
                 tables[name].sinks.append(_start_csv(file, schema))
             elif folder:
-                # Given a path, Arrow takes `run:1/` for an address, and fails on other encodings.
-                opened: Any = files.enter_context((folder / name).open("wb"))
+                # Given a path, Arrow fails on a folder whose name is not UTF-8.
+                opened = files.enter_context((folder / name).open("wb"))
                 writer = files.enter_context(closing(TableWriter(opened, schema)))
                 tables[name].sinks.append(writer.add_table)
         yield tables

@@ -1,4 +1,7 @@
-"""Parquet tables: written with a format version, and checked for it when read."""
+"""Parquet tables: written with a format version, and checked for it when read.
+
+Paths are handed on as absolute ones, or pyarrow takes a folder such as `visit:1` for an address.
+"""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -6,7 +9,7 @@ from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -47,9 +50,10 @@ class TableWriter:
     _GROUP_BYTES = 16 * 2**20
     _MOST_ROWS = 1000
 
-    def __init__(self, path: Path, schema: pa.Schema) -> None:
+    def __init__(self, path: Path | BinaryIO, schema: pa.Schema) -> None:
         self._schema = schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
-        self._file = pq.ParquetWriter(path, self._schema, compression="zstd")
+        where = path.absolute() if isinstance(path, Path) else path
+        self._file = pq.ParquetWriter(where, self._schema, compression="zstd")
         self._waiting: list[pa.Table] = []
         self._rows: list[dict[str, Any]] = []
         self._bytes = 0
@@ -105,7 +109,7 @@ def write_frame(path: Path, frame: "pl.DataFrame") -> None:
 
 def read_table(path: Path) -> pa.Table:
     _check_version(path)
-    return pq.ParquetFile(path).read()
+    return pq.ParquetFile(Path(path).absolute()).read()
 
 
 def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
@@ -119,7 +123,7 @@ def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 def read_by_record(path: Path) -> Iterator[tuple[str, pa.Table]]:
     """`split_by_record` for a file, of which little more than one record is in memory."""
     _check_version(path)
-    file = pq.ParquetFile(path)
+    file = pq.ParquetFile(Path(path).absolute())
     groups = (file.read_row_group(n, use_threads=False) for n in range(file.num_row_groups))
     pieces = (piece for group in groups for piece in split_by_record(group))
     for record, own in groupby(pieces, itemgetter(0)):
@@ -133,7 +137,7 @@ def scan_files(paths: Iterable[Path]) -> "pl.LazyFrame":
     frames = []
     for path in paths:
         _check_version(path)
-        frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        frame = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
         kind, _, name = path.parent.name.partition("=")
         frames.append(frame.with_columns(dataset=pl.lit(name)) if kind == "dataset" else frame)
     return pl.concat(frames, how="diagonal_relaxed")
@@ -150,7 +154,7 @@ def scan_table(name: str, project: str | Path = ".") -> "pl.LazyFrame":
 
 def _check_version(path: Path) -> None:
     try:
-        version = int((pq.read_schema(path).metadata or {}).get(VERSION_KEY, 0))
+        version = int((pq.read_schema(Path(path).absolute()).metadata or {}).get(VERSION_KEY, 0))
     except pa.ArrowInvalid:
         version = 0
     if version == 0:
