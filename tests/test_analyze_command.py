@@ -18,7 +18,7 @@ from pafline.cli import main
 
 # The command on two cores, where the record `dies` ends its process and `hangs` says so and waits.
 SCRIPT = """
-import os, sys, time
+import os, signal, sys, time
 from pafline import cli
 from pafline.analysis import outcome
 
@@ -30,6 +30,8 @@ def open_input(path, real=outcome.open_input, **options):
         time.sleep(600)
     return real(path, **options)
 
+# A shell starts its background jobs deaf to Ctrl-C, and the tests may be one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 outcome.open_input, cli._count_cores = open_input, lambda: 2
 code = cli.main(sys.argv[1:])
 print("loaded:", *sys.modules)
