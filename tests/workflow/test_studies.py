@@ -180,7 +180,8 @@ def test_the_report_stands_alone_in_a_browser(every, browse, tmp_path, width):
         page.click(f"nav a[href='#{study}']")
         section = page.locator(f"#{study}")
         assert abs(section.bounding_box()["y"]) < 60
-        assert section.locator("img").count() >= 2
+        # `screen` draws its ROC and reliability plots as panels of one picture.
+        assert section.locator("img").count() >= (1 if study == "screen" else 2)
         assert "from simulated data" in section.inner_text()
     assert page.inner_text("body").count("no medical device") == 1
 
