@@ -108,8 +108,7 @@ def write_frame(path: Path, frame: "pl.DataFrame") -> None:
 
 
 def read_table(path: Path) -> pa.Table:
-    _check_version(path)
-    return pq.ParquetFile(Path(path).absolute()).read()
+    return _open_checked(path).read()
 
 
 def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
@@ -122,8 +121,7 @@ def split_by_record(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 def read_by_record(path: Path) -> Iterator[tuple[str, pa.Table]]:
     """`split_by_record` for a file, of which little more than one record is in memory."""
-    _check_version(path)
-    file = pq.ParquetFile(Path(path).absolute())
+    file = _open_checked(path)
     groups = (file.read_row_group(n, use_threads=False) for n in range(file.num_row_groups))
     pieces = (piece for group in groups for piece in split_by_record(group))
     for record, own in groupby(pieces, itemgetter(0)):
@@ -136,7 +134,7 @@ def scan_files(paths: Iterable[Path]) -> "pl.LazyFrame":
 
     frames = []
     for path in paths:
-        _check_version(path)
+        _open_checked(path).close()
         frame = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
         kind, _, name = path.parent.name.partition("=")
         frames.append(frame.with_columns(dataset=pl.lit(name)) if kind == "dataset" else frame)
@@ -152,9 +150,10 @@ def scan_table(name: str, project: str | Path = ".") -> "pl.LazyFrame":
     return scan_files(paths)
 
 
-def _check_version(path: Path) -> None:
+def _open_checked(path: Path) -> pq.ParquetFile:
     try:
-        version = int((pq.read_schema(Path(path).absolute()).metadata or {}).get(VERSION_KEY, 0))
+        file = pq.ParquetFile(Path(path).absolute())
+        version = int((file.schema_arrow.metadata or {}).get(VERSION_KEY, 0))
     except pa.ArrowInvalid:
         version = 0
     if version == 0:
@@ -164,3 +163,4 @@ def _check_version(path: Path) -> None:
             f"{path}: has format {version}, and this pafline reads up to {FORMAT_VERSION}. "
             "Upgrade pafline."
         )
+    return file
