@@ -28,7 +28,7 @@ class SegmentStore:
         }
         for part in parts:
             dataset = part.parent.name.partition("=")[2]
-            batches = pq.ParquetFile(part).iter_batches(
+            batches = pq.ParquetFile(part.absolute()).iter_batches(
                 _ROWS_PER_READ, columns=["record", "segment", "ecg"], use_threads=False
             )
             for batch in batches:
