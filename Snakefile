@@ -2,7 +2,7 @@
 
 from pafline.workflow import layout
 from pafline.workflow.bridge import Jobs
-from pafline.workflow.table_jobs import TABLE_STEPS as TABLES
+from pafline.workflow.plan.tables import TABLE_STEPS as TABLES
 
 jobs = Jobs(workflow, checkpoints, config)
 STEP = "{params.command} --threads {threads} --log {log:q}"

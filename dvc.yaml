@@ -1,5 +1,6 @@
 # DVC versions the results. Each stage calls a Snakemake target, and Snakemake decides what runs.
 # The outputs persist: DVC would otherwise delete them, and every job would run again.
+# Each stage watches the whole of config.yaml, since any setting may be added to it.
 
 vars:
   - config.yaml
@@ -22,7 +23,7 @@ stages:
       - Snakefile
       - src/pafline # in a checkout
     params:
-      - config.yaml: [datasets, simulation]
+      - config.yaml:
     outs:
       - data/raw/simulated: { persist: true }
 
@@ -33,7 +34,7 @@ stages:
       - data/sources
       - src/pafline # in a checkout
     params:
-      - config.yaml: [datasets, sources, records_per_job, beats, rr, features]
+      - config.yaml:
     outs:
       - data/tables/manifest: { persist: true }
       - data/tables/records: { persist: true }
@@ -47,6 +48,7 @@ stages:
       - data/tables/manifest
       - data/tables/rr
       - data/tables/features
+      - studies
       - src/pafline # in a checkout
     params:
       - config.yaml:
@@ -67,6 +69,7 @@ stages:
       - data/tables
       - results/runs
       - results/scores.csv
+      - studies
       - src/pafline # in a checkout
     params:
       - config.yaml:

@@ -9,7 +9,7 @@ from beats_data import Record, read_handheld, read_records
 from scipy.signal import resample
 
 from pafline.arrays import FloatArray
-from pafline.ecg.draft import Draft, block_samples, draft_beats
+from pafline.ecg.qrs.draft import Draft, block_samples, draft_beats
 
 SYNTHETIC_KINDS = ("baseline wander", "muscle", "electrode motion")
 PIECE_S = 3

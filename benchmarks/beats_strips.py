@@ -16,8 +16,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from pafline.arrays import FloatArray
-from pafline.ecg.draft import block_samples
-from pafline.ecg.network import STEPS_PER_BLOCK, network_inputs
+from pafline.ecg.qrs.draft import block_samples
+from pafline.ecg.qrs.network import STEPS_PER_BLOCK, network_inputs
 from pafline.evaluation.beat_matching import match_beats
 
 FS_HZ = 360

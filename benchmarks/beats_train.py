@@ -12,7 +12,14 @@ import tensorflow as tf
 from beats_strips import make_strips
 
 from pafline.arrays import FloatArray
-from pafline.ecg.network import DILATIONS, FIRST_REACH_STEPS, FORMAT_VERSION, INPUTS, WEIGHTS, WIDTH
+from pafline.ecg.qrs.network import (
+    DILATIONS,
+    FIRST_REACH_STEPS,
+    FORMAT_VERSION,
+    INPUTS,
+    WEIGHTS,
+    WIDTH,
+)
 from pafline.io.atomic import atomic_path
 
 STRIPS = 120_000

@@ -16,10 +16,10 @@ for variable in ("TF_NUM_INTRAOP", "TF_NUM_INTEROP", "OMP_NUM", "OPENBLAS_NUM"):
 import numpy as np  # noqa: E402
 
 from pafline.models.backend import keras  # noqa: E402
-from pafline.models.bilstm import build_bilstm  # noqa: E402
-from pafline.models.screening_net import build_screening_net  # noqa: E402
-from pafline.models.segment_net import build_segment_net  # noqa: E402
 from pafline.models.training import Schedule, fit  # noqa: E402
+from pafline.studies.episodes_bilstm.network import build_bilstm  # noqa: E402
+from pafline.studies.screen_cnn.network import build_screening_net  # noqa: E402
+from pafline.studies.segment_cnn.network import build_segment_net  # noqa: E402
 
 # Each network runs at a small batch size, which learns most per sample, and at its paper's, if any.
 NETWORKS = {

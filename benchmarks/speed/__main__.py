@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.speed.rows import HEADER, Bench, WrongOutput
-from pafline.steps.__main__ import THREAD_VARIABLES
+from pafline.workflow.steps.__main__ import THREAD_VARIABLES
 
 # Each name is a module with a `measure`. It needs these databases and these libraries.
 ROWS = {

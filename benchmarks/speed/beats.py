@@ -10,8 +10,8 @@ from benchmarks.speed.rows import Bench, check, faster, within
 from benchmarks.speed.timing import time_calls
 from pafline.ecg.beats import detect_beats
 from pafline.evaluation.beat_matching import match_beats
-from pafline.io.wfdb_annotations import read_annotations
-from pafline.io.wfdb_signals import read_recording
+from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.wfdb.signals import read_recording
 
 FS = 360
 

@@ -22,9 +22,9 @@ from benchmarks.speed.timing import Cost, run
 from pafline.datasets.base import Record
 from pafline.project import WORKFLOW
 from pafline.workflow import digests
-from pafline.workflow.hash_jobs import plan_hashing
 from pafline.workflow.job import STATE, load_job
-from pafline.workflow.packing import pack_records
+from pafline.workflow.plan.hashing import plan_hashing
+from pafline.workflow.plan.packing import pack_records
 
 HOLTERS = 100_000
 DAYS = 6
@@ -92,7 +92,7 @@ def _time_jobs(bench: Bench, days: int) -> Pack:
     project = Project(bench.scratch / f"project{days}", "holters", source)
     plan = project.make_tables("--dry-run", "--config", f"records_per_job={days}")
     files = [next((project.folder / STATE / "jobs").glob(f"{step}.*")) for step in STEPS]
-    step = [sys.executable, "-m", "pafline.steps"]
+    step = [sys.executable, "-m", "pafline.workflow.steps"]
     run(*step, files[0], folder=project.folder)  # fills numba's cache
     costs = [run(*step, file, folder=project.folder) for file in files]
 

@@ -1,9 +1,14 @@
 """A reproducible pipeline for research on paroxysmal atrial fibrillation."""
 
+import sys
 from typing import TYPE_CHECKING
+
+from pafline.moved import Finder
 
 __version__ = "0.1.0"
 __all__ = ["__version__", "analyze"]
+
+sys.meta_path.insert(0, Finder())
 
 if TYPE_CHECKING:
     from pafline.analysis.api import analyze

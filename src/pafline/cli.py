@@ -67,6 +67,14 @@ def _build_parser() -> argparse.ArgumentParser:
 
     commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
 
+    settings = commands.add_parser(
+        "settings",
+        help="print every setting with its meaning",
+        description="Print every setting of the workflow with its meaning, and with the value that "
+        "it has in this folder. The output is a valid config.yaml.",
+    )
+    settings.set_defaults(action=_print_settings)
+
     download = commands.add_parser("download", help="fetch PhysioNet databases into data/raw/")
     download.add_argument("names", metavar="NAME", nargs="+", help="such as afpdb or mitdb")
     download.add_argument("--mirror", metavar="URL", help="in place of downloads.mirror")
@@ -92,6 +100,13 @@ def _init(arguments: argparse.Namespace) -> None:
     if kept := create_project(arguments.folder):
         print(f"Left as they were: {', '.join(kept)}")
     print(f"The project is ready. Next: cd {shlex.quote(str(arguments.folder))} && pafline run")
+
+
+def _print_settings(_: argparse.Namespace) -> None:
+    from pafline.workflow.config_file import load_config
+    from pafline.workflow.config_listing import describe_settings
+
+    print(describe_settings(load_config(Path("config.yaml"))), end="")
 
 
 def _run(words: Sequence[str]) -> None:
@@ -123,8 +138,8 @@ def _check_writable(folder: Path) -> None:
 
 
 def _download(arguments: argparse.Namespace) -> None:
-    from pafline.config_file import load_config
     from pafline.datasets.download import download_dataset, find_download
+    from pafline.workflow.config_file import load_config
 
     overrides = {"downloads": {"mirror": arguments.mirror}} if arguments.mirror else {}
     config = load_config(Path("config.yaml"), overrides)

@@ -6,10 +6,9 @@ from pathlib import Path
 
 from pafline.errors import PaflineError
 from pafline.io.atomic import write_text
+from pafline.workflow.layout import WORKFLOW
 
-_PACKAGE = Path(__file__).parent
-# A wheel carries these files inside the package. In a checkout they lie at the root.
-WORKFLOW = _PACKAGE / "files" if (_PACKAGE / "files").is_dir() else _PACKAGE.parents[1]
+__all__ = ["WORKFLOW", "create_project"]
 
 _COPIED = (
     "config.yaml",
@@ -21,6 +20,7 @@ _COPIED = (
     ".dvc/config",
     ".dvc/.gitignore",
 )
+_FOLDERS = ("data/raw", "data/sources", "studies")
 _CHECKOUT_ONLY = "# in a checkout"
 _SNAKEFILE = '''"""The rules come with the installed pafline. Add rules of your own below."""
 
@@ -41,7 +41,7 @@ def create_project(folder: Path) -> list[str]:
     texts = {name: (WORKFLOW / name).read_text("utf-8") for name in _COPIED}
     lines = texts["dvc.yaml"].splitlines(keepends=True)
     texts["dvc.yaml"] = "".join(line for line in lines if _CHECKOUT_ONLY not in line)
-    texts |= {"Snakefile": _SNAKEFILE, "data/raw/.gitkeep": "", "data/sources/.gitkeep": ""}
+    texts |= {"Snakefile": _SNAKEFILE} | {f"{name}/.gitkeep": "" for name in _FOLDERS}
     folder.mkdir(parents=True, exist_ok=True)
     if not _ensure_git(folder):
         texts[".dvc/config"] += "    no_scm = true\n"

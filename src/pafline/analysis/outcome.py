@@ -123,7 +123,7 @@ def _describe(item: Item, found: Findings, options: Options, in_cohort: bool) ->
         }
         summary, message = facts | answers, None
     if options.report:
-        from pafline.report.recordings.record import render_record
+        from pafline.analysis.pages.record import render_record
 
         page = render_record(item.record, found, notes, in_cohort)
     fs = found.recording.fs if isinstance(found.recording, Signal) else options.fs or 1000.0

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from pafline.report.recordings.units import say_duration
+from pafline.analysis.pages.units import say_duration
 
 _QUIET_S, _REDRAW_S, _LOG_EVERY_S = 2.0, 0.2, 15.0
 

@@ -11,12 +11,12 @@ from pafline.analysis.columns import SCHEMAS
 from pafline.analysis.compiling import announce_compiling
 from pafline.analysis.folder import ANNOTATIONS, PAGES, open_folder
 from pafline.analysis.outcome import Outcome, examine
+from pafline.analysis.pages.overview import Overview
 from pafline.analysis.progress import Progress
 from pafline.analysis.request import Item, Options, Sources, list_items
 from pafline.analysis.workers import work_through
 from pafline.analysis.writers import Sink, open_tables
-from pafline.io.wfdb_episodes import write_episodes
-from pafline.report.recordings.overview import Overview
+from pafline.io.wfdb.episodes import write_episodes
 
 REPORT = "report.html"
 
@@ -97,7 +97,7 @@ def _write_record(stage: Path, item: Item, outcome: Outcome) -> None:
 
 
 def _write_report(stage: Path, items: Sequence[Item], overview: Overview) -> None:
-    from pafline.report.recordings.cohort import render_cohort
+    from pafline.analysis.pages.cohort import render_cohort
 
     if len(items) == 1 and (page := stage / _name_page(items[0])).exists():
         shutil.copyfile(page, stage / REPORT)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pafline.datasets.base import Adapter, Download, Label, Record, describe_record, find_paths
 from pafline.errors import PaflineError
-from pafline.io.text import read_text
+from pafline.io.text.files import read_text
 
 ANSWER_KEYS = ("event-1-answers", "event-2-answers")
 # Their beats recur in one record of afdb: 04908 for p15 and p47, and 07910 for p29 and p49.

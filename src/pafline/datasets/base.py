@@ -8,8 +8,8 @@ from enum import StrEnum
 from pathlib import Path
 
 from pafline.io.endings import find_beside, with_ending
-from pafline.io.text import read_text
-from pafline.io.wfdb_header import peek_header
+from pafline.io.text.files import read_text
+from pafline.io.wfdb.header import peek_header
 
 
 class Label(StrEnum):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pafline.datasets.base import Adapter, Download, Label, Record, describe_record, find_paths
 from pafline.errors import PaflineError
-from pafline.io.text import read_text
+from pafline.io.text.files import read_text
 
 CLASSES = {"N": Label.NO_AF, "A": Label.PERSISTENT_AF, "O": Label.OTHER, "~": Label.NOISE}
 _PATH = r"(training/|training2017/)?(A\d\d/)?A\d{5}"

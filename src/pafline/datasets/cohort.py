@@ -18,8 +18,8 @@ from pafline.io.discovery import (
 )
 from pafline.io.edf import open_edf
 from pafline.io.endings import with_ending
-from pafline.io.text import read_text
-from pafline.io.wfdb_annotations import read_annotations
+from pafline.io.text.files import read_text
+from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries
 
 LABELS_FILE = "labels.csv"
@@ -79,7 +79,7 @@ def _glance(folder: Path, record: Record) -> Record:
         if ending_of(path.name) in EDF_ENDINGS:
             source, share = open_edf(path), 1.0
         else:
-            from pafline.io.text_recording import open_text  # pyarrow is slow to import
+            from pafline.io.text.recording import open_text  # pyarrow is slow to import
 
             source = open_text(path, record.fs, record.chosen_lead, _GLANCE_CHARACTERS)
             share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pafline.datasets.base import Adapter, Download, Label, Record, describe_record, find_paths
-from pafline.io.wfdb_header import peek_header
+from pafline.io.wfdb.header import peek_header
 
 CLASSES = {
     "non atrial fibrillation": Label.NO_AF,

@@ -9,11 +9,11 @@ from tqdm import tqdm
 
 from pafline.datasets import ADAPTERS
 from pafline.datasets.base import Download
+from pafline.datasets.transfer import Fetcher, TransferError
 from pafline.errors import PaflineError
+from pafline.io.checksums import digest_file
 from pafline.io.locks import try_lock
-from pafline.io.transfer import Fetcher, TransferError
 from pafline.spelling import suggest
-from pafline.workflow.digests import digest_file
 
 CHECKSUMS = "SHA256SUMS.txt"
 _ANSWER_KEY = re.compile(rb"(\s*t\d+\s+[AN])+\s*")

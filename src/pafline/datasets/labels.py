@@ -12,7 +12,7 @@ from pafline.datasets.base import Label
 from pafline.errors import PaflineError
 from pafline.io.discovery import record_name
 from pafline.io.leads import plain_words
-from pafline.io.text import Row, read_rows
+from pafline.io.text.files import Row, read_rows
 from pafline.spelling import suggest
 
 _REQUIRED = ("record", "subject", "label")

@@ -14,9 +14,9 @@ from pafline.errors import RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.discovery import TEXT_ENDINGS, ending_of
 from pafline.io.inputs import open_channels
-from pafline.io.wfdb_annotations import Annotations, read_annotations
-from pafline.io.wfdb_header import read_header
-from pafline.io.wfdb_signals import Recording, open_signals
+from pafline.io.wfdb.annotations import Annotations, read_annotations
+from pafline.io.wfdb.header import read_header
+from pafline.io.wfdb.signals import Recording, open_signals
 from pafline.recordings import BeatSeries, Signal
 
 SHORTEST_S = 5.0

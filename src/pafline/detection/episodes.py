@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.network import Weights, judge_beats, run_network, shipped_weights
 from pafline.detection.timing import describe_timing, intervals_of
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import complement, find_runs, intersect, lie_in
+from pafline.jit import njit
 
 SHORT_S = 30.0
 FEWEST_BEATS = 5
@@ -59,7 +59,7 @@ def af_at(times_s: FloatArray, moments_s: FloatArray) -> BoolArray:
     return answers
 
 
-@njit(cache=True)
+@njit()
 def _choose_path(log_odds: FloatArray, cost: float) -> BoolArray:
     """The two-state Viterbi path. `lead` is how far the best path into AF is ahead of the other."""
     lead = np.empty(log_odds.size)

@@ -1,9 +1,9 @@
 """What the detector sees of beat timing: each interval beside the intervals around it."""
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import FloatArray, IntArray
+from pafline.jit import njit
 
 FEATURES = 14
 SHORTEST_S, LONGEST_S = 0.2, 3.0
@@ -31,7 +31,7 @@ def describe_timing(rr_s: FloatArray, edges: IntArray) -> FloatArray:
     return np.ascontiguousarray(raw.T)
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _compare(log_rr: FloatArray, edges: IntArray, raw: FloatArray) -> None:
     for piece in range(edges.size - 1):
         start, size = edges[piece], edges[piece + 1] - edges[piece]
@@ -62,7 +62,7 @@ def _compare(log_rr: FloatArray, edges: IntArray, raw: FloatArray) -> None:
             raw[11, at] = sums[1, i] / max(sums[3, i], 1)
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _tally(
     apart: FloatArray, other: FloatArray, count: int, sums: FloatArray, nearest: FloatArray, at: int
 ) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.ecg.draft import MIN_WORKING_FS_HZ as MIN_WORKING_FS_HZ
-from pafline.ecg.draft import block_edges, block_samples, decimation, draft_beats
 from pafline.ecg.gaps import draw_through, drop_short_gaps, find_gaps
-from pafline.ecg.placement import place_peaks
-from pafline.ecg.review import Verdicts, review_beats
+from pafline.ecg.qrs.draft import MIN_WORKING_FS_HZ as MIN_WORKING_FS_HZ
+from pafline.ecg.qrs.draft import block_edges, block_samples, decimation, draft_beats
+from pafline.ecg.qrs.placement import place_peaks
+from pafline.ecg.qrs.review import Verdicts, review_beats
 from pafline.ecg.spans import covered, lie_in
 
 MIN_FS_HZ = 100.0

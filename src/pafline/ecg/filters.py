@@ -6,9 +6,9 @@ Taps are cached, since making them costs as much as filtering a short strip. Do 
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import FloatArray
+from pafline.jit import njit
 
 _GAUSSIAN_REACH_SIGMAS = 3.0
 # Samples filtered at a time: few enough to stay in the processor's first cache.
@@ -41,7 +41,7 @@ def decimate(signal: FloatArray, factor: int) -> FloatArray:
     return _decimate(signal, tuple(gaussian_taps(factor / 2, reach=factor + 1).tolist()))
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
     """Filter with an odd number of symmetric taps, holding the end values beyond the ends."""
     reach = taps.size // 2
@@ -88,7 +88,7 @@ def convolve_three(signal: FloatArray, taps: FloatArray) -> FloatArray:
     return filtered
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _convolve_three(padded: FloatArray, halves: FloatArray, filtered: FloatArray) -> None:
     reach = halves.shape[1] - 1
     for start in range(0, filtered.shape[1], _TILE):
@@ -109,7 +109,7 @@ def _convolve_three(padded: FloatArray, halves: FloatArray, filtered: FloatArray
                 high[i] += h0 * x0 + h1 * x1 + h2 * x2 + h3 * x3
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _decimate(signal: FloatArray, taps: tuple[float, ...]) -> FloatArray:
     """A tuple's length is known to the compiler, and with it the stride, so the loop vectorizes."""
     reach = len(taps) // 2
@@ -128,7 +128,7 @@ def _decimate(signal: FloatArray, taps: tuple[float, ...]) -> FloatArray:
     return filtered
 
 
-@njit(cache=True)
+@njit()
 def differentiate(signal: FloatArray) -> FloatArray:
     """Return the step into each sample, scaled so that the largest is near 1, as float32.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.ecg.decision import REFRACTORY_S
+from pafline.ecg.qrs.decision import REFRACTORY_S
 from pafline.ecg.quality import Reading
 from pafline.ecg.spans import complement, find_nearest, find_runs, intersect, lie_in, unite
 

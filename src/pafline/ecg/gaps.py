@@ -1,9 +1,9 @@
 """Find and bridge the stretches of an ECG that hold no signal."""
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import FloatArray, IntArray
+from pafline.jit import njit
 
 # A clipped R wave is constant for much less than this; a lead that is off, for longer.
 MIN_FLAT_S = 0.5
@@ -31,7 +31,7 @@ def bridge_gaps(ecg: FloatArray, fs: float) -> tuple[FloatArray, IntArray]:
     return draw_through(ecg, gaps), drop_short_gaps(gaps, fs)
 
 
-@njit(cache=True)
+@njit()
 def _find_gaps(ecg: FloatArray, min_flat: int) -> IntArray:
     edges = [0][:0]
     start = 0
@@ -60,7 +60,7 @@ def _find_gaps(ecg: FloatArray, min_flat: int) -> IntArray:
     return np.array(edges).reshape(-1, 2)
 
 
-@njit(cache=True)
+@njit()
 def _draw_lines(ecg: FloatArray, gaps: IntArray) -> FloatArray:
     bridged = ecg.copy()
     for start, stop in gaps:

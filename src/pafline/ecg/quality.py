@@ -6,8 +6,8 @@ import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.beats import Findings, search_lead
-from pafline.ecg.draft import block_edges
-from pafline.ecg.review import Verdicts
+from pafline.ecg.qrs.draft import block_edges
+from pafline.ecg.qrs.review import Verdicts
 from pafline.ecg.spans import covered, find_runs, lie_in, unite, widen
 
 # Unreadable: more false and missed beats to be expected in a block, on average over its reach.

@@ -7,8 +7,8 @@ import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.ecg.beats import check_rate, search_lead
-from pafline.ecg.draft import block_samples
 from pafline.ecg.fusion import fuse
+from pafline.ecg.qrs.draft import block_samples
 from pafline.ecg.quality import Reading, judge_lead
 from pafline.ecg.spans import unite
 from pafline.recordings import Signal

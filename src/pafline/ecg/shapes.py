@@ -4,10 +4,10 @@ Every measure is free of the lead's polarity, unit and offset.
 """
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import FloatArray
 from pafline.ecg.filters import convolve, gaussian_taps
+from pafline.jit import njit
 
 MEASURES = 20
 # The columns that are positive if a QRS is like its neighbours' mean, and like any one of them.
@@ -37,7 +37,7 @@ def measure_shapes(ecg: FloatArray, fs: float, times_s: FloatArray) -> FloatArra
     return np.clip(measures, -3.9, 3.9)
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _cut(slope: FloatArray, firsts: FloatArray, step: float) -> FloatArray:
     cuts = np.zeros((firsts.size, _POINTS))
     for b in range(firsts.size):
@@ -50,7 +50,7 @@ def _cut(slope: FloatArray, firsts: FloatArray, step: float) -> FloatArray:
     return cuts
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _compare(cuts: FloatArray) -> FloatArray:
     count, tiny = len(cuts), 1e-30
     measures = np.zeros((count, MEASURES), np.float32)
@@ -97,7 +97,7 @@ def _compare(cuts: FloatArray) -> FloatArray:
     return measures
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _dot(a: FloatArray, b: FloatArray, start: int, stop: int) -> float:
     total = 0.0
     for k in range(start, stop):
@@ -105,7 +105,7 @@ def _dot(a: FloatArray, b: FloatArray, start: int, stop: int) -> float:
     return total
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _correlate(a: FloatArray, b: FloatArray, start: int, stop: int) -> float:
     lengths = _dot(a, a, start, stop) * _dot(b, b, start, stop)
     return _dot(a, b, start, stop) / np.sqrt(lengths) if lengths > 0 else 0.0

@@ -44,7 +44,7 @@ def count_wins(truth: AnyArray, score: FloatArray, group: AnyArray) -> FloatArra
 
 def roc_curve(truth: AnyArray, score: FloatArray) -> tuple[FloatArray, FloatArray]:
     """False and true positive rates at every threshold, from (0, 0) to (1, 1)."""
-    _, level = np.unique(-score, return_inverse=True)
-    counts = (np.cumsum(np.append(0, np.bincount(level, truth == side))) for side in (0, 1))
-    false, true = (count / max(count[-1], 1) for count in counts)
-    return false, true
+    from sklearn import metrics  # slow to import, and only the studies' figures need it
+
+    false, true, _ = metrics.roc_curve(truth, score, drop_intermediate=False)
+    return np.nan_to_num(false), np.nan_to_num(true)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pafline.io.text import decode_text
-from pafline.io.wfdb_header import peek_header
+from pafline.io.text.files import decode_text
+from pafline.io.wfdb.header import peek_header
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
 TEXT_ENDINGS = ("csv", "tsv", "txt", "rr", "rri", "ibi", "hrm")

@@ -12,9 +12,9 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channel, Channels
-from pafline.io.text import decode_text
-from pafline.io.text_names import count_known_words
-from pafline.io.wfdb_formats import unpack_24
+from pafline.io.text.files import decode_text
+from pafline.io.text.names import count_known_words
+from pafline.io.wfdb.formats import unpack_24
 
 _FIELD_BYTES = {
     **{"name": 16, "sensor": 80, "unit": 8},

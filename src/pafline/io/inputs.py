@@ -18,9 +18,9 @@ from pafline.io.discovery import (
 )
 from pafline.io.edf import open_edf
 from pafline.io.endings import named_beside, with_ending
-from pafline.io.wfdb_annotations import read_annotations
-from pafline.io.wfdb_header import peek_header, read_header
-from pafline.io.wfdb_signals import open_signals
+from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.wfdb.header import peek_header, read_header
+from pafline.io.wfdb.signals import open_signals
 from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
@@ -75,7 +75,7 @@ def open_channels(
     elif ending not in TEXT_ENDINGS and not _is_text(start) and _ends_as_annotations(path):
         return _open_beats(record, [path.suffix[1:]], fs)
     else:
-        from pafline.io.text_recording import open_text  # pyarrow is slow to import
+        from pafline.io.text.recording import open_text  # pyarrow is slow to import
 
         source = open_text(path, fs, lead)
     if isinstance(source, Channels):

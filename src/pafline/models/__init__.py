@@ -1,1 +1,1 @@
-"""Networks and classifiers, one module each."""
+"""What the networks of several studies share."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pafline.io.atomic import atomic_path
 from pafline.models.backend import keras, tf
-from pafline.models.fused import FusedLayer
+from pafline.models.kernels.fused import FusedLayer
 
 
 def export_litert(plain_model: keras.Model, path: Path) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from pafline.arrays import FloatArray
 
@@ -17,14 +18,16 @@ class Scaler(NamedTuple):
 
 def fit_scaler(features: FloatArray, scaling: str) -> Scaler:
     """Fit `none`, `minmax` or `zscore`. The last two map a constant feature to exactly 0."""
-    match scaling:
-        case "none":
-            return Scaler(np.zeros(features.shape[1]), np.ones(features.shape[1]))
-        case "minmax":
-            centre, spread = features.min(axis=0), np.ptp(features, axis=0)
-        case "zscore":
-            centre, spread = features.mean(axis=0), features.std(axis=0)
-        case _:
-            raise ValueError(f"scaling is {scaling!r}; choose 'none', 'minmax' or 'zscore'")
+    if scaling == "none":
+        return Scaler(np.zeros(features.shape[1]), np.ones(features.shape[1]))
+    if scaling == "minmax":
+        ranges = MinMaxScaler().fit(features)
+        centre, spread = ranges.data_min_, ranges.data_range_
+    elif scaling == "zscore":
+        moments = StandardScaler().fit(features)
+        centre, spread = moments.mean_, np.sqrt(moments.var_)
+    else:
+        raise ValueError(f"scaling is {scaling!r}; choose 'none', 'minmax' or 'zscore'")
+    # scikit-learn would stretch the rounding noise of a constant feature over the whole range.
     varies = spread > 1e-9 * np.abs(features).max(axis=0)
     return Scaler(centre, np.divide(1, spread, out=np.zeros_like(spread), where=varies))

@@ -5,9 +5,9 @@ times by one recorder or another moves no count by much.
 """
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.jit import njit
 
 SHORTEST_RR_S, LONGEST_RR_S = 0.24, 2.6
 UNLIKE = 0.15  # a QRS complex further from the usual one is ventricular, or an artefact
@@ -61,7 +61,7 @@ def count_events(
     return _count(times_s, usable, shapes, marks)[places]
 
 
-@njit(cache=True)
+@njit()
 def _count(
     times_s: FloatArray, usable: BoolArray, unlikeness: FloatArray, marks: IntArray
 ) -> FloatArray:
@@ -145,12 +145,12 @@ def _count(
     return sums
 
 
-@njit(cache=True)
+@njit()
 def _ramp(value: float, none: float, full: float) -> float:
     return min(max((value - none) / (full - none), 0.0), 1.0)
 
 
-@njit(cache=True)
+@njit()
 def _median(values: FloatArray) -> float:
     """For a handful of values, counting beats sorting, which allocates."""
     for value in values:

@@ -5,9 +5,9 @@ recorder's rate nor its unit matters.
 """
 
 import numpy as np
-from numba import njit
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.jit import njit
 
 STEP_S = 1 / 128
 BEFORE, AFTER = 44, 16  # steps of the grid on each side of the R peak
@@ -38,7 +38,7 @@ def measure_waves(
     return unlikeness, _measure_p_wave(beats, np.flatnonzero(usual), rr_s)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _sample_beats(leads: FloatArray, fs: float, times_s: FloatArray) -> FloatArray:
     """An array of (lead, beat, step), each step being a mean over its own width."""
     beats = np.full((len(leads), times_s.size, BEFORE + AFTER), np.nan, dtype=np.float32)
@@ -60,7 +60,7 @@ def _sample_beats(leads: FloatArray, fs: float, times_s: FloatArray) -> FloatArr
     return beats
 
 
-@njit(cache=True)
+@njit()
 def _find_on_time(beats: FloatArray, times_s: FloatArray) -> BoolArray:
     """The whole beats that do not come much sooner than their neighbours."""
     on_time = np.zeros(times_s.size, dtype=np.bool_)
@@ -70,7 +70,7 @@ def _find_on_time(beats: FloatArray, times_s: FloatArray) -> BoolArray:
     return on_time
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _compare_complexes(beats: FloatArray, on_time: BoolArray) -> FloatArray:
     leads, count, steps = beats.shape
     size = steps - _QRS_FIRST
@@ -100,7 +100,7 @@ def _compare_complexes(beats: FloatArray, on_time: BoolArray) -> FloatArray:
     return unlikeness / weights
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _measure_p_wave(beats: FloatArray, usual: IntArray, rr_s: float) -> FloatArray:
     """Work on slopes, which baseline wander hardly touches, summed in power over the leads."""
     leads, _, steps = beats.shape
@@ -142,7 +142,7 @@ def _measure_p_wave(beats: FloatArray, usual: IntArray, rr_s: float) -> FloatArr
     return measures
 
 
-@njit(cache=True)
+@njit()
 def _smooth(values: FloatArray) -> FloatArray:
     smooth = values.copy()
     smooth[1:-1] += values[:-2] + values[2:]

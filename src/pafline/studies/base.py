@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Settings = Mapping[str, Any]
 PROTOCOLS = ("paper", "subject")
 RECORD = ["dataset", "record"]
+_CURVES = pl.Schema({"fold": pl.String, "epoch": pl.Int64, "loss": pl.Float64})
 
 
 class Task(NamedTuple):
@@ -75,7 +76,8 @@ class Workbench:
 @dataclass(frozen=True)
 class Outcome:
     predictions: pl.DataFrame  # at least variant, fold, dataset, record, subject and truth
-    curves: pl.DataFrame  # fold, epoch, and a column for each quantity
+    # fold, epoch, and a column for each quantity
+    curves: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_CURVES))
     parameters: Mapping[str, Any] = field(default_factory=dict)  # what the job chose or counted
     exhibits: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
@@ -89,8 +91,8 @@ class Score(NamedTuple):
 
 class Study(ABC):
     name: ClassVar[str]
-    # For each budget, the value of every setting that config.yaml leaves at null.
-    budgets: ClassVar[Mapping[str, Settings]]
+    # For each budget, the value of every setting that the user leaves at null.
+    budgets: ClassVar[Mapping[str, Settings]] = {}
     # The per-record tables that it reads: of beats, rr, features, and its own segments.
     tables: ClassVar[tuple[str, ...]] = ("segments",)
 
@@ -123,9 +125,9 @@ class Study(ABC):
         """The settings that one task sees. A change to any other does not train it again."""
         return settings
 
-    @abstractmethod
     def minutes(self, settings: Settings, hours: float) -> float:
         """Roughly how long one task takes on one core, given the hours of ECG."""
+        return 10
 
     @abstractmethod
     def train(self, bench: Workbench) -> Outcome: ...

@@ -17,17 +17,20 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
-from pafline.config_file import load_config
 from pafline.errors import PaflineError
+from pafline.io.checksums import digest_file
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
-from pafline.workflow import hash_jobs, layout
-from pafline.workflow.digests import PACKAGE, TooMuchToRead, reading_limit, shared_memos
-from pafline.workflow.inventory import Inventory, plan_fetch
-from pafline.workflow.inventory_memo import recall_inventory
+from pafline.sources import PACKAGE
+from pafline.workflow import layout
+from pafline.workflow.config_file import load_config
+from pafline.workflow.digests import TooMuchToRead, reading_limit, shared_memos
 from pafline.workflow.job import STATE, Job, job_path, load_job
+from pafline.workflow.plan import hashing
+from pafline.workflow.plan.inventory import Inventory, plan_fetch
+from pafline.workflow.plan.inventory_memo import recall_inventory
+from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables
 from pafline.workflow.stale import remove_stale_parts
-from pafline.workflow.table_jobs import TABLE_STEPS, plan_all_tables
 
 RuleFunction = Callable[..., Any]
 
@@ -106,7 +109,7 @@ class Jobs:
         def line(wildcards: Any) -> str:
             # A job without wildcards has its key in its file's name, which only the plan knows.
             path = job_path(step, dict(wildcards)) if wildcards else self._find(step, {}).path
-            return shlex.join([*start, "-P", "-m", "pafline.steps", str(path)])
+            return shlex.join([*start, "-P", "-m", "pafline.workflow.steps", str(path)])
 
         return line
 
@@ -157,10 +160,10 @@ class Jobs:
         if fetch := plan_fetch(self.config, name):
             return [fetch]
         try:
-            with reading_limit(hash_jobs.PLANNER_BYTES):
+            with reading_limit(hashing.PLANNER_BYTES):
                 self._inventories[name] = recall_inventory(self.config, name)
         except TooMuchToRead as unread:
-            return hash_jobs.plan_hashing(name, unread)
+            return hashing.plan_hashing(name, unread)
         return []
 
     def _plan(self, step: str) -> dict[Path, Job]:
@@ -186,9 +189,12 @@ class Jobs:
 
     @cached_property
     def _after_tables(self) -> dict[Path, Job]:
-        from pafline.workflow.plan import plan_after_tables  # it loads every study
+        from pafline.workflow.plan.results import plan_after_tables  # it loads every study
 
-        return _save(plan_after_tables(self.config, self._datasets, list(self._tables.values())))
+        in_conda = DeploymentMethod.CONDA in self._deployment and not self.config.python.training
+        pins = digest_file(layout.WORKFLOW / "envs/training.yaml") if in_conda else None
+        tables = list(self._tables.values())
+        return _save(plan_after_tables(self.config, self._datasets, tables, pins))
 
     def _find(self, step: str, wildcards: Any) -> Job:
         path = job_path(step, dict(wildcards))

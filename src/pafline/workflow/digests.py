@@ -1,25 +1,20 @@
-"""Digests of settings, recordings and code. They, not modification times, decide what reruns."""
+"""Digests of settings and recordings. They, not modification times, decide what reruns."""
 
 import hashlib
 import json
 import math
 import os
-import re
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pafline.io.atomic import write_text
+from pafline.io.checksums import digest_file
 
-PACKAGE = Path(__file__).parents[1]
-SHIPPED = PACKAGE / "shipped"
-_WEIGHTS = re.compile(r'"shipped" / "([\w.]+)"')
-_IMPORT = re.compile(r"^\s*from (pafline[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # A file can change again within one tick of its file system's clock and keep its times.
 _SETTLED_NS = 2 * 10**9
 _SMALL_BYTES = 2**18
@@ -31,14 +26,6 @@ Memo = dict[str, list[Any]]
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def digest_file(path: Path) -> str:
-    sha = hashlib.sha256()
-    with path.open("rb", buffering=0) as file:
-        while block := file.read(_SMALL_BYTES):
-            sha.update(block)
-    return sha.hexdigest()
 
 
 class TooMuchToRead(Exception):
@@ -118,24 +105,3 @@ def _read_memo(path: Path) -> Memo:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
         return {}
-
-
-@cache
-def digest_code(*modules: str) -> str:
-    """A digest of these modules of pafline, all that they import from it, and their weights."""
-    sources: dict[str, str] = {}
-    waiting = [f"pafline.{module}" for module in modules]
-    while waiting:
-        module = waiting.pop()
-        if module not in sources and (source := _source(module)) is not None:
-            sources[module] = source
-            sources |= {name: digest_file(SHIPPED / name) for name in _WEIGHTS.findall(source)}
-            for origin, names in _IMPORT.findall(source):
-                waiting += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
-    return digest(sources)
-
-
-@cache
-def _source(module: str) -> str | None:
-    path = PACKAGE.joinpath(*module.split(".")[1:]).with_name(f"{module.rpartition('.')[2]}.py")
-    return path.read_text("utf-8") if module != "pafline" and path.is_file() else None

@@ -20,6 +20,9 @@ class Job:
     outputs: dict[str, str]
     arguments: dict[str, Any]
     size: dict[str, float] = field(default_factory=dict)  # what memory and run time scale with
+    # The digest of the job's own code when it was planned, with the modules that it covers.
+    code: dict[str, list[str]] = field(default_factory=dict)
+    own_studies: dict[str, str] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:

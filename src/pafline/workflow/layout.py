@@ -2,6 +2,11 @@
 
 from pathlib import Path
 
+from pafline.sources import PACKAGE
+
+# A wheel carries the Snakefile and its folders inside the package. In a checkout they lie above it.
+WORKFLOW = PACKAGE / "files" if (PACKAGE / "files").is_dir() else PACKAGE.parents[1]
+
 TABLES = Path("data/tables")
 CHECKPOINTS = Path("results/.checkpoints")
 MLFLOW_DB = Path("results/mlflow.db")

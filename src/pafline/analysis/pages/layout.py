@@ -1,0 +1,19 @@
+"""The frame that the pages of a record and of a cohort share."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from pafline.html.blocks import Block, Section
+from pafline.html.page import render_page
+
+
+def lay_out(title: str, intro: Sequence[Block], sections: Sequence[Section]) -> str:
+    """A section without blocks is left out."""
+    filled = [section for section in sections if section.blocks]
+    return render_page(intro, filled, title, _read_style())
+
+
+@cache
+def _read_style() -> str:
+    return Path(__file__).with_name("style.css").read_text("utf-8")

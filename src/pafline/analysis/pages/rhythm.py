@@ -1,0 +1,127 @@
+"""When a record was in AF: the timeline, the burden, the tachogram and the onsets."""
+
+import numpy as np
+
+from pafline.analysis.findings import Findings, measure_spans
+from pafline.analysis.pages.charts import (
+    TIMELINE_KEY,
+    Axis,
+    Chart,
+    chart_timeline,
+    number_axis,
+    time_axis,
+)
+from pafline.analysis.pages.paper import STRIP_S, draw_strip
+from pafline.analysis.pages.units import say_clock, say_duration
+from pafline.arrays import FloatArray
+from pafline.detection.episodes import SHORT_S
+from pafline.ecg.spans import complement, covered, intersect, lie_in
+from pafline.html.blocks import Block, Drawing, Paragraph, Table
+from pafline.recordings import Signal
+
+_MOST_ONSETS, _MOST_ROWS, _UNFOLDED_ROWS = 6, 500, 12
+_BEFORE_ONSET_S, _AROUND_ONSET_S = 4.0, 60
+_LONGEST_RR_MS = 3000
+
+
+def describe_rhythm(found: Findings) -> list[Block]:
+    x = time_axis(found.duration_s)
+    timeline = chart_timeline(x, found.episodes_s, found.unreadable_s, 30)
+    blocks: list[Block] = [Drawing("", timeline.draw(), "Timeline", TIMELINE_KEY)]
+    if found.duration_s >= 300 and found.episodes_s.size:
+        blocks.append(_draw_burden(found, x))
+    if found.times_s.size > 1:
+        blocks.append(_draw_tachogram(found, x, "Tachogram: the interval before each beat, ms"))
+    return blocks
+
+
+def list_episodes(found: Findings) -> list[Block]:
+    lengths_s, is_short = measure_spans(found.episodes_s), found.is_short
+    rows = []
+    for index in _longest(found.episodes_s, _MOST_ROWS):
+        start_s, end_s = found.episodes_s[index]
+        first, last = np.searchsorted(found.times_s, [start_s, end_s])
+        rate = "n/a"
+        if last - first > 1:
+            rate = f"{60 * (last - first - 1) / np.ptp(found.times_s[first:last]):.0f}"
+        length = ("short, " if is_short[index] else "") + say_duration(lengths_s[index])
+        rows.append([say_clock(start_s), say_clock(end_s), length, rate])
+    if not rows:
+        return []
+    which = "The episodes"
+    if len(rows) < lengths_s.size:
+        which = f"The {len(rows)} longest of the {lengths_s.size:,} episodes in episodes.csv"
+    caption = f"{which}. A short one lasts under {SHORT_S:g} s."
+    header = ["Start", "End", "Duration", "Rate, bpm"]
+    return [Table(caption, header, rows, numbers_from=2, folded=len(rows) > _UNFOLDED_ROWS)]
+
+
+def show_onsets(found: Findings) -> list[Block]:
+    """The ECG where episodes start. Without an ECG, the intervals around them."""
+    signal, blocks = found.recording, list[Block]()
+    if len(found.episodes_s) > _MOST_ONSETS:
+        blocks.append(Paragraph("Here are the first episode and the longest ones."))
+    first_s, later_s = found.episodes_s[:1], found.episodes_s[1:]
+    for start_s, end_s in [*first_s, *later_s[_longest(later_s, _MOST_ONSETS - 1)]]:
+        unseen = start_s < 1 or lie_in(found.unreadable_s, np.array([start_s - 0.01]))[0]
+        what = "AF under way" if unseen else "Onset"
+        title = f"{what} at {say_clock(start_s)}, lasting {say_duration(end_s - start_s)}"
+        if isinstance(signal, Signal):
+            blocks.append(_show_strip(signal, found, start_s - _BEFORE_ONSET_S, title))
+        elif found.duration_s > 4 * _AROUND_ONSET_S:
+            ticks = {
+                start_s + at: f"{at:+} s" for at in range(-_AROUND_ONSET_S, _AROUND_ONSET_S + 1, 30)
+            }
+            x = Axis(min(ticks), max(ticks), ticks | {start_s: "0 s"})
+            blocks.append(_draw_tachogram(found, x, f"{title}: intervals, ms", 110))
+    if isinstance(signal, Signal) and not blocks:
+        whole_s = np.array([[0, found.duration_s]])
+        readable_s = intersect(complement(found.unreadable_s), whole_s)
+        middle_s = (readable_s[_longest(readable_s, 1)] if readable_s.size else whole_s).mean()
+        title = "A sample of the recording" if found.problem else "No AF was found: a sample"
+        blocks.append(_show_strip(signal, found, int(middle_s - STRIP_S / 2), title))
+    return blocks
+
+
+def _longest(spans_s: FloatArray, count: int) -> list[int]:
+    """The rows of the longest stretches, in order of time."""
+    return sorted(np.argsort(-measure_spans(spans_s), kind="stable")[:count].tolist())
+
+
+def _show_strip(signal: Signal, found: Findings, start_s: float, title: str) -> Drawing:
+    start_s = max(0.0, min(start_s, found.duration_s - STRIP_S))
+    svg, scale = draw_strip(signal, found, start_s)
+    caption = (
+        f"From {say_clock(start_s)}, unfiltered. {scale}. Ticks mark the beats that were found."
+    )
+    return Drawing(caption, svg, title, TIMELINE_KEY)
+
+
+def _draw_burden(found: Findings, x: Axis) -> Drawing:
+    step_s, name = (3600, "hour") if found.duration_s > 7200 else (60, "minute")
+    edges_s = np.append(np.arange(0, found.duration_s, step_s), found.duration_s)
+    readable_s = np.diff(edges_s) - covered(found.unreadable_s, edges_s)
+    judged = readable_s > 0.01
+    burden = covered(found.episodes_s, edges_s)[judged] / readable_s[judged]
+    chart = Chart(x, number_axis(0, 100, "%", 2), 70)
+    chart.add_spans(np.column_stack([edges_s[:-1], edges_s[1:]])[~judged], "unreadable faint")
+    chart.add_bars(edges_s[:-1][judged], edges_s[1:][judged], 100 * burden, "af")
+    return Drawing("", chart.draw(), f"Burden by {name}: the share of readable time in AF")
+
+
+def _draw_tachogram(found: Findings, x: Axis, title: str, height_px: int = 170) -> Drawing:
+    beats = slice(*np.searchsorted(found.times_s[1:], [x.low, x.high + 1e-6]))
+    times_s, is_af = found.times_s[1:][beats], found.is_af[1:][beats]
+    rr_ms = 1000 * (times_s - found.times_s[:-1][beats])
+    doubtful = lie_in(found.unreadable_s, times_s - rr_ms / 2000)
+    usual_ms = rr_ms[~doubtful & (rr_ms < _LONGEST_RR_MS)]
+    low_ms, high_ms = np.percentile(usual_ms, [0.02, 99.98]) if usual_ms.size else (500, 1000)
+    chart = Chart(x, number_axis(max(low_ms - 50, 0), high_ms + 50, steps=5), height_px)
+    chart.add_spans(found.unreadable_s, "unreadable faint")
+    for colour, rows in (("sinus", ~is_af & ~doubtful), ("af", is_af & ~doubtful)):
+        chart.add_dots(
+            times_s[rows], rr_ms[rows], colour, rr_ms.size, (920, chart.y.count_cells(height_px))
+        )
+    beyond = np.count_nonzero(~doubtful & ((rr_ms > chart.y.high) | (rr_ms < chart.y.low)))
+    caption = f"Intervals beyond the scale ({beyond:,}) are drawn on its edge." if beyond else ""
+    return Drawing(caption, chart.draw(), title, (("af", "AF"), ("sinus", "no AF")))

@@ -1,0 +1,1 @@
+"""The insides of the beat detector, whose public face is `ecg.beats`."""

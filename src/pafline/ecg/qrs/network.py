@@ -1,0 +1,132 @@
+"""A small convolutional network that tells beats from noise. Its card is `shipped/beats.md`."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.filters import gaussian_taps
+from pafline.ecg.qrs.draft import Draft
+from pafline.ecg.qrs.levels import block_length
+from pafline.jit import njit
+
+WEIGHTS = Path(__file__).parents[1] / "shipped" / "beats.npz"
+FORMAT_VERSION = 1
+
+# Every block is stretched to one length, so the network sees about 120 Hz and answers at 30 Hz.
+STEPS_PER_BLOCK = 30
+SAMPLES_PER_STEP = 4
+# A step's row: its samples of the wide and of the adaptive band, and three marks from the draft.
+INPUTS = 2 * SAMPLES_PER_STEP + 3
+WIDTH = 32
+FIRST_REACH_STEPS = 3
+DILATIONS = (1, 2, 4, 8, 16, 10, 1)
+# Neither the layers nor the filter in front of them see further.
+REACH_BLOCKS = 2
+
+SMOOTHING_SIGMA_S = 0.007
+BASELINE_SIGMA_S = 0.1
+POLARITY_REACH_BLOCKS = 10
+# Steps at a time: few enough for the layers to stay in the processor's cache.
+_TILE = 896
+
+
+def network_inputs(draft: Draft, blocks: IntArray) -> FloatArray:
+    """Return a row for each step of `blocks`, laid end to end, free of unit and polarity."""
+    candidates, block = draft.candidates, block_length(draft.fs)
+    samples = (block * blocks[:, None] + np.arange(block)).ravel()
+    beyond = samples >= draft.slope.size
+    slope, narrow = (x.take(samples, mode="clip") for x in (draft.slope, candidates.filtered))
+    slope[beyond] = narrow[beyond] = 0
+    baseline = gaussian_taps(BASELINE_SIGMA_S * draft.fs)
+    band = gaussian_taps(SMOOTHING_SIGMA_S * draft.fs, reach=baseline.size // 2) - baseline
+    # The sum needs double precision, for which our own filter would be compiled a second time.
+    level = np.cumsum(slope, dtype=np.float64)
+    padded = level.take(np.arange(-(band.size // 2), level.size + band.size // 2), mode="clip")
+    wide: FloatArray = np.convolve(padded, band, "valid").astype(np.float32)
+    sign = _polarity(draft)[blocks, None]
+    # The slope between two samples shrinks as the rate grows.
+    gain = sign * (30 / draft.fs) / candidates.block_slope[blocks, None]
+    waves = (wide.reshape(-1, block) * gain.astype(np.float32), narrow.reshape(-1, block) * sign)
+
+    rows = np.zeros((blocks.size * STEPS_PER_BLOCK, INPUTS), dtype=np.float32)
+    for number, wave in enumerate(waves):
+        columns = slice(number * SAMPLES_PER_STEP, (number + 1) * SAMPLES_PER_STEP)
+        rows[:, columns] = np.arcsinh(_stretch(wave)).reshape(-1, SAMPLES_PER_STEP)
+    first_row = np.full(candidates.block_noise.size, -1)
+    first_row[blocks] = STEPS_PER_BLOCK * np.arange(blocks.size)
+    at = first_row[candidates.index // block]
+    shown = np.flatnonzero(at >= 0)
+    at = at[shown] + candidates.index[shown] % block * STEPS_PER_BLOCK // block
+    chosen = np.zeros(candidates.index.size)
+    chosen[draft.choice.beats] = 1
+    similarity = draft.choice.similarity[shown]
+    rows[at, -3:] = np.column_stack((chosen[shown], similarity, np.maximum(similarity, 0) ** 6))
+    return rows
+
+
+def _polarity(draft: Draft) -> FloatArray:
+    """Return 1 for each block near which the beats point up, and -1 where they point down."""
+    filtered, beats, lag = draft.candidates.filtered, draft.beats, round(0.016 * draft.fs)
+    bend = filtered.take(beats - lag, mode="clip") - filtered.take(beats + lag, mode="clip")
+    count, reach = draft.candidates.block_noise.size, POLARITY_REACH_BLOCKS
+    votes = np.bincount(beats // block_length(draft.fs), np.clip(bend, -2, 2), count)
+    return np.sign(np.convolve(votes, np.ones(2 * reach + 1))[reach:-reach]).astype(np.float32)
+
+
+def _stretch(blocks: FloatArray) -> FloatArray:
+    """Interpolate each row to the network's length of a block."""
+    size, length = STEPS_PER_BLOCK * SAMPLES_PER_STEP, blocks.shape[1]
+    if length == size:
+        return blocks
+    before, share = np.divmod(np.arange(size, dtype=np.float32) * length / size, 1)
+    early, late = (blocks.take(before.astype(np.int64) + k, axis=1, mode="clip") for k in (0, 1))
+    return early + share * (late - early)
+
+
+def run_network(rows: FloatArray) -> FloatArray:
+    """Return two chances for each step: that a beat falls on it, and that it holds an ECG."""
+    reach = FIRST_REACH_STEPS + sum(DILATIONS)
+    logits = np.empty((len(rows), 2))
+    for start in range(0, len(rows), _TILE):
+        first = max(start - reach, 0)
+        tile = _forward(rows[first : start + _TILE + reach])
+        logits[start : start + _TILE] = tile[start - first :][:_TILE]
+    return 0.5 + 0.5 * np.tanh(logits / 2)
+
+
+def _forward(rows: FloatArray) -> FloatArray:
+    weights = _load_weights()
+    padded = np.zeros((len(rows) + 2 * FIRST_REACH_STEPS, INPUTS), dtype=np.float32)
+    padded[FIRST_REACH_STEPS:-FIRST_REACH_STEPS] = rows
+    shape = (len(rows), len(weights["first"]))
+    windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
+    state = windows.copy() @ weights["first"]
+    state += weights["first_bias"]
+    np.maximum(state, 0, out=state)
+    terms = np.empty((3, *state.shape), dtype=np.float32)
+    for layer, bias, lag in zip(weights["layers"], weights["biases"], DILATIONS, strict=True):
+        np.matmul(state, layer, out=terms)
+        _add_layer(state, terms, bias, lag)
+    logits: FloatArray = state @ weights["last"] + weights["last_bias"]
+    return logits
+
+
+@njit()
+def _add_layer(state: FloatArray, terms: FloatArray, bias: FloatArray, lag: int) -> None:
+    """Add the rectified sum of the terms from `lag` steps before, here and `lag` after."""
+    for step in range(len(state)):
+        before, after = max(step - lag, 0), min(step + lag, len(state) - 1)
+        has_before, has_after = np.float32(step >= lag), np.float32(step + lag < len(state))
+        for k in range(WIDTH):
+            sides = has_before * terms[0, before, k] + has_after * terms[2, after, k]
+            state[step, k] += max(terms[1, step, k] + bias[k] + sides, np.float32(0))
+
+
+@cache
+def _load_weights() -> dict[str, FloatArray]:
+    with np.load(WEIGHTS) as stored:
+        if stored["format_version"] != FORMAT_VERSION:
+            raise ValueError(f"{WEIGHTS}: belongs to another version of pafline. Reinstall it.")
+        return dict(stored)

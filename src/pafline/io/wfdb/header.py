@@ -1,0 +1,149 @@
+"""Reading a WFDB header. The wfdb package takes most of a second to import, so this does not."""
+
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pafline.errors import RecordError
+from pafline.io import limits
+from pafline.io.endings import named_beside, with_ending
+from pafline.io.text.files import decode_text
+
+NO_FILE = "~"
+DEFAULT_FS_HZ = 250.0
+DEFAULT_GAIN = 200.0
+
+_STORAGE = re.compile(r"(\d+)(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,18}))?")
+_CALIBRATION = re.compile(r"([^(/]*)(?:\((-?\d{1,18})\))?(?:/(.*))?")
+
+
+class SignalLine(NamedTuple):
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str
+    first_value: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    duration_s: float = 0.0
+    signal_files: tuple[str, ...] = ()
+    segment_headers: tuple[str, ...] = ()
+    comments: str = ""
+
+
+@dataclass(frozen=True)
+class FullHeader:
+    path: Path
+    fs: float  # frames a second
+    sig_len: int  # frames; 0 if the header does not say
+    signals: tuple[SignalLine, ...]
+    segments: tuple[tuple[str, int], ...]  # each with its frames
+    comments: str
+    states_fs: bool
+
+    @property
+    def duration_s(self) -> float:
+        return (self.sig_len or sum(frames for _, frames in self.segments)) / self.fs
+
+
+def read_header(record: Path) -> FullHeader:
+    """`record` is the path without an ending."""
+    path = with_ending(record, "hea")
+    if not path.is_file():
+        raise RecordError(
+            f"missing: {path.name} is not there. Restore it, or stop listing the record."
+        )
+    return parse_header(path)
+
+
+def parse_header(path: Path) -> FullHeader:
+    with path.open("rb", buffering=0) as file:
+        limits.check_bytes(path.name, os.fstat(file.fileno()).st_size, limits.MAX_HEADER_BYTES)
+        content = file.read()
+    lines = [line.strip() for line in decode_text(content).split("\n")]
+    comments = "\n".join(line for line in lines if line.startswith("#"))
+    rows = [line.split(maxsplit=8) for line in lines if line and not line.startswith("#")]
+    try:
+        name, count, rate, length = [*rows[0], "", ""][:4]
+        fs = float(re.split("[/(]", rate)[0] or DEFAULT_FS_HZ)
+        frames, segment_count = _count(length or "0"), name.partition("/")[2]
+        limits.check_channels(path.name, _count(count))
+        expected = _count(segment_count or count)
+        if len(rows) <= expected:
+            raise ValueError(f"it announces {expected} more lines and has {len(rows) - 1}")
+        body = rows[1 : expected + 1]
+        if any("/" in row[0] or "\0" in row[0] for row in body):
+            raise ValueError("it names a file in another folder")
+        segments = tuple((row[0], _count(row[1])) for row in body) if segment_count else ()
+        signals = () if segment_count else tuple(map(_parse_signal, body))
+    except (ValueError, IndexError) as error:
+        detail = "a line is incomplete" if isinstance(error, IndexError) else str(error)[:80]
+        raise unreadable(path.name, detail) from error
+    if not 0 < fs < math.inf:
+        raise RecordError(f"unreadable: {path.name} gives a sampling rate of {fs:g}. Correct it.")
+    return FullHeader(path, fs, frames, signals, segments, comments, bool(rate))
+
+
+def peek_header(path: Path, follow_segments: bool = True) -> Header:
+    """What planning needs. Empty for a faulty header: the record's own job reports the cause."""
+    try:
+        header = parse_header(path)
+    except (OSError, RecordError):
+        return Header()
+    files = [signal.file for signal in header.signals]
+    parts = dict.fromkeys(name for name, _ in header.segments if name != NO_FILE)
+    segments = [named_beside(path.parent, f"{name}.hea") for name in parts if follow_segments]
+    for segment in segments:
+        files += peek_header(segment, False).signal_files
+    return Header(
+        header.duration_s if header.duration_s <= limits.MAX_DAYS * 86_400 else 0.0,
+        tuple(name for name in dict.fromkeys(files) if name != NO_FILE),
+        tuple(segment.name for segment in segments),
+        header.comments,
+    )
+
+
+def unreadable(file: str, detail: str) -> RecordError:
+    return RecordError(f"unreadable: {file} is not valid WFDB ({detail}). Get a fresh copy.")
+
+
+def _count(field: str) -> int:
+    if not field.isdecimal() or len(field) > 30:
+        raise ValueError(f"{field[:20]!r} is no count")
+    return int(field)
+
+
+def _gain(field: str) -> float:
+    return float(field or 0) or DEFAULT_GAIN
+
+
+def _parse_signal(row: list[str]) -> SignalLine:
+    # The name may follow after any of the numbers, which are optional.
+    numbers = next((at for at in range(3, len(row)) if not row[at].lstrip("-").isdecimal()), 8)
+    fields, name = row[: min(numbers, 8)], " ".join(row[min(numbers, 8) :])
+    file, storage, calibration, _, zero, first = [*fields, *[""] * 5][:6]
+    stored, calibrated = _STORAGE.fullmatch(storage), _CALIBRATION.fullmatch(calibration)
+    if not stored or not calibrated or not 1e-20 < abs(gain := _gain(calibrated[1])) < 1e20:
+        raise ValueError(f"{storage} {calibration} is no format and gain")
+    return SignalLine(
+        file=file,
+        format=int(stored[1]),
+        per_frame=int(stored[2] or 1) or 1,
+        skew=int(stored[3] or 0),
+        offset=int(stored[4] or 0),
+        gain=gain,
+        baseline=int(calibrated[2] or zero[:18] or 0),
+        unit=calibrated[3] or "mV",
+        first_value=int((first or zero)[:18] or 0),
+        name=name,
+    )

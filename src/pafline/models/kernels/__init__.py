@@ -1,0 +1,1 @@
+"""Layers compiled with Numba, which train faster on a CPU than the stock ones."""

@@ -1,1 +1,0 @@
-"""Figures and HTML, drawn from stored tables only."""

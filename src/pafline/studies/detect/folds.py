@@ -1,0 +1,27 @@
+"""Which records each fold of `detect` tests."""
+
+import numpy as np
+import polars as pl
+
+from pafline.arrays import IntArray
+from pafline.evaluation.splits import split_by_subject
+
+# Each group is tested by a model that saw none of it. afdb and mitdb may share people.
+HELD_OUT = (("afdb", "mitdb"), ("nsrdb", "cpsc2021"))
+# These have one label for a whole record and no audited beats, so they teach and are not scored.
+TRAINING_ONLY = ("afpdb", "aftdb")
+
+
+def assign_folds(samples: pl.DataFrame, folds: int, seed: int) -> IntArray:
+    """The fold that tests each record, or -1. Whole databases are held out where that can be."""
+    dataset, truth, subject = (samples[name].to_numpy() for name in ("dataset", "truth", "subject"))
+    fold, shared = np.full(samples.height, -1), ~np.isin(dataset, TRAINING_ONLY)
+    for number, group in enumerate(HELD_OUT):
+        whole = np.isin(dataset, group)
+        if np.unique(subject[shared & ~whole & (truth == 1)]).size >= folds:
+            fold[whole], shared = number, shared & ~whole
+    rows = np.flatnonzero(shared)
+    strata = 2 * np.unique(dataset[rows], return_inverse=True)[1] + truth[rows]
+    for number, (_, test) in enumerate(split_by_subject(strata, subject[rows], folds, seed)):
+        fold[rows[test]] = number
+    return fold

@@ -1,0 +1,1 @@
+"""Bao et al. 2022: records with AF, and their episodes."""

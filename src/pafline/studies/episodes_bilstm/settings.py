@@ -1,0 +1,10 @@
+"""The settings of `episodes_bilstm`."""
+
+from pafline.studies.settings import Count, NetworkSection
+
+
+class Settings(NetworkSection):
+    balanced: bool | None = None
+    """Whether batches draw segments with and without AF equally often."""
+    stage2_updates: Count | None = None
+    """Weight updates of each network that stage II tries. The settings above are stage I's."""

@@ -1,0 +1,153 @@
+"""Stage II of Bao et al. 2022: a dense network on five RR intervals, and its open choices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.evaluation.cpsc import RecordClass, Reference, build_reference, score_record
+from pafline.models.backend import keras
+from pafline.models.saving import scaler_layer
+from pafline.models.scaling import fit_scaler
+from pafline.models.seeds import layer_seeds
+from pafline.models.training import History, Schedule, fit, predict
+from pafline.studies.episodes_bilstm.episodes import WINDOW, find_endpoints, measure_rr_windows
+
+# The paper gives none of these, so each fold chooses among them on its training records.
+BINS_MS = (20, 50)
+HIDDEN_UNITS = ((8,), (32, 16))
+SMOOTHINGS = (5, 15, 31, 61)
+PERSISTENT_SHARES = (0.8, 0.9, 0.97)
+
+
+@dataclass(frozen=True)
+class Holter:
+    """One record's found beats and its reference, in samples."""
+
+    beats: IntArray
+    fs: float
+    reference: Reference
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Holter":
+        marks, notes = np.array(row["marks"], np.int64), np.array(row["notes"], str)
+        reference = build_reference(marks, notes, row["length"], RecordClass(row["record_class"]))
+        return cls(np.array(row["beats"], np.int64), row["fs_hz"], reference)
+
+    def features(self, bin_ms: float) -> FloatArray:
+        return measure_rr_windows(np.diff(self.beats) * 1000 / self.fs, bin_ms)
+
+    @property
+    def truth(self) -> BoolArray:
+        """For each window, whether its middle interval is in an episode."""
+        middles = self.beats[WINDOW // 2 + 1 :][: max(self.beats.size - WINDOW, 0)]
+        edges = self.reference.marks[np.array(self.reference.episodes, int).ravel()]
+        return np.searchsorted(edges, middles, side="right") % 2 == 1
+
+
+class Windows(NamedTuple):
+    """The windows to learn from: each one's record, its position there, and its label."""
+
+    record: IntArray
+    position: IntArray
+    truth: IntArray
+
+    def features(self, holters: Sequence[Holter], bin_ms: float) -> FloatArray:
+        features = np.empty((self.record.size, 2))
+        for record in np.unique(self.record):
+            own = self.record == record
+            features[own] = holters[record].features(bin_ms)[self.position[own]]
+        return features
+
+
+def list_windows(holters: Sequence[Holter]) -> Windows:
+    """Paroxysmal records slide by one interval and the others by five, to balance the classes."""
+    pieces = []
+    for record, holter in enumerate(holters):
+        truth, paroxysmal = holter.truth, holter.reference.record_class == RecordClass.PAROXYSMAL
+        position = np.arange(0, truth.size, 1 if paroxysmal else WINDOW)
+        pieces.append(np.stack([np.full(position.size, record), position, truth[position]]))
+    return Windows(*np.hstack(pieces))
+
+
+@dataclass(frozen=True)
+class StageTwo:
+    model: keras.Model
+    history: History
+    choice: dict[str, Any]
+
+    def probability(self, features: FloatArray) -> FloatArray:
+        read = partial(np.take, features, axis=0)
+        return predict(self.model, read, np.arange(len(features)), batch_size=4096)
+
+    def call_windows(self, holter: Holter) -> BoolArray:
+        return self.probability(holter.features(self.choice["bin_ms"])) >= 0.5
+
+    def answer(self, holter: Holter) -> list[list[int]]:
+        rule = self.choice["smoothing"], self.choice["persistent_share"]
+        return find_endpoints(
+            self.call_windows(holter), holter.beats, holter.reference.length, *rule
+        )
+
+
+def fit_stage_two(
+    holters: Sequence[Holter],
+    windows: Windows,
+    train: IntArray,
+    validation: IntArray,
+    settings: Mapping[str, Any],
+    checkpoints: Path,
+) -> StageTwo:
+    """Choose the network by its loss on the `validation` windows, then the rule for episodes by
+    the challenge's score on the records of all these windows."""
+    schedule = Schedule(5, 256, 0.05, updates_per_epoch=-(-settings["stage2_updates"] // 5))
+    candidates = []
+    for bin_ms in BINS_MS:
+        features = windows.features(holters, bin_ms)
+        for units in HIDDEN_UNITS:
+            model = _build_network(features[train], units, settings["seed"])
+            history = fit(
+                model,
+                keras.optimizers.SGD(momentum=0.9),
+                partial(np.take, features, axis=0),
+                windows.truth,
+                train,
+                schedule,
+                checkpoints / f"{bin_ms}_{len(units)}.npz",
+                validation,
+                settings["seed"],
+            )
+            candidates.append(StageTwo(model, history, {"bin_ms": bin_ms, "units": list(units)}))
+    best = min(candidates, key=lambda stage: stage.history.validation_loss[-1])
+
+    seen = [holters[record] for record in np.unique(windows.record[np.append(train, validation)])]
+    calls = [best.call_windows(holter) for holter in seen]
+
+    def total_score(rule: tuple[int, float]) -> float:
+        return sum(
+            score_record(
+                h.reference, find_endpoints(call, h.beats, h.reference.length, *rule)
+            ).total
+            for h, call in zip(seen, calls, strict=True)
+        )
+
+    smoothing, share = max(product(SMOOTHINGS, PERSISTENT_SHARES), key=total_score)
+    best.choice.update(smoothing=smoothing, persistent_share=share)
+    return best
+
+
+def _build_network(features: FloatArray, hidden: Sequence[int], seed: int) -> keras.Model:
+    seeds = layer_seeds(seed)
+
+    def dense(units: int, activation: str) -> keras.Layer:
+        start = keras.initializers.GlorotUniform(next(seeds))
+        return keras.layers.Dense(units, activation, kernel_initializer=start)
+
+    scaler = scaler_layer(fit_scaler(features, "zscore"))
+    layers = [*(dense(units, "tanh") for units in hidden), dense(2, "softmax")]
+    return keras.Sequential([keras.Input((2,)), scaler, *layers], name="rr_net")

@@ -1,0 +1,176 @@
+"""When is the AF? A BiLSTM finds the records that have it, and RR intervals place its episodes.
+
+Bao, Hu, Xu, Trabelsi and Kamavuako, BIOSTEC 4:85, 2022. docs/methods.md lists the departures.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from pafline.arrays import AnyArray
+from pafline.datasets import ADAPTERS
+from pafline.datasets.base import Label, Record
+from pafline.errors import RecordError
+from pafline.evaluation.cpsc import RecordClass, build_reference
+from pafline.evaluation.intervals import estimate_mean
+from pafline.studies.base import (
+    PROTOCOLS,
+    RECORD,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Settings,
+    Study,
+    Task,
+    Workbench,
+    name_datasets,
+)
+from pafline.studies.shared.scoring import score_samples, score_training
+from pafline.studies.shared.segment_rows import SIGNAL, can_detect, list_segments, to_lists
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+FS, LENGTH_S = 200, 5
+BAND_HZ = (0.5, 30.0)
+PUBLISHED_STAGES = {
+    "stage1": {"accuracy": 0.9014, "recall": 0.8482, "specificity": 0.9365},
+    "stage2": {"accuracy": 0.9256, "recall": 0.9577, "specificity": 0.8624},
+}
+# As printed, although the first is not the sum of the other two.
+PUBLISHED_SCORES = {"challenge_score": 2.0953, "class_score": 0.8714, "endpoint_score": 1.4039}
+CLASSES = {
+    Label.NO_AF.value: RecordClass.NO_AF,
+    Label.PERSISTENT_AF.value: RecordClass.PERSISTENT,
+    Label.PAROXYSMAL_AF.value: RecordClass.PAROXYSMAL,
+}
+FEWEST_SUBJECTS = 2
+_PAPER = {
+    "epochs": 10,
+    "updates": None,
+    "batch_size": 256,
+    "learning_rate": 0.001,
+    "balanced": False,
+}
+# The paper makes some 19,000 updates. A few hundred at its rate would leave the network at chance.
+_BRIEF = {"batch_size": 16, "learning_rate": 0.1, "balanced": True}
+
+
+class EpisodesBilstm(Study):
+    name = "episodes_bilstm"
+    budgets: ClassVar = {
+        "smoke": _BRIEF | {"epochs": 2, "updates": 1, "folds": 2, "stage2_updates": 5},
+        "quick": _BRIEF | {"epochs": 10, "updates": 60, "folds": 3, "stage2_updates": 300},
+        "full": _PAPER | {"folds": 5, "stage2_updates": 3000},
+    }
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        known = dataset in ("cpsc2021", "mitdb")
+        return known or (dataset not in ADAPTERS and record.rhythms is not None)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        return can_detect(records)
+
+    def segment_schema(self) -> pa.Schema:
+        """Rows of 5 s that together hold the whole record, the last one padded with zeros.
+
+        `beats` (found) and `marks` (annotated) are samples at the record's own rate.
+        """
+        samples = pa.list_(pa.int64())
+        return pa.schema(
+            {
+                **{"ecg": SIGNAL, "fs_hz": pa.float64(), "length": pa.int64()},
+                **{"beats": samples, "marks": samples, "notes": pa.list_(pa.string())},
+            }
+        )
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.ecg.segments import band_pass, fill_gaps, resample, standardize
+
+        fs, length = source.recording.fs, source.ecg_mv.size
+        ecg = band_pass(resample(standardize(fill_gaps(source.ecg_mv)), fs, FS), FS, *BAND_HZ)
+        rows = np.pad(ecg, (0, -ecg.size % (FS * LENGTH_S))).reshape(-1, FS * LENGTH_S)
+        annotations = source.rhythm_annotations
+        # The challenge annotates no rhythm in a record without AF. Elsewhere that means unknown.
+        if source.dataset != "cpsc2021" and not annotations.rhythms:
+            raise RecordError(
+                f"unlabelled: {source.name} has no rhythm notes, such as (N or (AFIB."
+            )
+        marks = np.round(annotations.samples * (fs / annotations.fs)).astype(np.int64)
+        beats = np.round(source.find_beats() * fs).astype(np.int64)
+
+        def by_row(values: AnyArray, samples: AnyArray) -> list[Any]:
+            edges = np.searchsorted(samples, np.arange(1, len(rows)) * LENGTH_S * fs)
+            return [piece.tolist() for piece in np.split(values, edges)]
+
+        return {
+            "ecg": to_lists(rows),
+            "fs_hz": [fs] * len(rows),
+            "length": [length] * len(rows),
+            "beats": by_row(beats, beats),
+            "marks": by_row(marks, marks),
+            "notes": by_row(annotations.notes, marks),
+        }
+
+    def select(self, material: Material) -> Cohort:
+        segments, left_out = list_segments(material)
+        lists = ("beats", "marks", "notes")
+        records = segments.group_by(RECORD, maintain_order=True).agg(
+            pl.col("subject", "label", "fs_hz", "length").first(),
+            *(pl.col(name).explode().drop_nulls() for name in lists),
+        )
+        classes = [
+            build_reference(np.array(marks), np.array(notes, str), length, CLASSES.get(label))
+            for marks, notes, length, label in records["marks", "notes", "length", "label"].rows()
+        ]
+        records = records.with_columns(
+            record_class=pl.Series([int(c.record_class) for c in classes], dtype=pl.Int8)
+        )
+        # Stage I calls every segment of a paroxysmal record AF, as the paper does.
+        truth = records.select(*RECORD, truth=(pl.col("record_class") > 0).cast(pl.Int8))
+        whole = (pl.col("segment") + 1) * LENGTH_S * pl.col("fs_hz") <= pl.col("length")
+        samples = segments.select(*RECORD, "subject", "segment", whole=whole)
+        samples = samples.join(truth, on=RECORD, maintain_order="left")
+        for dataset in material.datasets:
+            classes_in = (f"no AF in {dataset}", f"AF in {dataset}")
+            self.require_subjects(samples.filter(dataset=dataset), FEWEST_SUBJECTS, classes_in)
+        return Cohort(samples, left_out, {"records": records})
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        """Each data set is trained on and scored by itself."""
+        return [Task(name_variant(name), protocol) for name in datasets for protocol in PROTOCOLS]
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 720
+        return (settings["folds"] * settings["epochs"] * per_epoch + hours * 3600) * 0.004 / 60
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.studies.episodes_bilstm.training import train_two_stages
+
+        names = bench.samples["dataset"].unique()
+        return train_two_stages(bench, next(n for n in names if name_variant(n) == bench.task.name))
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        records = predictions.filter(part="record")
+        subject, dataset = records["subject"].to_numpy().astype(str), name_datasets(records)
+        right = (records["truth"] == records["answer"]).cast(pl.Float64).alias("record_accuracy")
+        for values in (*records[list(PUBLISHED_SCORES)], right):
+            mean = estimate_mean(values.to_numpy(), subject, resamples)
+            yield Score(dataset, values.name, mean, PUBLISHED_SCORES.get(values.name))
+        for stage, published in PUBLISHED_STAGES.items():
+            rows = predictions.filter(part=stage)
+            yield from score_samples(rows, [*published, "auc"], resamples, published, f"{stage}_")
+        yield from score_training(predictions, resamples)
+
+
+def name_variant(dataset: str) -> str:
+    """The name goes into paths and MLflow, so other characters are spelt as numbers."""
+    return "two_stage_" + re.sub(r"[^A-Za-z0-9_]", lambda found: f"_{ord(found[0]):x}", dataset)
+
+
+STUDY = EpisodesBilstm()

@@ -1,0 +1,157 @@
+"""The training of `episodes_bilstm` on one data set: both stages, their answers and exports."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pafline.arrays import AnyArray, IntArray
+from pafline.evaluation.cpsc import classify_answer, score_record
+from pafline.evaluation.splits import Split, hold_out, split_by_subject
+from pafline.io.atomic import write_json
+from pafline.io.tables import scan_files
+from pafline.models.backend import keras
+from pafline.models.litert import export_litert
+from pafline.models.training import predict
+from pafline.studies.base import RECORD, Outcome, Workbench
+from pafline.studies.episodes_bilstm.episodes import WINDOW, has_af
+from pafline.studies.episodes_bilstm.network import SAMPLES, build_bilstm
+from pafline.studies.episodes_bilstm.stage2 import Holter, StageTwo, fit_stage_two, list_windows
+from pafline.studies.shared.segment_store import SegmentStore
+from pafline.studies.shared.trainer import Trainer
+
+VALIDATION_SHARE = 0.3
+_BATCH = 64
+
+
+class Fold(NamedTuple):
+    name: str
+    records: Split
+
+
+def train_two_stages(bench: Workbench, dataset: str) -> Outcome:
+    return _TwoStages(bench, dataset).run()
+
+
+class _TwoStages:
+    def __init__(self, bench: Workbench, dataset: str) -> None:
+        self.bench, self.as_published = bench, bench.task.protocol == "paper"
+        samples = bench.samples.filter(dataset=dataset)
+        self.trainer = Trainer(bench, samples)
+        self.store = SegmentStore(bench.segments, samples, SAMPLES, bench.checkpoints)
+        stored = scan_files([bench.cohort / "records.parquet"])
+        self.records = stored.filter(dataset=dataset).collect()
+        self.holters = [Holter.from_row(row) for row in self.records.iter_rows(named=True)]
+        self.windows = list_windows(self.holters)
+        self.record_of_row: AnyArray = samples["record"].rle_id().to_numpy()
+        self.classes: AnyArray = self.records["record_class"].to_numpy()
+        self.subject: AnyArray = self.records["subject"].to_numpy().astype(str)
+
+    def run(self) -> Outcome:
+        for number, fold in enumerate(self._split()):
+            bilstm, plain = self._train_stage_one(fold)
+            stage_two = self._train_stage_two(fold)
+            if number == 0:
+                for stage, model in (("stage1", plain), ("stage2", stage_two.model)):
+                    name = f"{fold.name}_{stage}"
+                    path = self.bench.out / "models" / f"{name}.tflite"
+                    export_litert(model, path)
+                    self.trainer.parameters[name]["litert_bytes"] = path.stat().st_size
+            rows = [self._answer(record, bilstm, stage_two) for record in fold.records.test]
+            answers = pl.DataFrame(rows, schema_overrides={"endpoints": pl.List(pl.List(pl.Int64))})
+            self._note(fold, "record", fold.records.test, **answers.to_dict())
+        return self.trainer.outcome()
+
+    def _split(self) -> Iterator[Fold]:
+        seed, with_af = self.trainer.seed, self.classes > 0
+        if self.as_published:
+            every = np.arange(self.classes.size)
+            yield Fold("model", hold_out(every, self.classes, every, 0.2, seed))
+            return
+        splits = split_by_subject(with_af, self.subject, self.bench.settings["folds"], seed)
+        yield from (Fold(f"fold{number}", split) for number, split in enumerate(splits, start=1))
+
+    def _divide(self, usable: AnyArray, record: AnyArray, fold: Fold) -> Split:
+        """The rows that a stage trains on, and those that it is scored on.
+
+        The paper scores a stage on 30% of the rows of its training records.
+        """
+        train, test = (np.flatnonzero(usable & np.isin(record, side)) for side in fold.records)
+        if not self.as_published:
+            return Split(train, test)
+        shuffled = np.random.default_rng(self.trainer.seed).permutation(train)
+        cut = round(VALIDATION_SHARE * shuffled.size)
+        return Split(np.sort(shuffled[cut:]), np.sort(shuffled[:cut]))
+
+    def _train_stage_one(self, fold: Fold) -> tuple[keras.Model, keras.Model]:
+        trainer, read = self.trainer, self.store.read_rows
+        whole = trainer.samples["whole"].to_numpy()
+        train, scored = self._divide(whole, self.record_of_row, fold)
+        schedule = trainer.schedule(settle=True, balanced=self.bench.settings["balanced"])
+        optimizer = keras.optimizers.SGD(momentum=0.9, global_clipnorm=1.0)
+        models = trainer.fit(f"{fold.name}_stage1", build_bilstm, optimizer, read, train, schedule)
+        for part, rows in (("stage1", scored), ("train", trainer.some(train))):
+            probability = predict(models[0], read, rows, _BATCH)
+            trainer.record(self.bench.task.name, fold.name, part, rows, probability)
+        return models
+
+    def _train_stage_two(self, fold: Fold) -> StageTwo:
+        windows, name = self.windows, f"{fold.name}_stage2"
+        in_af_record = self.classes[windows.record] > 0
+        train, scored = self._divide(in_af_record, windows.record, fold)
+        if windows.truth[train].all():
+            # With no paroxysmal record to train on, sinus rhythm comes from those without AF.
+            sinus = self._divide(~in_af_record, windows.record, fold).train
+            train = np.append(train, sinus)
+        validation = scored
+        if not self.as_published:
+            train, validation = self._hold_out_people(train, windows.truth, windows.record)
+        stage = fit_stage_two(
+            self.holters,
+            windows,
+            train,
+            validation,
+            self.bench.settings,
+            self.bench.checkpoints / name,
+        )
+        self.trainer.keep(name, stage.model, stage.history)
+        self.trainer.parameters[name] |= stage.choice
+        features = windows.features(self.holters, stage.choice["bin_ms"])[scored]
+        truth, probability = windows.truth[scored], stage.probability(features)
+        self._note(fold, "stage2", windows.record[scored], truth=truth, probability=probability)
+        return stage
+
+    def _hold_out_people(self, rows: IntArray, truth: IntArray, record: IntArray) -> Split:
+        """Training people for validation, if that leaves both classes to learn from."""
+        subject = self.subject[record]
+        if np.unique(subject[rows]).size > 2:
+            split = hold_out(rows, truth, subject, VALIDATION_SHARE, self.trainer.seed)
+            if np.ptp(truth[split.train]) > 0:
+                return split
+        return Split(rows, rows)
+
+    def _answer(self, record: int, bilstm: keras.Model, stage_two: StageTwo) -> dict[str, Any]:
+        holter, first_row = self.holters[record], np.searchsorted(self.record_of_row, record)
+        reference = holter.reference
+        seconds = np.arange(int(reference.length / holter.fs) - WINDOW + 1)
+        starts = first_row * SAMPLES + seconds * (SAMPLES // WINDOW)
+        calls = predict(bilstm, self.store.read_windows, starts, _BATCH) >= 0.5
+        endpoints = stage_two.answer(holter) if has_af(calls) else []
+        name = self.records["record"][int(record)]
+        write_json(self.bench.out / "answers" / f"{name}.json", {"predict_endpoints": endpoints})
+        score = score_record(reference, endpoints)
+        return {
+            "truth": int(reference.record_class),
+            "answer": int(classify_answer(endpoints, reference.length)),
+            "endpoints": endpoints,
+            "class_score": score.for_class,
+            "endpoint_score": score.for_endpoints,
+            "challenge_score": score.total,
+        }
+
+    def _note(self, fold: Fold, part: str, records: IntArray, **columns: Any) -> None:
+        labels = {"variant": self.bench.task.name, "fold": fold.name, "part": part}
+        who = self.records.select(*RECORD, "subject")[records]
+        texts = {name: pl.lit(text) for name, text in labels.items()}
+        self.trainer.predictions.append(who.with_columns(**texts, **columns))

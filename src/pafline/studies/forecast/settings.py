@@ -1,0 +1,7 @@
+"""The settings of `forecast`."""
+
+from pafline.studies.settings import NestedSection
+
+
+class Settings(NestedSection):
+    """The folds of its nested cross-validation."""

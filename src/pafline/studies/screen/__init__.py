@@ -1,0 +1,1 @@
+"""Trains and scores pafline's own screening model."""

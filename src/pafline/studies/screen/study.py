@@ -1,0 +1,130 @@
+"""Does this person have PAF? The model behind `paf_probability`. docs/risk.md has the method."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+import pyarrow as pa
+
+from pafline.datasets.base import Label, Record
+from pafline.evaluation.intervals import estimate_mean
+from pafline.studies.base import (
+    RECORD,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Workbench,
+    explain_missing,
+    name_datasets,
+)
+from pafline.studies.shared.risk.records import (
+    drop_short,
+    is_annotated_holter,
+    is_known_holter,
+    join_excerpts,
+)
+from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, RiskStudy, count_once
+from pafline.studies.shared.scoring import score_samples
+from pafline.studies.shared.segment_rows import SCREENING_CLASSES, WITH_PAF, is_for_screening
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+
+class Screen(RiskStudy):
+    name = "screen"
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        is_labelled = is_for_screening(dataset, record) or dataset == "nsrdb"
+        return is_labelled or is_annotated_holter(dataset, record)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        records = drop_short(records)
+        without = {(d, r.subject) for d, r in records if r.label == Label.NO_AF}
+        having = {
+            (d, r.subject) for d, r in records if r.label in WITH_PAF or is_known_holter(d, r)
+        }
+        return min(len(without), len(having)) >= FEWEST_SUBJECTS
+
+    def segment_schema(self) -> pa.Schema:
+        from pafline.risk.sinus import FEATURES
+
+        about = {"view": pa.string(), "length_min": pa.int32(), "shows_af": pa.bool_()}
+        times = dict.fromkeys(("start_s", "sinus_s"), pa.float64())
+        return pa.schema(about | times | dict.fromkeys(FEATURES, pa.float32()))
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.studies.screen.samples import cut_windows
+
+        return cut_windows(source)
+
+    def select(self, material: Material) -> Cohort:
+        rows = material.scan("segments").collect().sort(*RECORD, "segment")
+        has_paf = pl.col("shows_af") | pl.col("label").is_in(WITH_PAF).fill_null(False)
+        has_none = pl.col("label").eq_missing(Label.NO_AF.value)
+        status = (
+            pl.when(pl.col("status") != "ok")
+            .then("status")
+            .when(has_paf & has_none)
+            .then(pl.lit("contradictory: labelled no_af, but its annotations show AF"))
+            .when(~has_paf & ~has_none)
+            .then(pl.lit("unlabelled: it shows no AF, and no label says that the person has none"))
+            .otherwise("status")
+        )
+        rows = rows.with_columns(status=status, truth=has_paf.cast(pl.Int8))
+        samples, excerpts = join_excerpts(material, rows.filter(status="ok").drop("status"))
+        self.require_subjects(samples, FEWEST_SUBJECTS, SCREENING_CLASSES)
+        # Data sets of one class can only be scored together.
+        samples = samples.with_columns(pooled=pl.col("truth").n_unique().over("dataset") == 1)
+        pool = pl.lit(name_datasets(samples.filter("pooled")))
+        samples = samples.with_columns(source=pl.when("pooled").then(pool).otherwise("dataset"))
+        return Cohort(samples, explain_missing(material.records, rows), {"excerpts": excerpts})
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.studies.screen.training import learn_screen, list_candidates
+        from pafline.studies.shared.risk.nesting import cross_validate, store_final
+
+        outcome, _ = cross_validate(bench, learn_screen, pl.lit(True), ("length_min", "sinus_s"))
+        averaged = store_final(
+            bench, learn_screen, self.name, {"calibrated_to": "a prevalence of 50%"}
+        )
+        tried = {view: len(list_candidates(view)) for view in averaged}
+        return replace(outcome, parameters={"candidates": tried})
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        for rows in predictions.sort("source", maintain_order=True).partition_by("source"):
+            both = rows["truth"].n_unique() == 2
+            metrics = ["auc", "accuracy", "recall", "specificity"] if both else ["accuracy"]
+            scores = list(score_samples(average_people(rows), metrics, resamples))
+            for minutes in (30, 5):
+                windows, prefix = rows.filter(length_min=minutes), f"window_{minutes}min_"
+                scores += score_samples(windows, metrics[:2], resamples, prefix=prefix)
+                if both and windows.height:
+                    error = (pl.col("probability") - pl.col("truth")) ** 2 * BALANCE
+                    errors = windows.select(error).to_series().to_numpy()
+                    brier = estimate_mean(errors, windows["subject"].to_numpy(), resamples)
+                    scores.append(Score("", f"{prefix}brier", brier))
+            for score in scores:
+                yield Score(rows["source"][0], score.metric, count_once(score.estimate, rows))
+
+
+# A row's weight at a prevalence of 50%.
+BALANCE = pl.len() / (2 * pl.len().over("truth"))
+
+
+def average_people(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each record's probability as `assess_risk` gives it, and then each person's mean."""
+    p, sinus_s = pl.col("probability").cast(pl.Float64).clip(1e-7, 1 - 1e-7), pl.col("sinus_s")
+    log_odds = ((p / (1 - p)).log() * sinus_s).sum() / sinus_s.sum()
+    person = ["repeat", "subject", "truth"]
+    records = rows.filter(length_min=30).group_by(*person, *RECORD, maintain_order=True)
+    return (
+        records.agg(probability=1 / (1 + (-log_odds).exp()))
+        .group_by(person, maintain_order=True)
+        .agg(pl.col("dataset").first(), pl.col("probability").mean())
+    )
+
+
+STUDY = Screen()

@@ -1,0 +1,1 @@
+"""Pourbabaee et al. 2018: screening from the raw ECG."""

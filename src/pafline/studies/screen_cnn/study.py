@@ -1,0 +1,135 @@
+"""Does this person have PAF? A CNN learns features from five minutes of raw sinus rhythm.
+
+Pourbabaee, Roshtkhari and Khorasani, IEEE Transactions on Systems, Man, and Cybernetics: Systems
+48:2095, 2018. docs/methods.md lists the departures.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from pafline.datasets.base import Record
+from pafline.studies.base import (
+    PROTOCOLS,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Settings,
+    Study,
+    Task,
+    Workbench,
+)
+from pafline.studies.screen_cnn import sweeps
+from pafline.studies.shared.scoring import score_samples
+from pafline.studies.shared.segment_rows import (
+    SCREENING_CLASSES,
+    SIGNAL,
+    WITH_PAF,
+    can_screen,
+    cut_lead,
+    is_for_screening,
+    list_segments,
+    to_lists,
+)
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+FS, LENGTH_S = 128, 300
+INPUT_SD = 0.25  # puts R peaks near 1; at a larger scale, the published rate saturates the network
+METRICS = (
+    *("precision", "recall", "specificity", "false_negative_rate", "false_positive_rate"),
+    *("accuracy", "negative_predictive_value", "diagnostic_odds_ratio"),
+)
+TABLE_XI = {
+    "end_to_end": (0.9360, 0.7647, 0.9456, 0.2353, 0.0544, 0.8533, 0.7943, 56.4908),
+    "knn": (0.9079, 0.9020, 0.9048, 0.0980, 0.0952, 0.9100, 0.8987, 87.4774),
+    "linear_svm": (0.8758, 0.8758, 0.8707, 0.1248, 0.1293, 0.8767, 0.8707, 47.4847),
+    "gaussian_svm": (0.9296, 0.8627, 0.9320, 0.1373, 0.0680, 0.9000, 0.8671, 86.1185),
+    "mlp": (0.9065, 0.8235, 0.9116, 0.1765, 0.0884, 0.8633, 0.8323, 48.1139),
+}
+FEWEST_SUBJECTS = 3
+_PAPER: dict[str, Any] = {
+    **{"epochs": 88, "updates": None, "batch_size": 32, "folds": 5},
+    **{"learning_rate": 0.09, "decay": 0.975, "momentum": 0.9, "l2": 1e-4},
+    **{"maps": 128, "kernel": 32, "pooling": 128, "features": 64},
+    **{"knn_k": 2, "linear_c": 25, "gaussian_c": 11, "gaussian_variance": 2.85, "mlp_units": 37},
+}
+
+
+class ScreenCnn(Study):
+    name = "screen_cnn"
+    budgets: ClassVar = {
+        "smoke": _PAPER | {"epochs": 2, "updates": 1, "batch_size": 4, "folds": 2},
+        "quick": _PAPER | {"epochs": 12, "updates": 20},
+        "full": _PAPER,
+    }
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        return is_for_screening(dataset, record)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        return can_screen([(dataset, record) for dataset, record in records if record.has_signal])
+
+    def segment_schema(self) -> pa.Schema:
+        return pa.schema({"ecg": SIGNAL})
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.ecg.segments import standardize
+
+        segments, lacking = cut_lead(source, FS, LENGTH_S)
+        status = np.where(lacking, "flat: a segment has no data.", "ok").tolist()
+        return {"ecg": to_lists(standardize(segments) * INPUT_SD), "status": status}
+
+    def select(self, material: Material) -> Cohort:
+        samples, left_out = list_segments(material)
+        samples = samples.with_columns(truth=pl.col("label").is_in(WITH_PAF).cast(pl.Int8))
+        learning = samples.filter(pl.col("subset").ne_missing("test"))
+        self.require_subjects(learning, FEWEST_SUBJECTS, SCREENING_CLASSES)
+        return Cohort(samples, left_out)
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        listed = sweeps.list_sweeps(settings)
+        own = [Task(name, "paper") for name in listed if sweeps.needs_own_network(listed[name])]
+        return [*(Task("cnn", protocol) for protocol in PROTOCOLS), *own]
+
+    def task_settings(self, task: Task, settings: Settings) -> Settings:
+        """Give a task its own sweeps, by name. The paper sweeps on its one split, and so do we."""
+        listed = sweeps.list_sweeps(settings) if task.protocol == "paper" else {}
+        settings = {name: value for name, value in settings.items() if name != "paper_sweeps"}
+        if task.name != "cnn":
+            return {**settings, **listed[task.name], "sweeps": {task.name: listed[task.name]}}
+        shared = {n: sweep for n, sweep in listed.items() if not sweeps.needs_own_network(sweep)}
+        return {**settings, "sweeps": shared}
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 12
+        return settings["folds"] * settings["epochs"] * per_epoch * 0.01 / 60
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.studies.screen_cnn.training import train_screening
+
+        return train_screening(bench, list(TABLE_XI), INPUT_SD)
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        test, metrics = predictions.filter(part="test"), (*METRICS, "auc")
+        published = dict(zip(METRICS, TABLE_XI.get(variant, ()), strict=False))
+        if variant in sweeps.PUBLISHED_ACCURACY:
+            published = {"accuracy": sweeps.PUBLISHED_ACCURACY[variant]}
+        yield from score_samples(test, metrics, resamples, published)
+        people = test.group_by("subject", "truth").agg(
+            pl.col("dataset").first(), pl.col("probability").mean()
+        )
+        yield from score_samples(
+            people.sort("subject", "truth"), metrics, resamples, prefix="person_"
+        )
+        for part, prefix in (("challenge", "challenge_"), ("train", "training_")):
+            rows = predictions.filter(part=part)
+            yield from score_samples(rows, ("accuracy", "auc"), resamples, prefix=prefix)
+
+
+STUDY = ScreenCnn()

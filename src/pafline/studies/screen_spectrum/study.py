@@ -1,0 +1,157 @@
+"""Does this person have PAF? A small sigmoid network on the spectrum of 30 minutes of RR intervals.
+
+Chesnokov, Holden and Zhang, Computers in Cardiology, 2007. docs/methods.md lists the departures.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from pafline.arrays import FloatArray
+from pafline.datasets.base import Record
+from pafline.errors import RecordError
+from pafline.evaluation.intervals import estimate_mean
+from pafline.studies.base import (
+    PROTOCOLS,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Settings,
+    Study,
+    Task,
+    Workbench,
+)
+from pafline.studies.shared.scoring import score_samples
+from pafline.studies.shared.segment_rows import (
+    SCREENING_CLASSES,
+    WITH_PAF,
+    can_screen,
+    is_for_screening,
+    list_segments,
+)
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+LENGTH_S = 1800
+STRIDES_S = {"afdb": 300, "nsrdb": 600}  # the external test sets
+IS_EXTERNAL = pl.col("dataset").is_in(list(STRIDES_S))
+PUBLISHED = {
+    "test": {"recall": 0.916, "specificity": 0.921},
+    "validation": {"recall": 1.0, "specificity": 0.916},
+    "train": {"recall": 0.955, "specificity": 0.924},
+}
+PUBLISHED_EXTERNAL = {"afdb": ("recall", 0.945), "nsrdb": ("specificity", 0.965)}
+# Its Table 1, with the misprints 04098 and 06955 corrected.
+TABLE_1 = {
+    **{"04043": 1.0, "04048": 0.9792, "04126": 1.0, "04908": 0.7349, "05091": 0.5385},
+    **{"05121": 1.0, "05261": 0.9792, "06453": 1.0, "06995": 1.0, "07879": 0.8889},
+    **dict.fromkeys(("07910", "08215", "08219", "08405", "08434", "08455"), 1.0),
+}
+FEWEST_SUBJECTS = 4
+_SCHEDULE = {"updates": None, "batch_size": 16, "learning_rate": 0.05, "momentum": 0.9, "folds": 5}
+
+
+class ScreenSpectrum(Study):
+    name = "screen_spectrum"
+    tables = ("segments", "beats")
+    budgets: ClassVar = {
+        "smoke": _SCHEDULE | {"epochs": 2, "folds": 2},
+        "quick": _SCHEDULE | {"epochs": 150},
+        "full": _SCHEDULE | {"epochs": 1000},
+    }
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        return dataset in STRIDES_S or is_for_screening(dataset, record)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        return can_screen(records)
+
+    def segment_schema(self) -> pa.Schema:
+        spectrum = pa.list_(pa.float64())
+        return pa.schema({"lead": pa.int8(), "start_s": pa.float64(), "spectrum": spectrum})
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.hrv.binned_spectrum import measure_binned_spectrum
+
+        starts_s = _place_windows(source)
+        columns: dict[str, list[Any]] = {"lead": [], "start_s": [], "spectrum": [], "status": []}
+        for lead, beats_s in enumerate(_find_beats(source)):
+            for start_s in starts_s:
+                inside = beats_s[slice(*np.searchsorted(beats_s, [start_s, start_s + LENGTH_S]))]
+                spectrum = measure_binned_spectrum(inside, LENGTH_S)
+                status = "noisy: too many false or missed beats." if spectrum is None else "ok"
+                for name, value in zip(columns, (lead, start_s, spectrum, status), strict=True):
+                    columns[name].append(value)
+        return columns
+
+    def select(self, material: Material) -> Cohort:
+        from pafline.studies.shared.risk.records import join_excerpts
+
+        samples, left_out = list_segments(material)
+        samples, _ = join_excerpts(material, samples)
+        has_paf = pl.col("label").is_in(WITH_PAF).fill_null(False) | (pl.col("dataset") == "afdb")
+        samples = samples.with_columns(truth=has_paf.cast(pl.Int8))
+        self.require_subjects(samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, SCREENING_CLASSES)
+        return Cohort(samples, left_out)
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        return [Task("ann", protocol) for protocol in PROTOCOLS]
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        return settings["folds"] * settings["epochs"] * (0.1 + hours * 1e-4) / 60
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.studies.screen_spectrum.training import train_on_spectra
+
+        return train_on_spectra(bench, list(STRIDES_S), list(TABLE_1))
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        metrics = ("recall", "specificity", "accuracy", "auc")
+        for part, prefix in {"test": "", "validation": "validation_", "train": "training_"}.items():
+            rows = predictions.filter(~IS_EXTERNAL, part=part)
+            yield from score_samples(rows, metrics, resamples, PUBLISHED[part], prefix)
+        by_subject = score_subjects(predictions)
+        for dataset, (metric, published) in PUBLISHED_EXTERNAL.items():
+            if not (rows := by_subject.filter(dataset=dataset)).is_empty():
+                mean = estimate_mean(rows["right"].to_numpy(), np.arange(rows.height), resamples)
+                yield Score(dataset, f"subject_mean_{metric}", mean, published)
+
+
+def score_subjects(predictions: pl.DataFrame) -> pl.DataFrame:
+    """For each person of the external sets, the share of their segments that is called rightly."""
+    right = (pl.col("probability") >= 0.5) == (pl.col("truth") == 1)
+    people = predictions.filter(part="external").group_by("dataset", "record")
+    return people.agg(segments=pl.len(), right=right.mean()).sort("dataset", "record")
+
+
+def _place_windows(source: "RecordSource") -> list[float]:
+    stretches = [(0.0, source.duration_s)]
+    if source.dataset == "afdb":
+        stretches = [
+            (r.start_s, r.end_s) for r in source.rhythm_annotations.rhythms if r.name == "N"
+        ]
+    stride_s = STRIDES_S.get(source.dataset, LENGTH_S)
+    # One second of slack admits a recording that falls a few samples short of 30 minutes.
+    starts = [s for start, end in stretches for s in np.arange(start, end - LENGTH_S + 1, stride_s)]
+    if not starts:
+        raise RecordError("too short: it has no 30 minutes of sinus rhythm on end.")
+    return [float(start) for start in starts]
+
+
+def _find_beats(source: "RecordSource") -> list[FloatArray]:
+    """The beats of both leads; of one for the external sets, or where the beats are annotated."""
+    series = [source.find_beats()]
+    if source.dataset not in STRIDES_S and source.beat_source == "detector":
+        others = [lead for lead in range(len(source.recording.names)) if lead != source.lead]
+        with suppress(RecordError):  # a dead second lead takes nothing from the first
+            series += [source.find_beats(lead) for lead in others[:1]]
+    return series
+
+
+STUDY = ScreenSpectrum()

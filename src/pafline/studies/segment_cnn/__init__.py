@@ -1,0 +1,1 @@
+"""Chee and Chee: AF in 30 seconds of ECG."""

@@ -1,0 +1,1 @@
+"""Tables and figures for any study's section of the report."""

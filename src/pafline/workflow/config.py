@@ -1,0 +1,182 @@
+"""The settings, checked strictly. Those of a study lie in its own package."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import model_validator as validator
+
+from pafline.spelling import suggest
+from pafline.studies import STUDIES, list_studies, load_settings
+from pafline.studies.settings import Count, Fraction, Number, Positive, Section, Whole
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .\u0300-\u036f-]*", name):
+        raise ValueError(
+            f"{name!r} is no name for a data set. Use letters, digits, spaces, '_', '.' and '-'; "
+            "a folder elsewhere goes under `sources`."
+        )
+    return name
+
+
+def _study_name(name: str) -> str:
+    if name not in list_studies():
+        raise ValueError(f"there is no study {name!r}. {suggest(name, list_studies())}")
+    return name
+
+
+def _job_size(size: Any) -> Any:
+    if size != "auto" and not re.fullmatch(r"[1-9]\d*", str(size)):
+        raise ValueError(f"{size!r} is neither 'auto' nor a whole number from 1 up.")
+    return size
+
+
+def _own_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise ValueError(f"{name!r} is no name for a study. Use small letters, digits and '_'.")
+    if name in Config.model_fields or hasattr(Config, name):
+        raise ValueError(f"{name!r} is taken by pafline itself. Choose another name.")
+    return name
+
+
+def add_sections(base: type[Section], studies: Iterable[str]) -> Any:
+    """`base` with a section for each of these studies."""
+    sections = {name: load_settings(name) for name in studies}
+    fields: dict[str, Any] = {name: (section, section()) for name, section in sections.items()}
+    return create_model("Config", __base__=base, **fields)
+
+
+DatasetName = Annotated[str, AfterValidator(_folder_name)]
+_StudySections: Any = add_sections(Section, STUDIES)
+
+
+class Beats(Section):
+    source: Literal["detector", "annotations"] = "detector"
+    """detector: find the beats in the signal. annotations: take them from each record's beat
+    file."""
+    lead: str | None = None
+    """A lead's name, or its position from 0. null: the data set's usual lead, or the first live
+    one."""
+
+
+class Rr(Section):
+    early: Fraction = 0.2
+    """A beat is ectopic if its interval is below the average by more than this fraction."""
+    late: Positive | None = 0.75
+    """An interval above the average by more than this fraction is a missed beat. null: keep it."""
+    average: Literal["running", "record"] = "running"
+    """running: the mean of the kept intervals among the 20 nearest. record: the record's mean."""
+    min_ms: Positive = 250
+    """Shorter intervals are dropped as artefacts."""
+    max_ms: Positive = 2500
+    """Longer intervals are dropped as gaps."""
+    target_bpm: Annotated[Number, Field(ge=30, le=200)] = 75
+    """The heart rate that NHRV is normalized to."""
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_ms >= self.max_ms:
+            raise ValueError("min_ms must be below max_ms.")
+        return self
+
+
+class Features(Section):
+    window_s: Positive = 1800
+    """A long record gives a row for each window of this length."""
+    min_window_s: Positive = 240
+    """A shorter record gets no features, and a shorter remainder joins the window before it."""
+    min_coverage: Fraction = 0.2
+    """The least fraction of a window that kept intervals must cover."""
+    resample_hz: Annotated[Number, Field(ge=1, le=20)] = 4
+    """The rate of the cubic-spline resampling."""
+    detrend_lambda: Annotated[Positive, Field(le=1e6)] = 1000
+    """The smoothness of the trend that is removed."""
+    detrend_squared: bool = True
+    """true: lambda is squared, as in Tarvainen 2002. false: as Surucu 2021 prints it, which removes
+    most of the LF band."""
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_window_s > self.window_s:
+            raise ValueError("min_window_s must not be above window_s.")
+        return self
+
+
+class Simulation(Section):
+    people: Count = 20
+    """People in each of three groups: with PAF, healthy, and with annotated rhythms."""
+    seed: Whole = 0
+    """Seeds the simulated cohort."""
+
+
+class Training(Section):
+    threads: Count = 1
+    """Threads for each training job. Another number gives slightly other weights."""
+    gpus: Whole = 0
+    """GPUs that each training job asks SLURM for. With 0, training hides any GPU from itself."""
+
+
+class Scoring(Section):
+    resamples: Annotated[Count, Field(ge=100)] = 2000
+    """Resamples of the subjects behind each 95% interval."""
+
+
+class Tracking(Section):
+    uri: str | None = None
+    """An MLflow tracking URI. It receives scores, models and predictions by record and subject.
+    null: results/mlflow.db, on this machine."""
+    experiment: Annotated[str, Field(min_length=1)] = "pafline"
+    """The MLflow experiment that holds the runs."""
+
+
+class Downloads(Section):
+    automatic: bool = True
+    """Whether the workflow downloads a listed database that is absent."""
+    mirror: Annotated[str, Field(pattern="^https?://")] = "https://physionet.org/files"
+    """The root of PhysioNet's files, or of a mirror with the same layout."""
+    attempts: Count = 4
+    """Attempts at each file."""
+    timeout_s: Positive = 30
+    """How long a silent server is waited for."""
+
+
+class Interpreters(Section):
+    records: str | None = None
+    """The interpreter of an environment built from envs/records.yaml. null: Snakemake's own."""
+    training: str | None = None
+    """The same for envs/training.yaml."""
+
+
+class Config(_StudySections):
+    datasets: Annotated[list[DatasetName], Field(min_length=1)] = ["simulated"]
+    """Folders in data/raw/. A public database is downloaded if it is absent, and `simulated` is
+    generated. Any other name is a cohort of your own."""
+    sources: dict[DatasetName, str] = {}
+    """Data sets that live elsewhere, such as {clinic: ../holter}. pafline only reads them."""
+    studies: list[Annotated[str, AfterValidator(_study_name)]] | None = None
+    """The studies to run, such as [onset_hrv]. null: every study that the data sets can feed."""
+    own_studies: dict[Annotated[str, AfterValidator(_own_name)], str] = {}
+    """Studies of your own, each with its file or importable module, such as
+    {heart_rate: studies/heart_rate.py}."""
+    budget: Literal["smoke", "quick", "full"] = "quick"
+    """How long to train. smoke: seconds, for tests. quick: minutes on 2 cores. full: as the papers
+    do."""
+    records_per_job: Annotated[Literal["auto"] | int, BeforeValidator(_job_size)] = "auto"
+    """auto: records share jobs, more so in a large cohort. 1: one each. N: at most N in a job."""
+    seed: Whole = 0
+    """Seeds the splits, the searches and the training."""
+    beats: Beats = Beats()
+    rr: Rr = Rr()
+    features: Features = Features()
+    simulation: Simulation = Simulation()
+    training: Training = Training()
+    scoring: Scoring = Scoring()
+    tracking: Tracking = Tracking()
+    downloads: Downloads = Downloads()
+    python: Interpreters = Interpreters()
+
+    def folder(self, dataset: str) -> Path:
+        return Path(self.sources.get(dataset, f"data/raw/{dataset}")).expanduser()

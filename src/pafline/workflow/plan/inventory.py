@@ -1,0 +1,105 @@
+"""What a listed data set holds now, and whether it has to be fetched first."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
+from pafline.datasets.base import Record
+from pafline.errors import PaflineError
+from pafline.spelling import suggest
+from pafline.workflow import layout
+from pafline.workflow.code import stamp_code
+from pafline.workflow.config import Config
+from pafline.workflow.digests import digest, digest_files
+from pafline.workflow.job import STATE, Job
+from pafline.workflow.plan.packing import pack_records
+
+
+@dataclass(frozen=True)
+class Inventory:
+    name: str
+    folder: Path
+    simulated: bool
+    records: list[Record]
+    # By record name: what a per-record job is told. It holds no label, so relabelling is cheap.
+    entries: dict[str, dict[str, Any]]
+    packs: dict[str, list[Record]]
+
+    def content(self, records: Sequence[Record]) -> str:
+        """A digest of these records' files, subjects and labels."""
+        return digest([(self.entries[r.name], r.subject, r.label, r.subset) for r in records])
+
+
+def take_inventory(config: Config, name: str) -> Inventory:
+    folder, adapter = config.folder(name), adapter_for(name)
+    records = sorted(adapter.list_records(folder), key=lambda record: record.name)
+    if not records:
+        raise PaflineError(
+            f"{folder}: holds no record of {name}. Put the recordings "
+            "in it, or point `sources` at the folder that has them."
+        )
+    for twice, count in Counter(record.name for record in records).items():
+        if count > 1:
+            places = " and ".join(record.path for record in records if record.name == twice)
+            raise PaflineError(f"{folder}: {places} have one name. Rename or remove one.")
+
+    files = dict.fromkeys(file for record in records for file in record.files)
+    digests = digest_files(folder, files, STATE / "digests" / f"{name}.json")
+    # A set without any signal is one of annotations. Among signals, an absent one is a fault.
+    optional = adapter.signals_optional or not any(record.has_signal for record in records)
+
+    def describe(record: Record) -> dict[str, Any]:
+        may_lack_signal = (optional or not record.declares_signal) and not record.file
+        alone = record.beats and not record.has_signal and may_lack_signal
+        holds_beats = record.file and not record.declares_signal
+        extras = {k: getattr(record, k) for k in ("file", "fs", "chosen_lead", "problem")}
+        return {
+            **{k: getattr(record, k) for k in ("name", "path", "beats", "rhythms", "lead")},
+            **{k: value for k, value in extras.items() if value},
+            "dataset": name,
+            "beat_source": "annotations" if alone or holds_beats else config.beats.source,
+            "content": digest([digests[file] for file in record.files]),
+        }
+
+    entries = {record.name: describe(record) for record in records}
+    packs = {}
+    for pack in pack_records(records, config.records_per_job):
+        first = re.sub(r"[^A-Za-z0-9]", "_", pack[0].name)[:40]
+        packs[f"{first}_{digest([entries[record.name] for record in pack])}"] = pack
+    simulated = name == SIMULATED or (folder / layout.SIMULATED_MARK).is_file()
+    return Inventory(name, folder, simulated, records, entries, packs)
+
+
+def plan_fetch(config: Config, name: str) -> Job | None:
+    """The job that simulates or downloads a data set, or None if it is there."""
+    folder = config.folder(name)
+    present = folder.is_dir() and any(not f.name.startswith(".") for f in folder.iterdir())
+    mark = folder / layout.SIMULATED_MARK
+    if name in config.sources:
+        if not folder.is_dir():
+            raise PaflineError(f"{folder}: is no folder. Correct `sources` for {name}.")
+        return None
+    if name == SIMULATED:
+        settings = config.simulation.model_dump()
+        code = stamp_code("datasets.simulated")
+        key = digest(code, settings)
+        # A folder of that name without the mark is the user's, and is left alone.
+        if present and (not mark.is_file() or key in mark.read_text()):
+            return None
+    elif present:
+        return None
+    elif name in ADAPTERS:
+        settings, key, code = config.downloads.model_dump(), "", {}
+    else:
+        others = {f.name for f in folder.parent.glob("[!.]*") if f.is_dir()} - {name}
+        raise PaflineError(
+            f"{folder}: is empty or not there. Put the cohort in it, or give its folder under "
+            f"`sources`. {suggest(name, sorted({*ADAPTERS, SIMULATED, *others}))}"
+        )
+    outputs = {"done": layout.FETCHED.format(dataset=name)}
+    arguments = {"folder": str(folder), **settings}
+    return Job("fetch", {"dataset": name}, key, {}, outputs, arguments, code=code)

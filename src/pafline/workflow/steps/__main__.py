@@ -1,0 +1,85 @@
+"""Runs one job of the plan: `python -m pafline.workflow.steps JOB_FILE --threads N --log FILE`."""
+
+import argparse
+import gc
+import os
+import sys
+import traceback
+from contextlib import nullcontext, suppress
+from importlib import import_module
+from pathlib import Path
+
+from pafline.errors import PaflineError
+from pafline.io.faults import explain_os_error
+from pafline.io.locks import try_lock
+from pafline.studies.own import use_own_studies
+from pafline.workflow.code import guard_code
+from pafline.workflow.job import STATE, Job, load_job
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "POLARS_MAX_THREADS",
+    "ARROW_IO_THREADS",
+    "TF_NUM_INTRAOP_THREADS",
+)
+
+
+def prepare_environment(threads: int, gpus: int) -> None:
+    """Libraries read these when they are imported, so this comes before any of them."""
+    os.environ |= dict.fromkeys(THREAD_VARIABLES, str(threads))
+    os.environ |= {"TF_NUM_INTEROP_THREADS": "1", "MLFLOW_DISABLE_TELEMETRY": "true"}
+    if not gpus:
+        os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
+
+
+def run_job(job: Job, log: Path | None) -> None:
+    # A job whose Snakemake was killed may still be running, so the new one waits its turn.
+    with try_lock(STATE / "locks" / job.path.stem, wait=True) or nullcontext():
+        if log:
+            with log.open("w") as file:
+                os.dup2(file.fileno(), sys.stdout.fileno())
+                os.dup2(file.fileno(), sys.stderr.fileno())
+        use_own_studies(job.own_studies)
+        with guard_code(job):
+            # Modules live as long as the job, so collecting among them, now or at exit, is wasted.
+            gc.disable()
+            step = import_module(f"pafline.workflow.steps.{job.step}")
+            gc.freeze()
+            gc.enable()
+            step.run(job)
+            gc.freeze()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m pafline.workflow.steps")
+    parser.add_argument("job", type=Path)
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument(
+        "--log", type=Path, help="a file for all output but the reason of a failure"
+    )
+    arguments = parser.parse_args()
+    job = load_job(arguments.job)
+    # Training takes the number in its key, even where Snakemake has fewer cores to give.
+    threads = job.arguments.get("threads", arguments.threads)
+    prepare_environment(threads, job.arguments.get("gpus", 0))
+    with os.fdopen(os.dup(sys.stderr.fileno()), "w") as console:
+        try:
+            run_job(job, arguments.log)
+        except Exception as error:
+            plain = str(error) if isinstance(error, PaflineError) else explain_os_error(error)
+            message = f"\npafline: {plain}\n" if plain else traceback.format_exc()
+            print(message, file=console)
+            if arguments.log:
+                with suppress(OSError):
+                    print(message, file=sys.stderr, flush=True)
+            return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,61 @@
+"""Predictions to scores: one table for people, and one mapping and the curves for DVC."""
+
+import shutil
+from typing import Any
+
+import polars as pl
+
+from pafline.io.atomic import write_json, write_text
+from pafline.studies import load_study
+from pafline.studies.shared.stored import SCORES, Stored, open_stored
+from pafline.workflow import layout
+from pafline.workflow.job import Job
+
+
+def run(job: Job) -> None:
+    runs = [open_stored(path) for path in job.paths("runs")]
+    rows = [row for stored in runs for row in _score_run(stored, job.arguments["resamples"])]
+    scores = pl.DataFrame(rows, schema=SCORES).fill_nan(None).with_columns(pl.col(float).round(6))
+
+    metrics: dict[str, Any] = {}
+    for row in scores.drop_nulls("value").iter_rows(named=True):
+        branch = metrics
+        for level in ("study", "variant", "protocol", "dataset"):
+            branch = branch.setdefault(row[level], {})
+        branch[row["metric"]] = row["value"]
+
+    write_text(job.output("scores"), scores.write_csv())
+    write_json(job.output("metrics"), metrics)
+    write_text(job.output("curves"), _mean_curves(runs).write_csv(float_precision=5))
+    write_text(job.output("receipt"), f"{job.key}\n")
+    for study in {stored.facts["study"] for stored in runs}:
+        shutil.rmtree(layout.CHECKPOINTS / study, ignore_errors=True)
+
+
+def _score_run(stored: Stored, resamples: int) -> list[dict[str, Any]]:
+    study, predictions = load_study(stored.facts["study"]), stored.table("predictions")
+    rows = []
+    for variant in stored.facts["variants"]:
+        for score in study.score(predictions.filter(variant=variant), variant, resamples):
+            notes = ["simulated data" if stored.facts["simulated"] else "", score.estimate.note]
+            rows.append(
+                {
+                    "study": study.name,
+                    "variant": variant,
+                    "protocol": stored.facts["protocol"],
+                    **score._asdict(),
+                    **score.estimate._asdict(),
+                    "note": "; ".join(filter(None, notes)) or None,
+                }
+            )
+    return rows
+
+
+def _mean_curves(runs: list[Stored]) -> pl.DataFrame:
+    """The training loss by epoch, averaged over folds."""
+    frames = [pl.DataFrame(schema={"run": pl.String, "epoch": pl.Int64, "loss": pl.Float64})]
+    for stored in runs:
+        name = "/".join(stored.facts[part] for part in ("study", "task", "protocol"))
+        mean = stored.table("curves").group_by("epoch").agg(pl.col("loss").mean()).sort("epoch")
+        frames.append(mean.select(pl.lit(name).alias("run"), "epoch", "loss"))
+    return pl.concat(frames, how="vertical_relaxed")

@@ -1,0 +1,165 @@
+"""`pafline analyze` as a process: its imports, its workers, its words and its exit codes."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numba
+import pytest
+from folders import read_csv, read_folder
+from rhythms import simulate_beats, write_rr
+
+import pafline
+from pafline.analysis import compiling, progress
+from pafline.cli import main
+
+# The command on two cores, where the record `dies` ends its process and `hangs` says so and waits.
+SCRIPT = """
+import os, signal, sys, time
+from pafline import cli
+from pafline.analysis import outcome
+
+def open_input(path, real=outcome.open_input, **options):
+    if path.stem == "dies":
+        os._exit(1)
+    if path.stem == "hangs":
+        print(os.getpid(), flush=True)
+        time.sleep(600)
+    return real(path, **options)
+
+# A shell starts its background jobs deaf to Ctrl-C, and the tests may be one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+outcome.open_input, cli._count_cores = open_input, lambda: 2
+code = cli.main(sys.argv[1:])
+print("loaded:", *sys.modules)
+sys.exit(code)
+"""
+forking = pytest.mark.skipif(sys.platform != "linux", reason="the script's faults need a fork")
+
+
+def start(*words):
+    command = [sys.executable, "-c", SCRIPT, "analyze", *map(str, words)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    for number in range(12):
+        write_rr(tmp_path / f"in/a{number:02}.csv", simulate_beats((20, 90), 100 + 30 * number))
+    return tmp_path / "in"
+
+
+def test_importing_and_help_load_no_library():
+    script = (
+        "import sys, pafline.cli; pafline.cli._build_parser().format_help(); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "pafline.analysis"} & set(loaded)
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-report"]])
+def test_no_heavy_library_is_loaded(cohort_folder, inputs, tmp_path, flags):
+    ecg = min(cohort_folder.rglob("*.hea"))
+    process = start(ecg, inputs / "a11.csv", "--out", tmp_path / "out", *flags)
+    said, _, loaded = process.communicate()[0].partition("loaded:")
+    assert process.returncode == 0
+    assert "Analyzed 2 recordings" in said
+    assert (str(tmp_path / "out/report.html") in said) == (not flags)
+    heavy = {"tensorflow", "keras", "matplotlib", "scipy.signal", "pandas", "wfdb", "snakemake"}
+    assert not (heavy | {"sklearn", "polars"}) & set(loaded.split())
+
+
+def test_two_cores_write_what_one_writes(inputs, tmp_path):
+    pafline.analyze(inputs, tmp_path / "one")
+    process = start(inputs, "--out", tmp_path / "two")
+    assert "AF in 12 of them" in process.communicate()[0]
+    assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
+
+
+def test_a_spare_core_changes_nothing_in_a_long_ecg(real_data, tmp_path):
+    """Both processes read the same opened file."""
+    halves = [(real_data("afpdb") / f"p0{number}.dat").read_bytes() for number in range(1, 7)]
+    (tmp_path / "long.dat").write_bytes(b"".join(halves))
+    (tmp_path / "long.hea").write_text("long 2 128\n" + "long.dat 16 200\n" * 2)
+    process = start(tmp_path / "long.hea", "--out", tmp_path / "two", "--no-report")
+    tables = pafline.analyze(tmp_path / "long.hea", tmp_path / "one", report=False)
+    assert "(3 h)" in process.communicate()[0]
+    assert tables.risk["onset_risk"].count() > 100
+    assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
+
+
+@forking
+def test_a_worker_that_dies_costs_one_record(inputs, tmp_path):
+    files = sorted(inputs.iterdir())
+    files.insert(1, write_rr(inputs / "dies.csv", simulate_beats()))
+    process = start(*files, "--out", tmp_path / "out")
+    assert "dies.csv: the process" in process.communicate()[1]
+    assert process.returncode == 1
+    rows = read_csv(tmp_path / "out/summary.csv")
+    assert [row["record"] for row in rows if row["status"] != "ok"] == ["dies"]
+    assert len(rows) == 13
+
+
+@forking
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_stopping_leaves_the_earlier_results_whole(inputs, tmp_path, number):
+    pafline.analyze(inputs / "a00.csv", tmp_path / "out")
+    before = read_folder(tmp_path / "out")
+    write_rr(inputs / "hangs.csv", simulate_beats())
+    process = start(inputs, "--out", tmp_path / "out")
+    worker = int(process.stdout.readline())
+    process.send_signal(number)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert read_folder(tmp_path / "out") == before
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--out", "out", "--fs", "0"], "--fs"),
+        (["--out", "out", "--fs", "nan"], "--fs"),
+        (["--out", "out", "--fs=-250"], "--fs"),
+        (["--out", "in/a00.csv"], "is no folder"),
+        (["--out", "in/a00.csv/out"], "--out"),
+        (["--out", ""], "--out"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_work(inputs, monkeypatch, capsys, flags, cause):
+    monkeypatch.chdir(inputs.parent)
+    before = read_folder(inputs.parent)
+    assert main(["analyze", "in", *flags]) == 1
+    assert cause in capsys.readouterr().err
+    assert read_folder(inputs.parent) == before
+
+
+def test_progress_in_a_log_is_a_plain_line_now_and_then(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: second)
+    monkeypatch.setattr(progress, "time", clock)
+    second = 0
+    shown = progress.Progress(1, shown=True)
+    for second in range(40):
+        shown.update(0, second / 100)
+    assert capsys.readouterr().err == "Analyzing: 4%\nAnalyzing: 19%\nAnalyzing: 34%\n"
+
+
+def test_an_install_with_nowhere_to_write_gets_a_private_cache(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
+    compiling.provide_cache()
+    assert not os.environ["NUMBA_CACHE_DIR"]
+    monkeypatch.setattr(compiling, "_can_write", lambda _: False)
+    compiling.provide_cache()
+    assert Path(os.environ["NUMBA_CACHE_DIR"]).stat().st_mode & 0o777 == 0o700
+
+
+def test_compiling_is_announced_once_and_only_when_it_happens():
+    first, second, said = numba.njit(lambda: 1), numba.njit(lambda: 2), []
+    for _ in range(2):
+        with compiling.announce_compiling(said.append):
+            assert first() + second() == 3
+    assert said == [compiling.NOTICE]

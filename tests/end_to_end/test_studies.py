@@ -1,0 +1,199 @@
+"""Every study, from a simulated cohort to the report."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from ai_edge_litert.interpreter import Interpreter
+from projects import Project, jobs_in
+
+from pafline.detection.episodes import detect_af
+from pafline.detection.network import load_weights
+from pafline.detection.trace import trace_beats
+from pafline.hrv.names import FEATURES
+from pafline.io.inputs import open_input
+from pafline.io.wfdb.signals import read_recording
+from pafline.models.backend import keras
+from pafline.studies import PAPERS, STUDIES
+from pafline.studies.screen_cnn.heads import apply_head
+
+
+@pytest.fixture(scope="module")
+def every(tmp_path_factory):
+    project = Project.create(
+        tmp_path_factory.mktemp("every"),
+        budget="smoke",
+        simulation={"people": 6},
+        onset_hrv={"tasks": ["hrv_minmax", "nhrv_logistic", "nhrv_shuffled"]},
+        segment_cnn={"patience": 1, "folds": 3},
+        screen_cnn={"sweeps": [{"knn_k": 3}, {"maps": 32, "pooling": 128, "features": 32}]},
+    )
+    project.snakemake()
+    return project
+
+
+def predictions(project, run):
+    return pl.read_parquet(project / "results/runs" / run / "predictions.parquet")
+
+
+def test_the_tables_have_their_columns_and_find_the_simulated_beats(every):
+    manifest, rr, features = (every.table(name) for name in ("manifest", "rr", "features"))
+    assert manifest["status"].to_list() == ["ok"] * 30
+    assert rr.height == every.table("beats").height - 30
+    assert rr["kept"].equals(rr["dropped"].is_null())
+    means = rr.filter("kept").group_by("record").agg(pl.col("normalized_rr_ms").mean())
+    assert means["normalized_rr_ms"].to_list() == pytest.approx([800] * 30)
+    assert features.select(FEATURES).null_count().sum_horizontal().item() == 0
+    assert features.filter(normalization="nhrv")["mean_nn_ms"].to_list() == pytest.approx(
+        [800] * 30
+    )
+
+
+def test_every_study_is_scored_under_both_protocols_and_called_simulated(every):
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
+    assert scores.columns[:10] == [
+        "study",
+        "variant",
+        "protocol",
+        "dataset",
+        "metric",
+        "value",
+        "low",
+        "high",
+        "n",
+        "published",
+    ]
+    compared = set(scores.drop_nulls("published")["study", "protocol"].rows())
+    assert compared == {(study, protocol) for study in PAPERS for protocol in ("paper", "subject")}
+    assert set(scores.filter(protocol="subject")["study"]) == set(STUDIES)
+    assert scores["note"].str.starts_with("simulated").all()
+    assert scores.filter(pl.col("value").is_null())["note"].str.contains("undefined").all()
+    assert not scores["study", "variant", "protocol", "dataset", "metric"].is_duplicated().any()
+    sweep = scores.filter(variant="sweep_knn_k_3", metric="accuracy")
+    assert sweep["published"].to_list() == [0.89]
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        "screen_cnn/cnn",
+        "screen_spectrum/ann",
+        "segment_cnn/cnn",
+        "episodes_bilstm/two_stage_simulated",
+    ],
+)
+def test_only_the_paper_protocol_puts_a_person_on_both_sides(every, task):
+    def leaks(protocol):
+        rows = predictions(every, f"{task}/{protocol}")
+        sides = pl.col("part").is_in(["train", "validation"]).n_unique()
+        return rows.group_by("fold", "subject").agg(sides)["part"].max() > 1
+
+    assert (leaks("paper"), leaks("subject")) == (True, False)
+
+
+def test_mlflow_has_one_whole_run_for_each_variant_and_protocol(every):
+    from mlflow import MlflowClient
+
+    client = MlflowClient(f"sqlite:///{every / 'results/mlflow.db'}")
+    runs = client.search_runs([client.get_experiment_by_name("pafline").experiment_id])
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
+    by_name = {tuple(r.data.tags[t] for t in ("study", "variant", "protocol")): r for r in runs}
+    assert len(runs) == len(by_name)
+    assert set(by_name) == set(scores["study", "variant", "protocol"].rows())
+    run = by_name["segment_cnn", "cnn", "subject"]
+    expected = scores.filter(study="segment_cnn", protocol="subject", metric="auc")["value"].item()
+    assert run.data.metrics["auc"] == expected
+    assert run.data.params["fold1.weights"] == "272051"
+    assert run.data.tags["code_version"] != run.data.tags["data_version"]
+    assert len(client.get_metric_history(run.info.run_id, "curves/fold1/loss")) == 2
+    assert "models/fold1.keras" in [
+        a.path for a in client.list_artifacts(run.info.run_id, "models")
+    ]
+
+
+def test_saved_models_give_their_stored_predictions_from_raw_input(every):
+    def load(run, name):
+        return keras.saving.load_model(every / "results/runs" / run / "models" / f"{name}.keras")
+
+    run = "onset_hrv/hrv_minmax/subject"
+    rows = (
+        predictions(every, run)
+        .filter(fold="fold1")
+        .join(every.table("features").filter(normalization="hrv"), on="record")
+    )
+    np.testing.assert_allclose(
+        load(run, "fold1")(rows[list(FEATURES)].to_numpy())[:, 0], rows["probability"], atol=1e-4
+    )
+
+    run = "screen_cnn/cnn/paper"
+    rows = predictions(every, run).filter(record="paf01_far", segment=0)
+    stored = dict(rows["variant", "probability"].rows())
+    ecg = read_recording(every / "data/raw/simulated/paf01_far").leads_mv[:1, :38_400, None]
+    model = load(run, "model")
+    assert float(model(ecg)[0, 1]) == pytest.approx(stored["end_to_end"], abs=1e-4)
+    features = keras.Sequential(model.layers[:-1])(ecg).numpy()
+    head = np.load(every / "results/runs" / run / "models/model_linear_svm.npz")
+    assert apply_head(head, features)[0] == pytest.approx(stored["linear_svm"], abs=1e-3)
+
+
+def test_episodes_are_answered_in_the_challenges_format_and_exported(every):
+    run = every / "results/runs/episodes_bilstm/two_stage_simulated/subject"
+    answers = [json.loads(path.read_text()) for path in (run / "answers").glob("holter*.json")]
+    assert [list(answer) for answer in answers] == [["predict_endpoints"]] * 6
+    for stage in ("stage1", "stage2"):
+        model = keras.saving.load_model(run / f"models/fold1_{stage}.keras")
+        sample = np.random.default_rng(0).random((1, *model.input_shape[1:]), np.float32)
+        lite = Interpreter(model_content=(run / f"models/fold1_{stage}.tflite").read_bytes())
+        lite.allocate_tensors()
+        lite.set_tensor(lite.get_input_details()[0]["index"], sample)
+        lite.invoke()
+        np.testing.assert_allclose(
+            lite.get_tensor(lite.get_output_details()[0]["index"]),
+            model.predict(sample, verbose=0),
+            atol=1e-4,
+        )
+
+
+def test_a_trained_detector_loads_and_gives_its_stored_episodes(every):
+    run = "detect/cross_validation/subject"
+    row = predictions(every, run).filter(record="holter02", variant="detector").row(0, named=True)
+    weights = load_weights(every / "results/runs" / run / "models" / f"{row['fold']}.npz")
+    trace = trace_beats(open_input(every / "data/raw/simulated/holter02.hea"))
+    np.testing.assert_allclose(detect_af(trace, weights).episodes_s.ravel(), row["episodes_s"])
+    assert (row["episodes"], row["truth"]) == (2, 1)
+
+
+def test_a_second_run_has_nothing_to_do(every):
+    assert jobs_in(every.snakemake()) == {}
+    assert every.litter() == []
+
+
+@pytest.mark.parametrize("width", [1200, 400])
+def test_the_report_stands_alone_in_a_browser(every, browse, tmp_path, width):
+    (tmp_path / "alone.html").write_bytes((every / "results/report.html").read_bytes())
+    page, faults = browse(tmp_path / "alone.html", width)
+    assert faults == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.alt)")
+    for study in STUDIES:
+        page.click(f"nav a[href='#{study}']")
+        section = page.locator(f"#{study}")
+        assert abs(section.bounding_box()["y"]) < 60
+        # `screen` draws its ROC and reliability plots as panels of one picture.
+        assert section.locator("img").count() >= (1 if study == "screen" else 2)
+        assert "from simulated data" in section.inner_text()
+    assert page.inner_text("body").count("no medical device") == 1
+
+
+def test_the_report_shows_the_scores_and_the_settings_used(every, browse):
+    page, _ = browse(every / "results/report.html")
+    scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)
+    ours = scores.filter(variant="hrv_minmax", protocol="subject", metric="accuracy")[
+        "value"
+    ].item()
+    rows = page.locator("#onset_hrv table").first.locator("tbody tr").all_inner_texts()
+    assert "83.7" in rows[0]
+    assert f"{100 * ours:.1f}" in rows[2]
+    assert "chosen in 2 trials" in page.inner_text("#onset_hrv")
+    assert "trials 2 (full: 1000)" in page.inner_text("#onset_hrv")

@@ -1,0 +1,223 @@
+"""`assess_risk`: causality, the reasons for a null, and what the features measure."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pafline.datasets.simulator import Heart, simulate_record
+from pafline.errors import PaflineError
+from pafline.io.inputs import open_input
+from pafline.io.wfdb.annotations import read_annotations
+from pafline.recordings import BeatSeries, Signal
+from pafline.risk.assess import assess_risk
+from pafline.risk.events import EVENTS, count_events
+from pafline.risk.features import GROUPS
+from pafline.risk.history import read_history
+from pafline.risk.model import read_models, shipped_models, write_models
+from pafline.risk.sinus import describe_sinus
+
+FS = 128
+NO_AF = np.empty((0, 2))
+
+
+def simulate(duration_s, episodes=(), fs=FS, **heart):
+    return simulate_record(Heart(**heart), duration_s, fs, np.random.default_rng(1), episodes)
+
+
+def as_beats(times_s):
+    """A file of RR intervals ends with its last beat."""
+    return BeatSeries(times_s, float(times_s[-1]) if times_s.size else 0.0)
+
+
+def count(history):
+    stop = np.array([history.times_s.size])
+    sums = count_events(history.times_s, history.readable, history.unlikeness, stop)
+    return dict(zip(EVENTS, sums[0], strict=True))
+
+
+@pytest.fixture(scope="module")
+def eventful():
+    """40 minutes with ectopic beats, an episode, a dead first lead, and a stretch without any."""
+    record = simulate(2400, [(900, 1110)], atrial_ectopy=0.02, ventricular_ectopy=0.005)
+    record.leads_mv[0, 500 * FS : 700 * FS] = 0
+    record.leads_mv[:, 1500 * FS : 1690 * FS] = np.nan
+    times_s = record.beat_times_s
+    return record.leads_mv, times_s[(times_s < 1500) | (times_s > 1690)]
+
+
+@pytest.fixture(scope="module")
+def whole(eventful):
+    leads, times_s = eventful
+    return {
+        "ecg": assess_risk(Signal.from_array(leads, FS)),
+        "rr": assess_risk(BeatSeries(times_s, 2400.0)),
+    }
+
+
+def assert_same_rows(cut, whole):
+    rows = cut.times_s.size
+    np.testing.assert_array_equal(cut.risks, whole.risks[:rows])
+    assert cut.reasons == whole.reasons[:rows]
+    for group, shares in cut.drivers.items():
+        np.testing.assert_array_equal(shares, whole.drivers[group][:rows])
+
+
+def assert_ends_as_row(cut, whole, minute):
+    assert cut.onset_reason == whole.reasons[minute - 1]
+    assert cut.onset_risk == (None if cut.onset_reason else whole.risks[minute - 1])
+
+
+@given(st.integers(0, 2400))
+def test_cutting_beats_changes_no_earlier_row(eventful, whole, end_s):
+    times_s = eventful[1]
+    assert_same_rows(assess_risk(BeatSeries(times_s[times_s <= end_s], end_s)), whole["rr"])
+
+
+@pytest.mark.parametrize("minute", [4, 5, 15, 17, 19, 20, 24, 29, 31, 39])
+def test_an_rr_file_cut_at_a_minute_ends_with_that_minutes_risk(eventful, whole, minute):
+    cut = assess_risk(as_beats(eventful[1][eventful[1] <= 60 * minute]))
+    assert_ends_as_row(cut, whole["rr"], minute)
+
+
+@pytest.mark.parametrize("end_s", [240, 300, 540, 611.3, 900, 1020, 1140, 1620, 1740, 1860, 2399.5])
+def test_cutting_an_ecg_changes_no_earlier_row(eventful, whole, end_s):
+    cut = assess_risk(Signal.from_array(eventful[0][:, : round(end_s * FS)], FS))
+    assert_same_rows(cut, whole["ecg"])
+    if end_s % 60 == 0:
+        assert_ends_as_row(cut, whole["ecg"], end_s // 60)
+
+
+def test_cutting_a_real_ecg_changes_no_earlier_row(real_data):
+    signal = open_input(real_data("mitdb") / "202.hea")
+    whole = assess_risk(signal)
+    assert "in AF" in whole.reasons and np.isfinite(whole.risks).sum() > 10
+    for minute in (7, 19, 23):
+        cut = assess_risk(replace(signal, samples=minute * 60 * 360))
+        assert_same_rows(cut, whole)
+        assert_ends_as_row(cut, whole, minute)
+
+
+@pytest.mark.parametrize("kind", ["ecg", "rr"])
+def test_each_null_has_its_reason_and_the_drivers_add_up(whole, kind):
+    risk = whole[kind]
+    assert risk.times_s.tolist() == list(range(60, 2401, 60))
+    assert [reason is not None for reason in risk.reasons] == np.isnan(risk.risks).tolist()
+    reasons = dict(enumerate(risk.reasons, start=1))
+    assert all("5 minutes" in reasons[minute] for minute in (1, 2, 3, 4))
+    assert [reasons[minute] for minute in (16, 17, 18)] == ["in AF"] * 3
+    assert all("readable" in reasons[minute] for minute in (26, 27, 28))
+    assert all(reasons[minute] is None for minute in (*range(5, 16), *range(20, 26), 30, 40))
+    model = shipped_models("forecast")["rr" if kind == "rr" else "waveform"]
+    log_odds = np.log(risk.risks / (1 - risk.risks))
+    np.testing.assert_allclose(sum(risk.drivers.values()) + model.intercept, log_odds)
+    assert {*risk.drivers, *risk.paf_drivers} <= set(GROUPS)
+
+
+def test_five_minutes_are_enough_and_four_are_not():
+    record = simulate(300, mean_rr_s=1.2)
+    for recording in (Signal.from_array(record.leads_mv, FS), as_beats(record.beat_times_s[1:-1])):
+        risk = assess_risk(recording)
+        assert 0 < risk.paf_probability < 1 and 0 < risk.onset_risk < 1
+    risk = assess_risk(as_beats(record.beat_times_s[record.beat_times_s < 240]))
+    assert (risk.paf_probability, risk.onset_risk) == (None, None)
+    assert "5 minutes" in risk.paf_reason and "5 minutes" in risk.onset_reason
+
+
+@pytest.mark.parametrize(
+    "recording",
+    [
+        BeatSeries(np.empty(0), 600.0),
+        BeatSeries(np.array([1.0]), 1.0),
+        BeatSeries(np.arange(0, 900, 7.0), 900.0),
+        Signal.from_array(np.empty((2, 0)), FS),
+        Signal.from_array(np.ones(40), FS),
+        Signal.from_array(np.zeros((2, 400 * FS)), FS),
+        Signal.from_array(np.full(400 * FS, np.nan), FS),
+        Signal.from_array(np.random.default_rng(0).normal(size=400 * FS), FS),
+    ],
+)
+def test_a_recording_without_a_heartbeat_gets_reasons_and_no_numbers(recording):
+    risk = assess_risk(recording)
+    assert (risk.paf_probability, risk.onset_risk) == (None, None)
+    assert risk.paf_reason and risk.onset_reason and all(risk.reasons)
+    assert np.isnan(risk.risks).all()
+
+
+def test_screening_passes_over_af():
+    sinus = assess_risk(as_beats(simulate(1800).beat_times_s)).paf_probability
+    mixed = assess_risk(as_beats(simulate(1800, [(300, 340), (900, 1100)]).beat_times_s))
+    assert mixed.paf_probability == pytest.approx(sinus, abs=0.05)
+    in_af = assess_risk(as_beats(simulate(900, [(0, 900)]).beat_times_s))
+    assert in_af.paf_probability is None and "sinus" in in_af.paf_reason
+
+
+def test_early_atrial_beats_raise_both_answers_and_ventricular_ones_far_less():
+    calm, ventricular, atrial = (
+        assess_risk(Signal.from_array(simulate(900, **heart).leads_mv, FS))
+        for heart in ({}, {"ventricular_ectopy": 0.04}, {"atrial_ectopy": 0.04})
+    )
+    assert atrial.paf_probability > max(calm.paf_probability, ventricular.paf_probability) + 0.2
+    assert atrial.onset_risk > ventricular.onset_risk and atrial.onset_risk > 1.3 * calm.onset_risk
+
+
+@pytest.mark.parametrize("name", ["100", "119", "220", "233"])
+def test_early_beats_are_counted_and_told_apart_as_the_reference_does(real_data, name):
+    symbols = read_annotations(real_data("mitdb") / name, "atr").symbols
+    counts = count(read_history(open_input(real_data("mitdb") / f"{name}.hea")))
+    assert counts["atrial"] == pytest.approx((symbols == "A").sum(), rel=0.35, abs=20)
+    assert counts["ventricular"] == pytest.approx((symbols == "V").sum(), rel=0.2, abs=5)
+
+
+def test_a_missed_or_a_false_beat_is_no_early_beat():
+    times_s = simulate(600).beat_times_s
+    false_s = (times_s[20:-5:40] + times_s[21:-4:40]) / 2
+    faulty_s = np.sort(np.append(np.delete(times_s, np.s_[40::40]), false_s))
+    assert count(read_history(as_beats(faulty_s)))["early"] < 1
+
+
+def test_the_rounding_of_beat_times_moves_neither_answer_much(real_data):
+    times_s = read_history(open_input(real_data("mitdb") / "100.hea")).times_s
+    exact = assess_risk(as_beats(times_s))
+    for fs in (128, 250, 1000):
+        rounded = assess_risk(as_beats(np.round(times_s * fs) / fs))
+        assert rounded.paf_probability == pytest.approx(exact.paf_probability, abs=0.02)
+        assert rounded.onset_risk == pytest.approx(exact.onset_risk, rel=0.05)
+
+
+def test_the_p_wave_has_its_simulated_width_at_any_rate_and_gain():
+    def measure(width_s, fs, gain):
+        leads = gain * simulate(300, fs=fs, p_width_s=width_s).leads_mv
+        features = describe_sinus(read_history(Signal.from_array(leads, fs)), NO_AF)[2]
+        return np.exp(features["p_duration"][0]), features["p_size"][0]
+
+    narrow, wide = measure(0.02, 128, 1), measure(0.028, 128, 1)
+    # A Gaussian wave is visible for about two standard deviations to each side.
+    assert (narrow[0], wide[0]) == pytest.approx((4 * 20, 4 * 28), rel=0.15)
+    assert measure(0.02, 500, -2000) == pytest.approx(narrow, rel=0.06)
+
+
+def test_a_model_file_is_read_back_or_refused_with_its_name(tmp_path):
+    path = tmp_path / "screen.json"
+    write_models(path, shipped_models("screen"), {})
+    assert read_models(path) == shipped_models("screen")
+    text = path.read_text()
+    for spoilt in (text[:200], "[]", text.replace('"format_version": 1', '"format_version": 2')):
+        path.write_text(spoilt)
+        with pytest.raises(PaflineError, match=r"screen\.json"):
+            read_models(path)
+
+
+def test_assessing_imports_nothing_slow():
+    code = (
+        "import sys, numpy\n"
+        "from pafline.recordings import BeatSeries\n"
+        "from pafline.risk.assess import assess_risk\n"
+        "assert assess_risk(BeatSeries(numpy.arange(0, 400, 0.8), 400.0)).onset_risk\n"
+        "assert not {'tensorflow', 'sklearn', 'scipy.signal'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
