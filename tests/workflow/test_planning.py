@@ -1,3 +1,5 @@
+import importlib.metadata
+
 """Which jobs a change touches, read from the plan without running them."""
 
 import hashlib
@@ -11,8 +13,9 @@ from hypothesis import strategies as st
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
 from pafline.workflow import digests
+from pafline.workflow.code import list_versions
 from pafline.workflow.config import Config
-from pafline.workflow.plan import hashing, inventory_memo
+from pafline.workflow.plan import hashing, inventory_memo, studies
 from pafline.workflow.plan.inventory import plan_fetch, take_inventory
 from pafline.workflow.plan.packing import pack_records
 from pafline.workflow.plan.results import plan_jobs
@@ -231,3 +234,16 @@ def test_packs_grow_with_the_cohort_up_to_64_days(days, fewest, most):
 def test_ten_thousand_short_records_make_a_few_jobs():
     records = [Record(f"r{n}", "", "", duration_s=30) for n in range(10_000)]
     assert len(pack_records(records, "auto")) == 8
+
+
+@pytest.mark.parametrize("change", [{"threads": 2}, {"gpus": 1}, "tensorflow"])
+def test_what_changes_the_weights_is_in_the_key_of_training_alone(raw, monkeypatch, change):
+    before = {job.path for job in plan(studies=["onset_hrv"])}
+    if change == "tensorflow":
+        assert list_versions(None)["tensorflow"] == importlib.metadata.version("tensorflow")
+        monkeypatch.setattr(studies, "list_versions", lambda _: {"tensorflow": "99"})
+        change = {}
+    after = plan(studies=["onset_hrv"], training=change)
+    changed = {job.step for job in after if job.path not in before}
+    assert "train" in changed
+    assert not changed & {"beats", "rr", "features", "cohort"}

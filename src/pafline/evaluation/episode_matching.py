@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import FloatArray
-from pafline.ecg.spans import complement, covered, intersect, lie_in
+from pafline.arrays import BoolArray, FloatArray
+from pafline.ecg.spans import complement, covered, intersect, lie_in, unite
 
 SHORTEST_EPISODE_S = 30.0
 
@@ -56,6 +56,48 @@ def compare_episodes(
     true, own = (np.diff(intersect(s, scored_s)).sum() / whole_s for s in (reference_s, answer_s))
     counts = (len(episodes_s), len(found_s), len(claims_s), confirmed)
     return Agreement(tp, fp, fn, tn, *counts, errors_s.tolist(), float(true), float(own))
+
+
+class EpisodeMatch(NamedTuple):
+    """The countable episodes of each side, and for each whether it has its match."""
+
+    reference_s: FloatArray
+    detected_s: FloatArray
+    found: BoolArray
+    confirmed: BoolArray
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """Matched, false and missed episodes."""
+        matched = int(self.found.sum())
+        return matched, len(self.detected_s) - matched, len(self.reference_s) - matched
+
+
+def join_episodes(af_s: FloatArray) -> FloatArray:
+    """The episodes that count: AF under 30 s apart is joined, and what then lasts 30 s is kept."""
+    between_s = complement(unite(af_s))
+    joined_s = complement(between_s[np.diff(between_s)[:, 0].round(6) >= SHORTEST_EPISODE_S])
+    return joined_s[np.diff(joined_s)[:, 0].round(6) >= SHORTEST_EPISODE_S]
+
+
+def match_episodes(
+    reference_s: FloatArray, detected_s: FloatArray, unscored_s: FloatArray | None = None
+) -> EpisodeMatch:
+    """Pair episodes one to one: two match if they share over half of their joint time.
+
+    `unscored_s`, such as flutter and time without a reference, is first cut from both sides.
+    """
+    scored_s = complement(np.empty((0, 2)) if unscored_s is None else unite(unscored_s))
+    true_s, own_s = (join_episodes(intersect(s, scored_s)) for s in (reference_s, detected_s))
+    # An episode's match covers over half of it, and so covers its middle.
+    partner = np.searchsorted(own_s[:, 0], true_s.mean(axis=1), side="right") - 1
+    found, confirmed = partner >= 0, np.zeros(len(own_s), bool)
+    pairs_s = np.stack([true_s[found], own_s[partner[found]]])
+    shared_s = pairs_s[..., 1].min(axis=0) - pairs_s[..., 0].max(axis=0)
+    joint_s = pairs_s[..., 1].max(axis=0) - pairs_s[..., 0].min(axis=0)
+    found[found.copy()] = shared_s > joint_s / 2
+    confirmed[partner[found]] = True
+    return EpisodeMatch(true_s, own_s, found, confirmed)
 
 
 def _overlap(spans_s: FloatArray, others_s: FloatArray) -> FloatArray:
