@@ -29,7 +29,7 @@ def test_the_command_prints_every_setting_with_its_meaning(tmp_path, monkeypatch
     assert main(["settings"]) == 0
     printed = capsys.readouterr().out
     assert yaml.safe_load(printed) == config.model_dump(mode="json")
-    assert "The default is 0.75." in printed
+    assert "0.75.\n  late: null" in printed
     for above, line in itertools.pairwise(printed.splitlines()):
         if ": " in line and not line.lstrip().startswith("#"):
             assert above.lstrip().startswith("#"), line

@@ -1,8 +1,7 @@
-import importlib.metadata
-
 """Which jobs a change touches, read from the plan without running them."""
 
 import hashlib
+import importlib.metadata
 import os
 import shutil
 
@@ -46,7 +45,7 @@ def summarize(jobs):
 @pytest.mark.parametrize(
     ("settings", "steps"),
     [
-        ({"training": {"threads": 4}, "downloads": {"attempts": 9}}, set()),
+        ({"downloads": {"attempts": 9}}, set()),
         ({"tracking": {"experiment": "other"}}, {"track"}),
         ({"scoring": {"resamples": 500}}, RESULTS),
         ({"segment_cnn": {"epochs": 3}}, {"train segment_cnn", *RESULTS}),

@@ -11,7 +11,7 @@ from pafline.ecg.qrs.draft import Draft
 from pafline.ecg.qrs.levels import block_length
 from pafline.jit import njit
 
-WEIGHTS = Path(__file__).parents[1] / "shipped" / "beats.npz"
+WEIGHTS = Path(__file__).parents[2] / "shipped" / "beats.npz"
 FORMAT_VERSION = 1
 
 # Every block is stretched to one length, so the network sees about 120 Hz and answers at 30 Hz.
