@@ -60,7 +60,7 @@ def test_every_function_and_class_is_at_its_old_path_and_takes_its_old_arguments
             kept = [n for n in old if n in ordered]
             if not set(required) <= set(old) <= set(now) or ordered[: len(kept)] != kept:
                 faults.append(f"{module}.{name}: took {old}, and takes {list(now)}")
-    assert not faults
+    assert not faults, "\n".join(faults)
 
 
 def test_every_module_imports_at_its_old_path_as_the_one_that_it_is_now(offer):
