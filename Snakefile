@@ -1,4 +1,4 @@
-# From recordings to the report: snakemake --cores N [tables|train]. Settings are in config.yaml.
+# From recordings to the report: snakemake --cores N [tables|findings|train]. Settings are in config.yaml.
 
 from pafline.workflow import layout
 from pafline.workflow.bridge import Jobs
@@ -12,6 +12,7 @@ wildcard_constraints:
     dataset="[^/]+",
     part=r"\w+-[0-9a-f]+",
     key="[0-9a-f]+",
+    table=r"\w+",
     study=r"\w+",
     task=r"\w+",
     protocol="paper|subject",
@@ -20,16 +21,17 @@ wildcard_constraints:
 include: "rules/targets.smk"
 include: "rules/raw.smk"
 include: "rules/tables.smk"
+include: "rules/findings.smk"
 include: "rules/train.smk"
 include: "rules/results.smk"
 
 
 rule all:
-    """Everything: tables, models, scores, MLflow runs and the report."""
+    """Everything: tables, findings, models, scores, MLflow runs and the report."""
     default_target: True
     input:
         jobs.prepared,
-        jobs.outputs(*TABLES, *TRAINING, "track", "report"),
+        jobs.outputs(*TABLES, *FINDINGS, *TRAINING, "track", "report"),
     localrule: True
 
 

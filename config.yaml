@@ -6,6 +6,8 @@
 datasets: [simulated]
 # Data sets that live elsewhere, such as {clinic: ../holter}. pafline only reads them.
 sources: {}
+# A folder of your own model files, to use for the findings. null: the shipped models.
+models: null
 
 # The studies to run, such as [forecast]. []: none. null: every study that the data can feed.
 studies: null

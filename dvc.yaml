@@ -27,25 +27,52 @@ stages:
     outs:
       - data/raw/simulated: { persist: true }
 
+  # Reviewers write these files. As an output, they go into DVC's cache and to its remote.
+  reviews:
+    cmd: mkdir -p data/reviews
+    outs:
+      - data/reviews: { persist: true }
+
   tables:
     cmd: ${run} tables
     deps:
       - data/raw
       - data/sources
+      - data/reviews
       - src/pafline # in a checkout
     params:
       - config.yaml:
     outs:
       - data/tables/manifest: { persist: true }
       - data/tables/records: { persist: true }
+      - data/tables/traces: { persist: true }
+      - data/tables/rhythm: { persist: true }
       - data/tables/beats: { persist: true }
       - data/tables/rr: { persist: true }
       - data/tables/features: { persist: true }
 
+  findings:
+    cmd: ${run} findings
+    deps:
+      - data/raw
+      - data/sources
+      - data/tables/manifest
+      - data/tables/rhythm
+      - data/reviews
+      - src/pafline # in a checkout
+    params:
+      - config.yaml:
+    outs:
+      - data/tables/findings: { persist: true }
+      - results/findings: { persist: true }
+
   train:
     cmd: ${run} train && mkdir -p results/runs data/tables/segments
     deps:
+      - data/raw
+      - data/sources
       - data/tables/manifest
+      - data/tables/rhythm
       - data/tables/rr
       - data/tables/features
       - studies
@@ -57,6 +84,8 @@ stages:
       - results/runs: { persist: true }
       - results/scores.csv: { persist: true }
       - results/.scores.key: { persist: true }
+      - results/models: { persist: true }
+      - results/.models.key: { persist: true }
     metrics:
       - results/metrics.json: { persist: true }
     plots:

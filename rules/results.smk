@@ -20,6 +20,25 @@ rule score:
         STEP
 
 
+rule publish_models:
+    """Put each study's final model into results/models/, with its card."""
+    input:
+        jobs.inputs("models"),
+    output:
+        **layout.PUBLISHED,
+    log:
+        "logs/models.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("models", 1000),
+        runtime=jobs.scaled("models", 10),
+    params:
+        command=jobs.command("models"),
+    shell:
+        STEP
+
+
 rule track:
     """Log one MLflow run for each variant and protocol."""
     input:

@@ -3,10 +3,11 @@
 
 
 rule beats:
-    """Find the beats of a pack of records."""
+    """Read a pack of records, once, for their beats and all that the waveform says."""
     input:
         jobs.inputs("beats"),
     output:
+        layout.table("traces"),
         layout.table("beats"),
         layout.table("records"),
     log:
@@ -17,10 +18,32 @@ rule beats:
         "../envs/records.yaml"
     threads: 1
     resources:
-        mem_mb=jobs.scaled("beats", 800, longest_hours=100),
+        mem_mb=jobs.scaled("beats", 1000, longest_hours=4, held_mb=1),
         runtime=jobs.scaled("beats", 5, hours=0.01, records=0.001),
     params:
         command=jobs.command("beats", "records"),
+    shell:
+        STEP
+
+
+rule rhythm:
+    """Tell the beats' types and the rhythm, and apply a reviewer's corrections."""
+    input:
+        jobs.inputs("rhythm"),
+    output:
+        layout.table("rhythm"),
+    log:
+        "logs/rhythm/{dataset}/{part}.log",
+    group:
+        "records"
+    conda:
+        "../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=jobs.scaled("rhythm", 600, longest_hours=4),
+        runtime=jobs.scaled("rhythm", 5, hours=0.003, records=0.001),
+    params:
+        command=jobs.command("rhythm", "records"),
     shell:
         STEP
 
@@ -83,8 +106,8 @@ rule segments:
         "../envs/records.yaml"
     threads: 1
     resources:
-        mem_mb=jobs.scaled("segments", 1000, longest_hours=150),
-        runtime=jobs.scaled("segments", 5, hours=0.03, records=0.01),
+        mem_mb=jobs.scaled("segments", 1000, longest_hours=4, whole_mb=1),
+        runtime=jobs.scaled("segments", 5, hours=0.01, records=0.01),
     params:
         command=jobs.command("segments", "records"),
     shell:

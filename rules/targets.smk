@@ -1,4 +1,5 @@
-TRAINING = ("segments", "cohort", "train", "score")
+FINDINGS = ("findings", "gather")
+TRAINING = ("segments", "cohort", "train", "score", "models")
 
 
 rule raw:
@@ -13,6 +14,14 @@ rule tables:
     input:
         jobs.prepared,
         jobs.outputs(*TABLES),
+    localrule: True
+
+
+rule findings:
+    """Episodes, burden and risks of every record, in results/findings/<dataset>/."""
+    input:
+        jobs.prepared,
+        jobs.outputs(*FINDINGS),
     localrule: True
 
 

@@ -10,8 +10,8 @@ rule cohort:
         "../envs/records.yaml"
     threads: 1
     resources:
-        mem_mb=jobs.scaled("cohort", 1000, hours=1, longest_hours=100),
-        runtime=jobs.scaled("cohort", 10, hours=0.01),
+        mem_mb=jobs.scaled("cohort", 0, memory_mb=1, whole_mb=1),
+        runtime=jobs.scaled("cohort", 10, hours=0.002),
     params:
         command=jobs.command("cohort", "records"),
     shell:
@@ -30,7 +30,7 @@ rule train_model:
         "../envs/training.yaml"
     threads: jobs.config.training.threads
     resources:
-        mem_mb=jobs.scaled("train", 3000, hours=2),
+        mem_mb=jobs.scaled("train", 0, memory_mb=1),
         runtime=jobs.scaled("train", 15, minutes=3),
         gpu=jobs.config.training.gpus,
     params:

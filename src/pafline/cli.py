@@ -39,7 +39,7 @@ def _build_parser() -> argparse.ArgumentParser:
 
     analyze = commands.add_parser(
         "analyze",
-        help="find AF in recordings, with the shipped models",
+        help="find AF in recordings, with the shipped models or your own",
         description="Find AF episodes, the burden and the risks in recordings, and write tables "
         "and a report. It is research software and no medical device.",
     )
@@ -48,7 +48,7 @@ def _build_parser() -> argparse.ArgumentParser:
         metavar="INPUT",
         nargs="+",
         type=Path,
-        help="a WFDB, EDF or text file, or a folder",
+        help="a recording, or a folder of them",
     )
     analyze.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
     analyze.add_argument(
@@ -57,6 +57,23 @@ def _build_parser() -> argparse.ArgumentParser:
     analyze.add_argument("--lead", metavar="NAME", help="use only this lead")
     analyze.add_argument(
         "--annotator", metavar="EXT", help="take the beats from WFDB annotations, such as atr"
+    )
+    analyze.add_argument(
+        "--kind",
+        choices=("ecg", "intervals", "beats"),
+        help="what a file's numbers are, if it does not say: voltages, RR intervals or beat times",
+    )
+    analyze.add_argument(
+        "--models",
+        metavar="DIR",
+        type=Path,
+        help="use the model files in DIR, and the shipped ones for the rest",
+    )
+    analyze.add_argument(
+        "--reference",
+        metavar="FILE",
+        type=Path,
+        help="validate against this table of record, start_s and end_s",
     )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
@@ -88,7 +105,10 @@ def _analyze(arguments: argparse.Namespace) -> int:
     from pafline.analysis.command import run_command
     from pafline.analysis.request import Options
 
-    options = Options(arguments.fs, arguments.lead, arguments.annotator, not arguments.no_report)
+    flags = ("fs", "lead", "annotator", "kind", "models", "reference")
+    options = Options(
+        **{flag: getattr(arguments, flag) for flag in flags}, report=not arguments.no_report
+    )
     return run_command(arguments.inputs, arguments.out, options, _count_cores())
 
 

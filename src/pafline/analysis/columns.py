@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.arrays import AnyArray
+from pafline.evaluation.validation import BURDENS, COUNTS
 from pafline.hrv.names import FEATURES
 
 # One record's part of a table, without the column `record`. NaN and None are null.
@@ -31,10 +32,36 @@ _COLUMNS = {
         "unreadable_s": _FLOAT,
         "file_stem": _TEXT,
         "notes": _TEXT,
+        "start_time": _TEXT,
+        "longest_episode_s": _FLOAT,
+        "has_af": _FLAG,
+        "doubt": _FLOAT,
+        "model_af_burden": _FLOAT,
+        "reviewed_s": _FLOAT,
+        "models": _TEXT,
     },
-    "episodes.csv": _SPAN | {"short": _FLAG},
+    "episodes.csv": _SPAN | {"short": _FLAG, "source": _TEXT, "confidence": _FLOAT},
+    "events.csv": {"kind": _TEXT} | _SPAN,
     "unreadable.csv": _SPAN,
-    "beats.parquet": {"time_s": _FLOAT, "af_probability": _FLOAT, "is_af": _FLAG},
+    "model_rhythm.csv": {"rhythm": _TEXT} | _SPAN | {"confidence": _FLOAT},
+    "hours.csv": {"hour": _COUNT, "readable_s": _FLOAT, "af_s": _FLOAT, "af_burden": _FLOAT},
+    "agreement.csv": {
+        "scored": _TEXT,
+        "reference": _TEXT,
+        **{
+            name: _FLOAT if name.endswith("_s") else _COUNT
+            for names in COUNTS.values()
+            for name in names
+        },
+        **dict.fromkeys(BURDENS, _FLOAT),
+    },
+    "disagreements.csv": {"kind": _TEXT} | _SPAN,
+    "beats.parquet": {
+        "time_s": _FLOAT,
+        "af_probability": _FLOAT,
+        "is_af": _FLAG,
+        "beat_type": _TEXT,
+    },
     "risk.parquet": {"time_s": _FLOAT, "onset_risk": _FLOAT, "onset_risk_reason": _TEXT},
     "hrv.parquet": {
         "start_s": _FLOAT,
@@ -61,7 +88,9 @@ def to_arrow(schema: pa.Schema, parts: Sequence[tuple[str, Columns]]) -> pa.Tabl
     arrays = [_to_text([record for record, _ in parts], counts)]
     for field in list(schema)[1:]:
         pieces = [columns[field.name] for _, columns in parts]
-        if field.type == _TEXT:
+        if field.name == "beat_type":
+            arrays.append(_to_letters(np.concatenate(pieces)))
+        elif field.type == _TEXT:
             arrays.append(_to_text([text for piece in pieces for text in piece]))
         else:
             numbers = [np.asarray(piece, dtype=float) for piece in pieces]
@@ -87,6 +116,13 @@ def _to_text(texts: Sequence[str | None], repeats: Sequence[int] | None = None) 
     content = b"".join(text * count for text, count in zip(encoded, repeats, strict=True))
     buffers = [_pack(known), pa.py_buffer(offsets), pa.py_buffer(content)]
     return pa.Array.from_buffers(_TEXT, sizes.size, buffers)
+
+
+def _to_letters(letters: AnyArray) -> pa.Array:
+    """One letter a row, without a Python string for each of a day's beats."""
+    offsets = pa.py_buffer(np.arange(letters.size + 1, dtype=np.int32))
+    content = pa.py_buffer(letters.astype("S1").tobytes())
+    return pa.Array.from_buffers(_TEXT, letters.size, [None, offsets, content])
 
 
 def _pack(bits: AnyArray) -> pa.Buffer:

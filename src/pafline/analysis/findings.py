@@ -1,21 +1,30 @@
-"""What the shipped models find in one recording."""
+"""The engine's last stage: from a scan and its rhythm to all that is found in one recording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pafline.analysis.aside import begin_risk
+from pafline.analysis.clock import Start
+from pafline.analysis.models import Models, load_models
+from pafline.analysis.scanning import Scan, scan_recording
 from pafline.analysis.variability import Variability, measure_variability
 from pafline.arrays import BoolArray, FloatArray
-from pafline.detection.episodes import FEWEST_BEATS, SHORT_S, detect_af
-from pafline.detection.trace import trace_beats
+from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
+from pafline.detection.rhythm import Rhythm, read_rhythm
+from pafline.ecg.spans import lie_in
+from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.assess import Risk
+from pafline.risk.assess import Risk, assess_risk
+
+_STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
+_LONGEST_BEAT_S = 3.0
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The episodes, the burden and all that follows are after a reviewer's corrections."""
+
     recording: Signal | BeatSeries
     times_s: FloatArray
     af_probability: FloatArray
@@ -25,10 +34,17 @@ class Findings:
     burden: float | None
     risk: Risk
     variability: Variability
+    rhythm: Rhythm
+    events: dict[str, FloatArray]  # stretches, by their kind
+    models: Models
 
     @property
     def duration_s(self) -> float:
         return self.recording.duration_s
+
+    @property
+    def start_time(self) -> Start:
+        return getattr(self.recording, "start_time", None)
 
     @property
     def is_short(self) -> BoolArray:
@@ -36,10 +52,27 @@ class Findings:
         return measure_spans(self.episodes_s) < SHORT_S
 
     @property
+    def has_af(self) -> bool:
+        """Whether an episode lasts 30 s, or the recording is a strip that is mostly AF."""
+        is_strip = self.duration_s <= _STRIP_S + 1
+        return not self.is_short.all() or (is_strip and (self.burden or 0) > 0.5)
+
+    @property
+    def doubt(self) -> float:
+        """The share of the readable time that is unreviewed and, by the model's odds, wrong."""
+        beats_s = np.diff(self.times_s, prepend=self.times_s[:1]).clip(max=_LONGEST_BEAT_S)
+        wrong = np.nan_to_num(np.where(self.is_af, 1 - self.af_probability, self.af_probability))
+        wrong[lie_in(self.rhythm.checked_s, self.times_s)] = 0
+        readable_s = self.duration_s - measure_spans(self.unreadable_s).sum()
+        return min(float(np.sum(wrong * beats_s) / max(readable_s, 1e-3)), 1.0)
+
+    @property
     def problem(self) -> str | None:
         """Why the recording gives no answer, if it does not."""
         if self.burden is not None:
             return None
+        if self.rhythm.model_burden is not None:
+            return "unreadable throughout, as the reviewer has marked it."
         if not self.times_s.size:
             return (
                 "no heartbeat was found: it is flat, noise or no ECG. Check the lead (--lead) and "
@@ -50,39 +83,32 @@ class Findings:
         return "unreadable or too short: it has too few clear beats to judge the rhythm by."
 
 
+def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: Models) -> Findings:
+    trace = scan.trace
+    left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
+    return Findings(
+        scan.recording,
+        trace.times_s,
+        rhythm.probability,
+        rhythm.is_af,
+        rhythm.af_s,
+        rhythm.unreadable_s,
+        rhythm.burden,
+        assess_risk(scan.recording, screen=models.screen, forecast=models.forecast),
+        measure_variability(trace.times_s, left_out_s, trace.duration_s),
+        rhythm,
+        {"atrial_tachycardia": rhythm.tachycardia_s},
+        models,
+    )
+
+
 def find_in(
     recording: Signal | BeatSeries, progress: Callable[[float], None], spare_core: bool
 ) -> Findings:
-    """Run every model. `progress` gets the fraction of the work that is done."""
-    span_s = max(recording.duration_s, 1.0)
-    with begin_risk(recording, spare_core) as finish_risk:
-        trace = trace_beats(recording, lambda done_s: progress(0.4 * done_s / span_s))
-        detection = detect_af(trace)
-        times_s, unreadable_s = trace.times_s, _round(trace.unreadable_s)
-        if detection.burden is None and recording.duration_s > 0:
-            unreadable_s = _round(np.array([0, recording.duration_s]))
-        del trace  # The beats' shapes take more memory than all else, and are not needed again.
-        episodes_s = _round(detection.episodes_s)
-        left_out_s = np.vstack([episodes_s, unreadable_s])
-        variability = measure_variability(times_s, left_out_s, recording.duration_s)
-        risk = finish_risk(lambda done_s: progress(0.4 + 0.58 * done_s / span_s))
-    return Findings(
-        recording,
-        times_s,
-        detection.probability,
-        detection.is_af,
-        episodes_s,
-        unreadable_s,
-        detection.burden,
-        risk,
-        variability,
-    )
+    """All stages, with the shipped models. `progress` gets the fraction that is done."""
+    scan = scan_recording(recording, progress)
+    return conclude(scan, read_rhythm(scan.trace), (), load_models({}))
 
 
 def measure_spans(spans_s: FloatArray) -> FloatArray:
     return (spans_s[:, 1] - spans_s[:, 0]).round(3)
-
-
-def _round(spans_s: FloatArray) -> FloatArray:
-    """To the millisecond, so that the tables, the report and the mark `short` all agree."""
-    return np.asarray(spans_s, dtype=float).reshape(-1, 2).round(3)

@@ -14,7 +14,7 @@ from pathlib import Path
 from pafline.errors import PaflineError
 from pafline.io.atomic import write_json
 
-PAGES, ANNOTATIONS = "records", "annotations"
+PAGES, ANNOTATIONS, REVIEWS = "records", "annotations", "reviews"
 _LEDGER, _STAGE = ".pafline-results", ".pafline-partial"
 
 
@@ -41,7 +41,7 @@ class ResultFolder:
         if not self._ledger:
             return False
         name = os.path.relpath(os.path.realpath(path), self._resolved)
-        return name in (PAGES, ANNOTATIONS) or self._is_ours(name)
+        return name in (PAGES, ANNOTATIONS, REVIEWS) or self._is_ours(name)
 
     def check_free(self, names: Iterable[str]) -> None:
         """Refuse if a file of the user's has one of these names."""

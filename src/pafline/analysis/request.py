@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from pafline.analysis.names import choose_file_stems, make_printable
-from pafline.errors import PaflineError
-from pafline.io.inputs import find_inputs
-from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ
+from pafline.analysis.people import People
+from pafline.errors import PaflineError, RecordError
+from pafline.io.inputs import find_inputs, open_input
+from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
 from pafline.recordings import BeatSeries, Signal
 
 Source: TypeAlias = str | os.PathLike[str] | Signal | BeatSeries
@@ -23,6 +26,9 @@ class Options:
     lead: str | None = None
     annotator: str | None = None
     report: bool = True
+    kind: str | None = None
+    models: Path | None = None
+    reference: Path | None = None
 
     def __post_init__(self) -> None:
         if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
@@ -40,6 +46,49 @@ class Item:
     file_stem: str  # of its page and its annotations
     source: Path | Signal | BeatSeries
     problem: str | None = None  # why it cannot be used, if that is known without opening it
+    # Keywords of `open_input` for this recording alone, which outrank the flags.
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Survey:
+    items: list[Item]
+    people: People
+    skipped: list[tuple[str, str]]  # the files that are no recordings, and why
+
+
+def survey_inputs(sources: Sources, options: Options, is_result: Callable[[Path], bool]) -> Survey:
+    return Survey(list_items(sources, options.annotator, is_result), People(), [])
+
+
+def choose_options(item: Item, options: Options) -> dict[str, Any]:
+    """The keywords with which `open_input` opens this item."""
+    flags = {name: getattr(options, name) for name in ("fs", "lead", "annotator", "kind")}
+    return {name: value for name, value in {**flags, **item.options}.items() if value is not None}
+
+
+def read_item_reference(item: Item, options: Options, duration_s: float) -> Any:
+    return None
+
+
+def open_item(item: Item, options: Options) -> Signal | BeatSeries:
+    if item.problem:
+        raise RecordError(item.problem)
+    if isinstance(item.source, Path):
+        return open_input(item.source, **choose_options(item, options))
+    if isinstance(item.source, Signal):
+        check_rate(item.record, item.source.fs)
+    check_duration(item.record, item.source.duration_s)
+    if isinstance(item.source, BeatSeries):
+        times_s = np.asarray(item.source.times_s, dtype=float)
+        bounded_s = np.hstack([0, times_s.ravel(), item.source.duration_s])
+        ordered = np.isfinite(bounded_s).all() and (np.diff(bounded_s) >= 0).all()
+        if times_s.ndim != 1 or not ordered or not np.diff(times_s).all():
+            raise RecordError("times_s must increase, from 0 to duration_s. Sort the beats.")
+        return replace(item.source, times_s=times_s, duration_s=float(item.source.duration_s))
+    if len(item.source.names) > item.source.samples > 0:
+        raise RecordError("has more leads than samples. Pass the array as (lead, sample).")
+    return item.source
 
 
 def list_items(

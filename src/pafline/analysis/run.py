@@ -7,18 +7,30 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
+import pyarrow as pa
+
+from pafline.analysis.collection import (
+    COHORT_FILES,
+    REPORT,
+    Collection,
+    name_annotations,
+    name_page,
+    write_record,
+)
 from pafline.analysis.columns import SCHEMAS
 from pafline.analysis.compiling import announce_compiling
-from pafline.analysis.folder import ANNOTATIONS, PAGES, open_folder
-from pafline.analysis.outcome import Outcome, examine
+from pafline.analysis.folder import REVIEWS, open_folder
+from pafline.analysis.model_files import find_model_files
+from pafline.analysis.models import load_models
+from pafline.analysis.outcome import examine
 from pafline.analysis.pages.overview import Overview
 from pafline.analysis.progress import Progress
-from pafline.analysis.request import Item, Options, Sources, list_items
+from pafline.analysis.request import Item, Options, Sources, survey_inputs
+from pafline.analysis.review_files import match_reviews
 from pafline.analysis.workers import work_through
 from pafline.analysis.writers import Sink, open_tables
-from pafline.io.wfdb.episodes import write_episodes
 
-REPORT = "report.html"
+__all__ = ["REPORT", "run_analysis"]
 
 
 def run_analysis(
@@ -31,75 +43,49 @@ def run_analysis(
     sinks: Mapping[str, Sink] | None = None,
 ) -> Overview:
     """`sinks` get the rows of the tables, by file name. `talk` shows progress and failures."""
+    models = load_models(find_model_files(options.models) if options.models else {})
+    sinks = sinks or {}
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out))
-        items = list_items(
-            sources, options.annotator, folder.is_result if folder else lambda _: False
-        )
+        survey = survey_inputs(sources, options, folder.is_result if folder else lambda _: False)
+        items, stage = survey.items, folder.stage if folder else None
+        reviews = folder.path / REVIEWS if folder else None
         if folder:
             folder.check_free(_name_files(items, options))
-        stage = folder.stage if folder else None
-        overview, progress = Overview(), Progress(len(items), talk)
+        progress = Progress(len(items), talk)
         stack.callback(progress.clear)
         stack.enter_context(announce_compiling(progress.say))
-        work = partial(examine, options=options, in_cohort=len(items) > 1)
+        in_cohort = len(items) > 1
+        work = partial(
+            examine, options=options, in_cohort=in_cohort, models=models, reviews=reviews
+        )
         outcomes = stack.enter_context(closing(work_through(items, work, cores, progress)))
-        with open_tables(stage, sinks or {}) as tables:
+        with open_tables(stage, sinks) as tables:
+            found = Collection(tables, options, folder.path if folder else Path())
             for item, outcome in zip(items, outcomes, strict=True):
                 if outcome.message:
                     progress.say(f"pafline: {outcome.message}")
-                row = {name: [value] for name, value in outcome.summary.items()}
-                for name, columns in {"summary.csv": row, **outcome.tables}.items():
-                    tables[name].add(item.record, columns)
-                if outcome.tables:
-                    spans_s = outcome.spans_s("episodes.csv"), outcome.spans_s("unreadable.csv")
-                    overview.add(item.record, outcome.summary, _name_page(item), *spans_s)
-                else:
-                    overview.add(item.record, outcome.summary)
+                found.add(item, outcome)
                 if stage:
-                    _write_record(stage, item, outcome)
-        if stage and options.report:
-            _write_report(stage, items, overview)
-        if folder:
+                    write_record(stage, item, outcome)
+        found.overview.skipped = survey.skipped
+        if folder and reviews:
+            found.overview.warnings += match_reviews(reviews, [i.file_stem for i in items])[1]
+            found.finish(folder.stage, survey.people, reviews)
+            if not in_cohort and (page := folder.stage / name_page(items[0])).exists():
+                shutil.copyfile(page, folder.stage / REPORT)
             folder.publish()
-    return overview
-
-
-def _name_page(item: Item) -> str:
-    return f"{PAGES}/{item.file_stem}.html"
-
-
-def _name_annotations(item: Item) -> str:
-    return f"{ANNOTATIONS}/{item.file_stem}.af"
+        if sinks:
+            for name, (schema, rows) in found.add_up(survey.people).items():
+                sinks.get(name, lambda _: None)(pa.Table.from_pylist(rows, schema))
+        for warning in (*found.overview.warnings, *found.overview.unblind):
+            progress.say(f"pafline: {warning}")
+    return found.overview
 
 
 def _name_files(items: Sequence[Item], options: Options) -> Iterator[str]:
-    yield from SCHEMAS
-    yield from map(_name_annotations, items)
+    yield from (*SCHEMAS, *COHORT_FILES)
+    yield from (name for item in items for name in name_annotations(item))
     if options.report:
         yield REPORT
-        yield from map(_name_page, items)
-
-
-def _write_record(stage: Path, item: Item, outcome: Outcome) -> None:
-    if outcome.fs:
-        (stage / ANNOTATIONS).mkdir(exist_ok=True)
-        write_episodes(
-            stage / _name_annotations(item),
-            outcome.spans_s("episodes.csv"),
-            outcome.spans_s("unreadable.csv"),
-            outcome.summary["duration_s"],
-            outcome.fs,
-        )
-    if outcome.page:
-        (stage / PAGES).mkdir(exist_ok=True)
-        (stage / _name_page(item)).write_text(outcome.page, encoding="utf-8")
-
-
-def _write_report(stage: Path, items: Sequence[Item], overview: Overview) -> None:
-    from pafline.analysis.pages.cohort import render_cohort
-
-    if len(items) == 1 and (page := stage / _name_page(items[0])).exists():
-        shutil.copyfile(page, stage / REPORT)
-    else:
-        (stage / REPORT).write_text(render_cohort(overview), encoding="utf-8")
+        yield from map(name_page, items)

@@ -1,6 +1,6 @@
 """The rows of one record after another, streamed into the CSV and Parquet files."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -8,7 +8,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from pafline.analysis.columns import SCHEMAS, Columns, count_rows, to_arrow
-from pafline.analysis.names import guard_cell
+from pafline.analysis.names import guard_cell, make_printable
 from pafline.io.tables import TableWriter
 
 Sink = Callable[[pa.Table], None]
@@ -41,17 +41,19 @@ class Batches:
 
 
 @contextmanager
-def open_tables(folder: Path | None, sinks: Mapping[str, Sink]) -> Iterator[dict[str, Batches]]:
+def open_tables(
+    folder: Path | None, sinks: Mapping[str, Sink], parquet: bool = True
+) -> Iterator[dict[str, Batches]]:
     """Every table by its file's name. Rows go to that file in `folder`, and to its sink."""
     tables = {name: Batches(schema) for name, schema in SCHEMAS.items()}
-    for name, sink in sinks.items():
-        tables[name].sinks.append(sink)
+    for name in tables.keys() & sinks.keys():
+        tables[name].sinks.append(sinks[name])
     with ExitStack() as files:
         for name, schema in SCHEMAS.items():
             if folder and name.endswith(".csv"):
                 file = files.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
                 tables[name].sinks.append(_start_csv(file, schema))
-            elif folder:
+            elif folder and parquet:
                 # Given a path, Arrow fails on a folder whose name is not UTF-8.
                 opened = files.enter_context((folder / name).open("wb"))
                 writer = files.enter_context(closing(TableWriter(opened, schema)))
@@ -59,6 +61,13 @@ def open_tables(folder: Path | None, sinks: Mapping[str, Sink]) -> Iterator[dict
         yield tables
         for table in tables.values():
             table.flush()
+
+
+def write_csv(path: Path, schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> None:
+    """A column that a row lacks is null."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for cells in (schema.names, *(map(row.get, schema.names) for row in rows)):
+            file.write(",".join(map(_to_cell, cells)) + "\n")
 
 
 def _start_csv(file: IO[str], schema: pa.Schema) -> Sink:
@@ -76,7 +85,7 @@ def _to_cell(value: Any) -> str:
         return ""
     if not isinstance(value, str):
         return str(value).lower()
-    text = guard_cell(value)
+    text = guard_cell(make_printable(value))
     # Some spreadsheets also split at a semicolon or a tab, which would start a new cell.
     if any(mark in text for mark in '",;\t\r\n'):
         return '"' + text.replace('"', '""') + '"'

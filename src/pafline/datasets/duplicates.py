@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
 
 from pafline.arrays import FloatArray
+from pafline.recordings import Signal
 
 SKETCH_SIZE = 32
 MIN_SHARED = 6
@@ -38,6 +40,34 @@ def sketch_series(values: FloatArray, resolution: float) -> list[int]:
         smallest = np.union1d(smallest, hashes)[:SKETCH_SIZE]
     # Few distinct runs mean a flat line, a test tone or a pacemaker, which many people share.
     return smallest.tolist() if smallest.size == SKETCH_SIZE else []
+
+
+class LeadSketch:
+    """`sketch_series` of a signal's first lead that is not flat, from the pieces that others read.
+
+    The lead named `preferred` comes before the others.
+    """
+
+    def __init__(self, preferred: str | None) -> None:
+        self._preferred = preferred
+        self.lead: str | None = None
+        self.hashes: list[int] = []
+
+    def follow(self, signal: Signal) -> Signal:
+        order = sorted(range(len(signal.names)), key=lambda at: signal.names[at] != self._preferred)
+
+        def read(start: int, stop: int) -> FloatArray:
+            leads = signal.read(start, stop)
+            for rank, at in enumerate(order if leads.size else ()):
+                if np.fmax.reduce(leads[at]) > np.fmin.reduce(leads[at]):
+                    kept = self.hashes if self.lead and rank == len(order) - 1 else []
+                    self.hashes = sorted({*kept, *sketch_series(leads[at], 0.001)})[:SKETCH_SIZE]
+                    self.lead = signal.names[at]
+                    del order[rank + 1 :]
+                    break
+            return leads
+
+        return replace(signal, read=read)
 
 
 def find_duplicates(sketches: Sequence[Sequence[int] | None]) -> list[tuple[int, int]]:

@@ -1,24 +1,31 @@
 """One record of a data set, read on demand."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pafline.arrays import FloatArray
-from pafline.errors import RecordError
+from pafline.arrays import AnyArray, FloatArray
+from pafline.errors import PaflineError, RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.discovery import TEXT_ENDINGS, ending_of
+from pafline.io.endings import with_ending
 from pafline.io.inputs import open_channels
+from pafline.io.reviews import Decision, read_decisions
 from pafline.io.wfdb.annotations import Annotations, read_annotations
 from pafline.io.wfdb.header import read_header
 from pafline.io.wfdb.signals import Recording, open_signals
 from pafline.recordings import BeatSeries, Signal
 
+if TYPE_CHECKING:
+    from pafline.detection.rhythm import Rhythm, RhythmLabels
+    from pafline.detection.trace import Trace
+
+FAILURE, TRACE = "failure", "trace."  # among the stored fields
 SHORTEST_S = 5.0
 FEWEST_BEATS = 3
 TEXT_BEATS_HZ = 1000.0  # the grid on which beats from a text file count as annotations
@@ -27,16 +34,98 @@ TEXT_BEATS_HZ = 1000.0  # the grid on which beats from a text file count as anno
 class RecordSource:
     """`entry` is the record as the plan describes it, and `lead` the user's choice of lead.
 
+    `stored` gives what the engine has stored of the record in a table, and `review` is the file of
+    its corrections. What is not stored is computed, with the shipped models.
+
     Every property but `beat_source` raises `RecordError` if the files cannot give it.
     """
 
-    def __init__(self, folder: Path, entry: Mapping[str, Any], lead: str | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        entry: Mapping[str, Any],
+        lead: str | None = None,
+        stored: Callable[[str], Mapping[str, Any] | None] = lambda _: None,
+        review: Path | None = None,
+    ) -> None:
+        self.file_stem: str = entry.get("file_stem", entry["name"])
+        self.problem: str | None = entry.get("problem")
+        self.preferred_lead: str | None = entry["lead"]
+        self._stored, self._review = stored, review
         self.name: str = entry["name"]
         self.dataset: str = entry["dataset"]
         self._path, self._entry = folder / entry["path"], entry
         self._file = folder / entry["file"] if "file" in entry else None
         self._chosen_lead = entry.get("chosen_lead", lead)
         self._annotations: dict[str, Annotations] = {}
+
+    @cached_property
+    def path(self) -> Path:
+        """For `open_input`."""
+        return self._file or with_ending(self._path, "hea")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords for `open_input`."""
+        annotator = self._entry["beats"] if self._entry["beat_source"] == "annotations" else None
+        given = {"fs": self._entry.get("fs"), "lead": self._chosen_lead, "annotator": annotator}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def read_stored(self, table: str) -> Mapping[str, Any]:
+        """Raises the cause for which the engine has failed on the record, if it has."""
+        fields = self._stored(table) or {}
+        if FAILURE in fields:
+            raise RecordError(fields[FAILURE])
+        return fields
+
+    def keep_stored(self, table: str, fields: Mapping[str, Any]) -> None:
+        earlier = self._stored
+        self._stored = lambda name: fields if name == table else earlier(name)
+
+    @cached_property
+    def trace(self) -> "Trace":
+        """The engine's one scan of the recording."""
+        from pafline.detection.trace import Trace, trace_beats  # numba is slow to import
+
+        if fields := self.read_stored("traces"):
+            return Trace(
+                **{n.removeprefix(TRACE): v for n, v in fields.items() if n.startswith(TRACE)}
+            )
+        return trace_beats(self.opened)
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        """A reviewer's, for a study whose `reads` asks for them."""
+        try:
+            return read_decisions(self._review) if self._review else []
+        except PaflineError as error:
+            raise RecordError(
+                str(error).replace(str(self._review.parent if self._review else ""), "reviews")
+            ) from None
+
+    @cached_property
+    def rhythm(self) -> "Rhythm":
+        """The engine's, with the reviewer's decisions applied."""
+        from pafline.detection.rhythm import Rhythm, read_rhythm
+
+        fields = self.read_stored("rhythm")
+        return Rhythm(**fields) if fields else read_rhythm(self.trace, self.decisions)
+
+    @property
+    def beat_types(self) -> AnyArray:
+        return self.rhythm.beat_types
+
+    @cached_property
+    def rhythm_labels(self) -> "RhythmLabels":
+        from pafline.detection.rhythm import label_rhythm
+
+        none, known = np.empty((0, 2)), self.reference
+        spans_s = (known.af_s, known.flutter_s, known.known_s) if known else (none, none, none)
+        return label_rhythm(self.rhythm, *spans_s)
+
+    @cached_property
+    def reference(self) -> Any:
+        return None
 
     @cached_property
     def beat_source(self) -> str:
@@ -50,7 +139,8 @@ class RecordSource:
     def opened(self) -> Signal | BeatSeries:
         """The beats, if they are given; or else the user's lead or all ECG leads, not yet read."""
         if self.beat_source == "annotations":
-            return self._text_beats or BeatSeries(self.find_beats(), self.duration_s)
+            marks = self.beat_annotations
+            return self._text_beats or BeatSeries(marks.beat_times_s, marks.duration_s)
         with self._explained():
             return self._long_enough(self._leads[0])
 
@@ -96,22 +186,21 @@ class RecordSource:
 
     @property
     def duration_s(self) -> float:
-        annotated = self.beat_source == "annotations"
-        return (self.beat_annotations if annotated else self.opened).duration_s
+        return self.read_stored("traces").get(f"{TRACE}duration_s") or self.opened.duration_s
 
     def find_beats(self, lead: int | None = None) -> FloatArray:
-        """Beat times in seconds, from the annotations or from the detector."""
-        if self.beat_source == "annotations":
-            beats = self._text_beats
-            times_s = beats.times_s if beats else self.beat_annotations.beat_times_s
-        else:
-            from pafline.ecg.beats import detect_beats  # numba is slow to import
+        """The engine's beat times in seconds, or those that the detector finds in one `lead`."""
+        with self._explained():
+            if lead is None or self.beat_source == "annotations":
+                times_s = self.trace.times_s
+            else:
+                from pafline.ecg.beats import detect_beats
 
-            ecg_mv = self.ecg_mv if lead is None else self.recording.leads_mv[lead]
-            try:
-                times_s = detect_beats(ecg_mv, self.recording.fs)
-            except ValueError as error:
-                raise RecordError(f"unsupported: {self.name}: {error}") from error
+                times_s = detect_beats(self.recording.leads_mv[lead], self.recording.fs)
+        if self.trace.shapes is not None:
+            self._check_length(self.trace.duration_s)
+        if not times_s.size and self.beat_source == "detector":
+            _ = self.lead  # which tells of a flat recording
         if times_s.size < FEWEST_BEATS:
             raise RecordError(
                 f"no beats: {self.name} has {times_s.size}. Check that it is an ECG, or set "
@@ -165,12 +254,15 @@ class RecordSource:
 
     def _long_enough(self, leads: list[int]) -> Signal:
         signal = to_signal(self._channels, leads)
-        if signal.duration_s < SHORTEST_S:
+        self._check_length(signal.duration_s)
+        return signal
+
+    def _check_length(self, duration_s: float) -> None:
+        if duration_s < SHORTEST_S:
             raise RecordError(
-                f"too short: {self.name} lasts {signal.duration_s:.1f} s, and finding beats "
+                f"too short: {self.name} lasts {duration_s:.1f} s, and finding beats "
                 f"takes {SHORTEST_S:g} s. Use a longer recording."
             )
-        return signal
 
     def _read(self, kind: str, way_out: str) -> Annotations:
         annotator = self._entry[kind]

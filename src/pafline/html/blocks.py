@@ -26,6 +26,14 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Number:
+    """A cell of a table that can be sorted."""
+
+    text: str
+    order: float | None
+
+
+@dataclass(frozen=True)
 class Link:
     text: str
     target: str  # a path from the page's folder
@@ -39,6 +47,8 @@ class Table:
     numbers_from: int = 99  # the first column that is aligned as numbers
     group_size: int = 1  # rows between two rules
     folded: bool = False
+    # For each row, the choices that show it. A table with these can be sorted and filtered.
+    tags: Sequence[Sequence[str]] = ()
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,9 @@ class TableWriter:
     _MOST_ROWS = 1000
 
     def __init__(self, path: Path | BinaryIO, schema: pa.Schema) -> None:
-        self._schema = schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+        self._schema = schema.with_metadata(
+            (schema.metadata or {}) | {VERSION_KEY: str(FORMAT_VERSION)}
+        )
         where = path.absolute() if isinstance(path, Path) else path
         self._file = pq.ParquetWriter(where, self._schema, compression="zstd")
         self._waiting: list[pa.Table] = []

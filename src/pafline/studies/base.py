@@ -4,6 +4,7 @@ Planning imports every study on every run, so a study imports what is slow to lo
 scikit-learn, SciPy) inside the method that needs it.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -95,6 +96,12 @@ class Study(ABC):
     budgets: ClassVar[Mapping[str, Settings]] = {}
     # The per-record tables that it reads: of beats, rr, features, and its own segments.
     tables: ClassVar[tuple[str, ...]] = ("segments",)
+    # What `cut` takes from its source besides the recording, the trace and the reference:
+    # "decisions" for a reviewer's, and "rhythm" for `rhythm_labels` as well.
+    reads: ClassVar[tuple[str, ...]] = ()
+    reads_signal: ClassVar[bool] = True  # whether it holds a whole recording in memory
+    most_hours: ClassVar[float] = math.inf  # of a larger cohort it gets a sample of the people
+    model_file: ClassVar[str | None] = None  # the final model, which one task leaves in `models`
 
     @abstractmethod
     def wants(self, dataset: str, record: Record) -> bool:
@@ -128,6 +135,14 @@ class Study(ABC):
     def minutes(self, settings: Settings, hours: float) -> float:
         """Roughly how long one task takes on one core, given the hours of ECG."""
         return 10
+
+    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+        """For `select` or one task. `size` has the records, their hours and the longest_hours."""
+        return 3000 + 2 * size["hours"]
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        """From the study's rows of scores.csv: is its model better than its rivals?"""
+        return ""
 
     @abstractmethod
     def train(self, bench: Workbench) -> Outcome: ...

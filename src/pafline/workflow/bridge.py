@@ -27,10 +27,11 @@ from pafline.workflow.config_file import load_config
 from pafline.workflow.digests import TooMuchToRead, reading_limit, shared_memos
 from pafline.workflow.job import STATE, Job, job_path, load_job
 from pafline.workflow.plan import hashing
+from pafline.workflow.plan.findings import FINDINGS_STEPS, plan_findings
 from pafline.workflow.plan.inventory import Inventory, plan_fetch
 from pafline.workflow.plan.inventory_memo import recall_inventory
 from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables
-from pafline.workflow.stale import remove_stale_parts
+from pafline.workflow.stale import drop_spent_parts, remove_stale_parts
 
 RuleFunction = Callable[..., Any]
 
@@ -42,6 +43,7 @@ class Jobs:
         self._workflow, self._checkpoints = workflow, checkpoints
         self._first: dict[Path, Job] = {}  # the jobs that have to end before there can be a plan
         self._inventories: dict[str, Inventory] = {}
+        self._lock: object = None
         gc.freeze()  # Snakemake's libraries stay, and walking them at each collection is slow
         with _plain_errors():
             self.config = load_config(Path("config.yaml"), overrides)
@@ -107,8 +109,7 @@ class Jobs:
             start = ["env", f"PYTHONPATH={_link_package()}", os.path.expanduser(python)]  # noqa: PTH111
 
         def line(wildcards: Any) -> str:
-            # A job without wildcards has its key in its file's name, which only the plan knows.
-            path = job_path(step, dict(wildcards)) if wildcards else self._find(step, {}).path
+            path = self._find(step, wildcards).path
             return shlex.join([*start, "-P", "-m", "pafline.workflow.steps", str(path)])
 
         return line
@@ -125,17 +126,15 @@ class Jobs:
             self._drop_default_rate_limit()
             if self._first:
                 return
-            plan = self._tables | vars(self).get("_after_tables", {})
-            steps, current = {job.step for job in plan.values()}, {j.path for j in plan.values()}
+            steps, current = {j.step for j in self._planned}, {j.path for j in self._planned}
             for path in set((STATE / "jobs").iterdir()) - current:
                 if path.name.lstrip(".").partition(".")[0] in steps | {"fetch", "hash"}:
                     path.unlink()
-            for job in plan.values():
-                if job.step == "manifest":
-                    remove_stale_parts(job)
+            _remove_stale(self._planned)
 
     def finish(self) -> None:
-        spent = [STATE / name for name in ("outdated", "locks", "hashed")]
+        drop_spent_parts(self._planned, {"_findings", "_after_tables"} <= vars(self).keys())
+        spent = [STATE / name for name in ("outdated", "locks", "hashed")] + [layout.SNAPSHOTS]
         spent += [shared_memos(STATE / "digests" / f"{name}.json") for name in self._inventories]
         for folder in spent:
             shutil.rmtree(folder, ignore_errors=True)
@@ -175,7 +174,9 @@ class Jobs:
                 getattr(self._checkpoints, job.step).get(**job.wildcards)
         # After a checkpoint the scheduler is running, and would take an exit for the user's wish.
         with _plain_errors(WorkflowError if self._first else SystemExit):
-            return self._tables if step in TABLE_STEPS else self._after_tables
+            if step in TABLE_STEPS:
+                return self._tables
+            return self._findings if step in FINDINGS_STEPS else self._after_tables
 
     @cached_property
     def _datasets(self) -> list[Inventory]:
@@ -185,7 +186,20 @@ class Jobs:
 
     @cached_property
     def _tables(self) -> dict[Path, Job]:
-        return _save(plan_all_tables(self.config, self._datasets))
+        plan = _save(plan_all_tables(self.config, self._datasets))
+        if self._lock:  # The plan had to wait for other jobs, and the run is under way.
+            _remove_stale(plan.values())
+        return plan
+
+    @cached_property
+    def _findings(self) -> dict[Path, Job]:
+        return _save(plan_findings(self.config, self._datasets, list(self._tables.values())))
+
+    @property
+    def _planned(self) -> list[Job]:
+        """The jobs of those parts of the plan that the targets have asked for."""
+        parts = (vars(self).get(name, {}) for name in ("_tables", "_findings", "_after_tables"))
+        return [job for part in parts for job in part.values()]
 
     @cached_property
     def _after_tables(self) -> dict[Path, Job]:
@@ -203,7 +217,7 @@ class Jobs:
         if (job := self._plan(step).get(path)) is None:
             raise WorkflowError(
                 f"The present settings and recordings call for no {step} job with "
-                f"{dict(wildcards)}. Ask for the target `tables` or `train`."
+                f"{dict(wildcards)}. Ask for the target `tables`, `findings` or `train`."
             )
         return job
 
@@ -227,6 +241,12 @@ def _save(jobs: Iterable[Job]) -> dict[Path, Job]:
     for job in plan.values():
         job.save()
     return plan
+
+
+def _remove_stale(jobs: Iterable[Job]) -> None:
+    for job in jobs:
+        if job.step == "manifest":
+            remove_stale_parts(job)
 
 
 def _is_current(job: Job) -> bool:

@@ -115,6 +115,9 @@ class Simulation(Section):
 class Training(Section):
     threads: Count = 1
     """Threads for each training job. Another number gives slightly other weights."""
+    most_hours: Positive | None = None
+    """A study takes a sample of the people if their recordings last longer than this in all.
+    null: the study's own limit, which keeps its jobs under 16 GB."""
     gpus: Whole = 0
     """GPUs that each training job asks SLURM for. With 0, training hides any GPU from itself."""
 
@@ -161,6 +164,9 @@ class Config(_StudySections):
     own_studies: dict[Annotated[str, AfterValidator(_own_name)], str] = {}
     """Studies of your own, each with its file or importable module, such as
     {heart_rate: studies/heart_rate.py}."""
+    models: str | None = None
+    """A folder of model files, such as a copy of results/models, to use for the findings in place
+    of the shipped ones."""
     budget: Literal["smoke", "quick", "full"] = "quick"
     """How long to train. smoke: seconds, for tests. quick: minutes on 2 cores. full: as the papers
     do."""

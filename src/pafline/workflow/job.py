@@ -27,7 +27,8 @@ class Job:
     @property
     def path(self) -> Path:
         """A name of its own, so that a dry run with other settings cannot overwrite the file."""
-        return job_path(self.step, self.wildcards or {"key": self.key})
+        keyed = {"key": self.key} if "receipt" in self.outputs else {}
+        return job_path(self.step, self.wildcards | keyed)
 
     def paths(self, name: str) -> list[Path]:
         return [Path(path) for path in self.inputs[name]]

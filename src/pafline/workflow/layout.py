@@ -8,6 +8,10 @@ from pafline.sources import PACKAGE
 WORKFLOW = PACKAGE / "files" if (PACKAGE / "files").is_dir() else PACKAGE.parents[1]
 
 TABLES = Path("data/tables")
+REVIEWS = Path("data/reviews")
+MODELS = Path("results/models")
+ASIDE = Path(".snakemake/pafline/aside")  # table parts whose rows may be of use again
+SNAPSHOTS = Path(".snakemake/pafline/snapshots")
 CHECKPOINTS = Path("results/.checkpoints")
 MLFLOW_DB = Path("results/mlflow.db")
 SIMULATED_MARK = "SIMULATED"  # a file in a data set's folder
@@ -23,6 +27,26 @@ SCORES = {
     "receipt": "results/.scores.key",
 }
 REPORT = {"report": "results/report.html", "receipt": "results/.report.key"}
+PUBLISHED = {"receipt": "results/.models.key"}
+FINDINGS_FOLDER = "results/findings/{dataset}"
+_GATHERED = ("summary", "episodes", "events", "unreadable", "subjects", "groups", "validation")
+FINDINGS = {
+    **{name: f"{FINDINGS_FOLDER}/{name}.csv" for name in _GATHERED},
+    "report": f"{FINDINGS_FOLDER}/report.html",
+    "receipt": f"{FINDINGS_FOLDER}/.key",
+}
+# What the job for a pack's findings writes. `outcomes` holds all that the gathering needs.
+FINDINGS_TABLES = tuple(
+    f"findings/{name}"
+    for name in ("summary", "episodes", "events", "beats", "risk", "hrv", "outcomes", "files")
+)
+JOINED = {
+    "table": "results/tables/{dataset}/{table}.parquet",
+    "receipt": "results/tables/{dataset}/.{table}.key",
+}
+JOINED_TABLES = {name: name for name in ("manifest", "rr", "features")} | {
+    name: f"findings/{name}" for name in ("beats", "risk", "hrv")
+}
 TRACKED = {"receipt": "results/mlflow.json"}
 
 

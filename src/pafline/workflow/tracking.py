@@ -15,6 +15,7 @@ from mlflow.entities import Metric, Param
 from pafline.errors import PaflineError
 from pafline.io.atomic import atomic_path
 from pafline.studies.shared.stored import Stored
+from pafline.workflow import layout
 from pafline.workflow.digests import digest
 
 ARTIFACTS = "mlartifacts"  # beside the database
@@ -63,6 +64,11 @@ class Tracker:
         parameters = _flatten({"variant": variant, **facts["settings"], **facts["parameters"]})
         self._client.log_batch(run_id, metrics, [Param(k, str(v)) for k, v in parameters])
         self._client.log_artifacts(run_id, str(stored.folder))
+        for run_key in layout.MODELS.glob(".*.run"):
+            if run_key.read_text() == facts["key"]:
+                self._client.log_artifact(
+                    run_id, str(layout.MODELS / f"{run_key.stem[1:]}.md"), "models"
+                )
         self._client.set_terminated(run_id)
         self._client.set_tag(run_id, SCORES_TAG, version)
         return run_id

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pafline.analysis.clock import DAY_S, Start, since_midnight_s
 from pafline.analysis.pages.density import draw_density
 from pafline.arrays import FloatArray
 from pafline.ecg.spans import unite
@@ -43,15 +44,25 @@ def number_axis(low: float, high: float, unit: str = "", steps: int = 4) -> Axis
     return Axis(first * step, last * step, ticks)
 
 
-def time_axis(duration_s: float) -> Axis:
+def time_axis(duration_s: float, start: Start = None) -> Axis:
+    """By the clock if `start` is known, unless the recording is so short that seconds count."""
     duration_s = max(duration_s, 1.0)
     steps_s = (*_TIME_STEPS_S, *(3600 * hours for hours in _TIME_STEPS_H))
     step_s = next((step for step in steps_s if duration_s / step <= 9), duration_s)
+    if start is not None and step_s >= 60:
+        offset_s = since_midnight_s(start)
+        marks_s = np.arange(math.ceil(offset_s / step_s) * step_s, offset_s + duration_s, step_s)
+        return Axis(0, duration_s, {at - offset_s: _say_mark(int(at)) for at in marks_s.tolist()})
     units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
     size_s, unit = next(unit for unit in units if unit[0] <= step_s)
     # A recording that is a moment short of a round length still gets its last label.
     moments_s = [count * step_s for count in range(int(duration_s * 1.003 / step_s) + 1)]
     return Axis(0, duration_s, {moment: f"{moment / size_s:g} {unit}" for moment in moments_s})
+
+
+def _say_mark(clock_s: int) -> str:
+    day, rest_s = divmod(clock_s, DAY_S)
+    return f"day {day + 1}" if day and not rest_s else f"{rest_s // 3600:02}:{rest_s // 60 % 60:02}"
 
 
 class Chart:
@@ -148,11 +159,17 @@ class Chart:
 
 
 def chart_timeline(
-    x: Axis, episodes_s: FloatArray, unreadable_s: FloatArray, height_px: int
+    x: Axis,
+    episodes_s: FloatArray,
+    unreadable_s: FloatArray,
+    height_px: int,
+    tachycardia_s: FloatArray | None = None,
 ) -> Chart:
     chart = Chart(x, Axis(0, 1), height_px)
     chart.add_spans(np.array([[x.low, x.high]]), "calm")
     chart.add_spans(unreadable_s, "unreadable")
+    if tachycardia_s is not None:
+        chart.add_spans(tachycardia_s, "tachycardia")
     chart.add_spans(episodes_s, "af")
     return chart
 

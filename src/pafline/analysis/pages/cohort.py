@@ -1,12 +1,16 @@
 """The page of all records."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pafline.analysis.pages.charts import Chart, number_axis
+from pafline.analysis.pages.groups import draw_hours
 from pafline.analysis.pages.layout import lay_out
 from pafline.analysis.pages.overview import Entry, Overview
 from pafline.analysis.pages.risk import ONSET_USE, PAF_USE
 from pafline.analysis.pages.units import say_count, say_duration, say_share
+from pafline.analysis.people import People
 from pafline.html.blocks import (
     Block,
     Cell,
@@ -14,19 +18,37 @@ from pafline.html.blocks import (
     Facts,
     Link,
     Notice,
+    Number,
     Paragraph,
     Section,
     SideBySide,
     Table,
 )
 
-_MOST_ROWS, _UNFOLDED_ROWS, _FEWEST_FOR_HISTOGRAM = 10_000, 20, 10
-_FIGURES = ["AF burden", "Episodes", "Length", "Unreadable", "PAF probability", "Onset risk"]
+_MOST_ROWS, _UNFOLDED_ROWS, _FEWEST_FOR_HISTOGRAM, _MOST_FACTS = 10_000, 20, 10, 3
+_FIGURES = [
+    "Doubt",
+    "AF burden",
+    "Episodes",
+    "Length",
+    "Unreadable",
+    "PAF probability",
+    "Onset risk",
+]
+_CAPTION = (
+    "The doubtful records come first: doubt is the share of the time that the detector expects to "
+    "have judged wrongly, and that nobody has reviewed. In a timeline, orange is AF and grey is "
+    "unreadable. A record's page says why a figure is missing."
+)
 
 
-def render_cohort(overview: Overview) -> str:
+def render_cohort(
+    overview: Overview, people: People | None = None, more: Sequence[Section] = (), name: str = ""
+) -> str:
+    """`more` are the sections on groups and validation, and `name` is the data set's."""
     total = len(overview.analyzed) + len(overview.failed)
     intro: list[Block] = [_list_facts(overview)] if overview.analyzed else []
+    intro += map(Notice, overview.warnings)
     if overview.failed:
         intro.append(
             Notice(
@@ -39,19 +61,28 @@ def render_cohort(overview: Overview) -> str:
         for column, use in (("paf_probability", PAF_USE), ("onset_risk", ONSET_USE))
         if _collect(overview, column)
     ]
+    timed = sum(entry.summary["start_time"] is not None for entry in overview.analyzed)
+    hours = draw_hours(
+        overview.hours_s, f"Pooled over {say_count(timed, 'record')} with a start time."
+    )
+    failures = [[_link(entry), entry.cause] for entry in overview.failed]
     sections = [
-        Section("cohort", "The cohort", _draw_histograms(overview)),
-        Section("failures", "Failures", _list_failures(overview.failed)),
-        Section("records", "Records", _list_records(overview)),
+        Section("cohort", "The cohort", [*_draw_histograms(overview), *hours]),
+        *more,
+        Section("failures", "Failures", _list_causes(failures, "input", "without an answer")),
+        Section("records", "Records", _list_records(overview, people or People())),
+        Section("skipped", "Other files", _list_causes(overview.skipped, "file", "skipped")),
         Section("risk", "What the risks mean", risks),
     ]
-    return lay_out(f"Analysis of {say_count(total, 'recording')}", intro, sections)
+    title = f"Findings in {name}:" if name else "Analysis of"
+    return lay_out(f"{title} {say_count(total, 'recording')}", intro, sections)
 
 
 def _list_facts(overview: Overview) -> Facts:
     duration_s, unreadable_s = overview.add_up("duration_s"), overview.add_up("unreadable_s")
     af_s, count, with_af = overview.add_up("af_s"), len(overview.analyzed), overview.count_with_af()
     burden = min(af_s / max(duration_s - unreadable_s, 1e-3), 1)
+    reviewed_s = overview.add_up("reviewed_s")
     return Facts(
         {
             "Analyzed": Cell(f"{count:,}", f"{say_duration(duration_s)} in all"),
@@ -61,6 +92,7 @@ def _list_facts(overview: Overview) -> Facts:
             ),
             "AF burden of all": Cell(say_share(burden), f"{say_duration(af_s)} in AF"),
             "Unreadable": Cell(say_share(unreadable_s / duration_s), say_duration(unreadable_s)),
+            "Reviewed": Cell(say_share(reviewed_s / duration_s), say_duration(reviewed_s)),
         }
     )
 
@@ -71,11 +103,12 @@ def _collect(overview: Overview, column: str) -> list[float]:
 
 
 def _draw_histograms(overview: Overview) -> list[Block]:
-    burdens = [burden for burden in _collect(overview, "af_burden") if burden > 0]
+    with_af = [e.summary["af_burden"] for e in overview.analyzed if e.summary["has_af"]]
+    others = [e.summary["paf_probability"] for e in overview.analyzed if not e.summary["has_af"]]
     drawings = []
     for title, shares, colour in (
-        ("Records with AF, by burden", burdens, "af"),
-        ("Records by PAF probability", _collect(overview, "paf_probability"), "risk"),
+        ("Records with AF, by burden", with_af, "af"),
+        ("The others, by PAF probability", [p for p in others if p is not None], "risk"),
     ):
         if len(shares) >= _FEWEST_FOR_HISTOGRAM:
             counts, edges = np.histogram(100 * np.array(shares), 20, (0, 100))
@@ -85,57 +118,51 @@ def _draw_histograms(overview: Overview) -> list[Block]:
     return [SideBySide(drawings)] if drawings else []
 
 
-def _list_failures(failed: list[Entry]) -> list[Block]:
-    rows = [[_link(entry), entry.cause] for entry in failed[:_MOST_ROWS]]
-    caption = _say_how_many(failed, "input", "without an answer")
-    return (
-        [Table(caption, ["Record", "Cause"], rows, folded=len(rows) > _UNFOLDED_ROWS)]
-        if rows
-        else []
-    )
+def _list_causes(rows: Sequence[Sequence[object]], noun: str, which: str) -> list[Block]:
+    caption = f"{say_count(len(rows), noun)} {which}"
+    if len(rows) > _MOST_ROWS:
+        caption = f"The first {_MOST_ROWS:,} of {caption}"
+    folded = len(rows) > _UNFOLDED_ROWS
+    return [Table(caption, ["Name", "Cause"], rows[:_MOST_ROWS], folded=folded)] if rows else []
 
 
-def _list_records(overview: Overview) -> list[Block]:
-    rows = [
-        [_link(entry), Drawing("Timeline", svg), *_say_figures(entry)]
-        for entry, svg in overview.draw_timelines()
-    ]
-    if not rows:
-        return []
-    is_whole = len(rows) == len(overview.analyzed)
-    which = "In order of burden" if is_whole else f"The {len(rows)} with the highest burden"
-    caption = (
-        f"{which}. In a timeline, orange is AF and grey is unreadable. A record's page says why a "
-        "figure is missing."
-    )
-    leading = Table(caption, ["Record", "Timeline", *_FIGURES], rows, numbers_from=2)
-    if is_whole:
-        return [leading]
-    every = [[_link(entry), *_say_figures(entry)] for entry in overview.analyzed[:_MOST_ROWS]]
-    caption = _say_how_many(overview.analyzed, "record", "in the order of the inputs")
-    return [Table(caption, ["Record", *_FIGURES], every, numbers_from=1, folded=True), leading]
-
-
-def _say_how_many(entries: list[Entry], noun: str, which: str) -> str:
-    text = f"{say_count(len(entries), noun)} {which}"
-    return (
-        text
-        if len(entries) <= _MOST_ROWS
-        else f"The first {_MOST_ROWS:,} of {text}; summary.csv has all"
-    )
+def _list_records(overview: Overview, people: People) -> list[Block]:
+    shown, columns = overview.draw_timelines()[:_MOST_ROWS], people.columns[:_MOST_FACTS]
+    shared = any(people.subject(entry.record) != entry.record for entry, _ in shown)
+    rows, tags = [], []
+    for entry, svg in shown:
+        facts = [people.subject(entry.record)] * shared
+        facts += (people.fact(entry.record, column) for column in columns)
+        rows.append([_link(entry), *facts, Drawing("Timeline", svg), *_say_figures(entry)])
+        row = entry.summary
+        tags.append(
+            [
+                "with AF" if row["has_af"] else "without AF",
+                "reviewed" if row["reviewed_s"] else "not reviewed",
+                *["over 20% unreadable"] * (row["unreadable_s"] > 0.2 * row["duration_s"]),
+                *["with notes"] * bool(row["notes"]),
+            ]
+        )
+    caption = _CAPTION
+    if len(shown) < len(overview.analyzed):
+        caption += f" Only the first {len(shown):,} are here; summary.csv has all."
+    header = ["Record", *["Subject"] * shared, *columns, "Timeline", *_FIGURES]
+    return [Table(caption, header, rows, len(header) - len(_FIGURES), tags=tags)] if rows else []
 
 
 def _link(entry: Entry) -> Link | str:
     return Link(entry.record, entry.page) if entry.page else entry.record
 
 
-def _say_figures(entry: Entry) -> list[str]:
+def _say_figures(entry: Entry) -> list[Number]:
     row = entry.summary
+    unreadable, screened = row["unreadable_s"] / row["duration_s"], row["paf_probability"]
     return [
-        say_share(row["af_burden"]),
-        f"{row['episodes']:,}",
-        say_duration(row["duration_s"]),
-        say_share(row["unreadable_s"] / row["duration_s"]),
-        say_share(row["paf_probability"], 0),
-        say_share(row["onset_risk"]),
+        Number(say_share(row["doubt"]), row["doubt"]),
+        Number(say_share(row["af_burden"]), row["af_burden"]),
+        Number(f"{row['episodes']:,}", row["episodes"]),
+        Number(say_duration(row["duration_s"]), row["duration_s"]),
+        Number(say_share(unreadable), unreadable),
+        Number("AF found", 2) if row["has_af"] else Number(say_share(screened, 0), screened),
+        Number(say_share(row["onset_risk"]), row["onset_risk"]),
     ]

@@ -8,7 +8,14 @@ import numpy as np
 
 from pafline.arrays import FloatArray
 
-_COLOURS = {"af": "d55e00", "sinus": "0072b2", "unreadable": "8a929c"}  # as in style.css
+# As in style.css.
+_COLOURS = {
+    "af": "d55e00",
+    "sinus": "0072b2",
+    "early": "b58900",
+    "ventricular": "111111",
+    "unreadable": "8a929c",
+}
 _OPACITIES = bytes([0, 105, 150, 190, 225, 255])
 
 

@@ -73,17 +73,23 @@ def _rule(width: int, height: int) -> str:
 
 
 def _mark(found: Findings, start_s: float) -> str:
-    """A band for the rhythm, and a tick at each beat."""
+    """A band for the rhythm, a tick at each normal beat, and the type of any other."""
     window_s = np.array([[start_s, min(start_s + STRIP_S, found.duration_s)]])
     parts = []
     rhythms = {"calm": window_s, "unreadable": found.unreadable_s, "af": found.episodes_s}
+    rhythms["tachycardia"] = found.rhythm.tachycardia_s
     for colour, spans_s in rhythms.items():
         if spans_s.size:
             spans_mm = (intersect(spans_s, window_s) - start_s) * MM_PER_S + _MARGIN_MM
             bands = "".join(f"M{a:.1f} 0H{b:.1f}v2H{a:.1f}z" for a, b in spans_mm)
             parts.append(f'<path class="area {colour}" d="{bands}"/>')
-    beats_s = found.times_s[slice(*np.searchsorted(found.times_s, window_s[0]))]
-    ticks = "".join(f"M{x:.1f} 2.6v1.8" for x in (beats_s - start_s) * MM_PER_S + _MARGIN_MM)
+    beats = slice(*np.searchsorted(found.times_s, window_s[0]))
+    places_mm, ticks = (found.times_s[beats] - start_s) * MM_PER_S + _MARGIN_MM, ""
+    for x, kind in zip(places_mm, found.rhythm.beat_types[beats], strict=True):
+        if kind == "N":
+            ticks += f"M{x:.1f} 2.6v1.8"
+        else:
+            parts.append(f'<text class="type" x="{x:.1f}" y="4.9">{kind}</text>')
     return f'{"".join(parts)}<path stroke="#1d2530" stroke-width=".3" d="{ticks}"/>'
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pafline.analysis.clock import DAY_S, since_midnight_s, sum_by_hour_of_day
 from pafline.analysis.findings import Findings, measure_spans
 from pafline.analysis.pages.charts import (
     TIMELINE_KEY,
@@ -11,8 +12,9 @@ from pafline.analysis.pages.charts import (
     number_axis,
     time_axis,
 )
+from pafline.analysis.pages.groups import draw_hours
 from pafline.analysis.pages.paper import STRIP_S, draw_strip
-from pafline.analysis.pages.units import say_clock, say_duration
+from pafline.analysis.pages.units import say_duration, say_moment, say_share
 from pafline.arrays import FloatArray
 from pafline.detection.episodes import SHORT_S
 from pafline.ecg.spans import complement, covered, intersect, lie_in
@@ -25,11 +27,21 @@ _LONGEST_RR_MS = 3000
 
 
 def describe_rhythm(found: Findings) -> list[Block]:
-    x = time_axis(found.duration_s)
-    timeline = chart_timeline(x, found.episodes_s, found.unreadable_s, 30)
-    blocks: list[Block] = [Drawing("", timeline.draw(), "Timeline", TIMELINE_KEY)]
+    x = time_axis(found.duration_s, found.start_time)
+    timeline = chart_timeline(
+        x, found.episodes_s, found.unreadable_s, 30, found.rhythm.tachycardia_s
+    )
+    blocks: list[Block] = [Drawing("", timeline.draw(), "Timeline", _list_colours(found))]
     if found.duration_s >= 300 and found.episodes_s.size:
         blocks.append(_draw_burden(found, x))
+    hours = sum_by_hour_of_day(
+        found.start_time, found.duration_s, found.episodes_s, found.unreadable_s
+    )
+    if found.duration_s > 1.5 * DAY_S:  # For a single day, the drawing above has the same hours.
+        sums_s = (
+            np.bincount(hours["hour"].astype(int), hours[n], 24) for n in ("readable_s", "af_s")
+        )
+        blocks += draw_hours(np.array(list(sums_s), float))
     if found.times_s.size > 1:
         blocks.append(_draw_tachogram(found, x, "Tachogram: the interval before each beat, ms"))
     return blocks
@@ -37,7 +49,7 @@ def describe_rhythm(found: Findings) -> list[Block]:
 
 def list_episodes(found: Findings) -> list[Block]:
     lengths_s, is_short = measure_spans(found.episodes_s), found.is_short
-    rows = []
+    rows, confidence = [], found.rhythm.confidence
     for index in _longest(found.episodes_s, _MOST_ROWS):
         start_s, end_s = found.episodes_s[index]
         first, last = np.searchsorted(found.times_s, [start_s, end_s])
@@ -45,14 +57,18 @@ def list_episodes(found: Findings) -> list[Block]:
         if last - first > 1:
             rate = f"{60 * (last - first - 1) / np.ptp(found.times_s[first:last]):.0f}"
         length = ("short, " if is_short[index] else "") + say_duration(lengths_s[index])
-        rows.append([say_clock(start_s), say_clock(end_s), length, rate])
+        sure = None if np.isnan(confidence[index]) else confidence[index]
+        said = "reviewed" if found.rhythm.is_reviewed[index] else say_share(sure, 0)
+        rows.append(
+            [*(say_moment(at, found.start_time) for at in (start_s, end_s)), length, rate, said]
+        )
     if not rows:
         return []
     which = "The episodes"
     if len(rows) < lengths_s.size:
         which = f"The {len(rows)} longest of the {lengths_s.size:,} episodes in episodes.csv"
     caption = f"{which}. A short one lasts under {SHORT_S:g} s."
-    header = ["Start", "End", "Duration", "Rate, bpm"]
+    header = ["Start", "End", "Duration", "Rate, bpm", "Confidence"]
     return [Table(caption, header, rows, numbers_from=2, folded=len(rows) > _UNFOLDED_ROWS)]
 
 
@@ -65,15 +81,9 @@ def show_onsets(found: Findings) -> list[Block]:
     for start_s, end_s in [*first_s, *later_s[_longest(later_s, _MOST_ONSETS - 1)]]:
         unseen = start_s < 1 or lie_in(found.unreadable_s, np.array([start_s - 0.01]))[0]
         what = "AF under way" if unseen else "Onset"
-        title = f"{what} at {say_clock(start_s)}, lasting {say_duration(end_s - start_s)}"
-        if isinstance(signal, Signal):
-            blocks.append(_show_strip(signal, found, start_s - _BEFORE_ONSET_S, title))
-        elif found.duration_s > 4 * _AROUND_ONSET_S:
-            ticks = {
-                start_s + at: f"{at:+} s" for at in range(-_AROUND_ONSET_S, _AROUND_ONSET_S + 1, 30)
-            }
-            x = Axis(min(ticks), max(ticks), ticks | {start_s: "0 s"})
-            blocks.append(_draw_tachogram(found, x, f"{title}: intervals, ms", 110))
+        start = say_moment(start_s, found.start_time)
+        title = f"{what} at {start}, lasting {say_duration(end_s - start_s)}"
+        blocks += show_moment(found, start_s, title)
     if isinstance(signal, Signal) and not blocks:
         whole_s = np.array([[0, found.duration_s]])
         readable_s = intersect(complement(found.unreadable_s), whole_s)
@@ -81,6 +91,22 @@ def show_onsets(found: Findings) -> list[Block]:
         title = "A sample of the recording" if found.problem else "No AF was found: a sample"
         blocks.append(_show_strip(signal, found, int(middle_s - STRIP_S / 2), title))
     return blocks
+
+
+def show_moment(found: Findings, moment_s: float, title: str) -> list[Block]:
+    """The ECG from just before a moment. Without an ECG, the intervals around it."""
+    if isinstance(found.recording, Signal):
+        return [_show_strip(found.recording, found, moment_s - _BEFORE_ONSET_S, title)]
+    if found.duration_s <= 4 * _AROUND_ONSET_S:
+        return []
+    ticks = {moment_s + at: f"{at:+} s" for at in range(-_AROUND_ONSET_S, _AROUND_ONSET_S + 1, 30)}
+    x = Axis(min(ticks), max(ticks), ticks | {moment_s: "0 s"})
+    return [_draw_tachogram(found, x, f"{title}: intervals, ms", 110)]
+
+
+def _list_colours(found: Findings) -> list[tuple[str, str]]:
+    more = [("tachycardia", "atrial tachycardia")] if found.rhythm.tachycardia_s.size else []
+    return [TIMELINE_KEY[0], *more, *TIMELINE_KEY[1:]]
 
 
 def _longest(spans_s: FloatArray, count: int) -> list[int]:
@@ -92,14 +118,16 @@ def _show_strip(signal: Signal, found: Findings, start_s: float, title: str) -> 
     start_s = max(0.0, min(start_s, found.duration_s - STRIP_S))
     svg, scale = draw_strip(signal, found, start_s)
     caption = (
-        f"From {say_clock(start_s)}, unfiltered. {scale}. Ticks mark the beats that were found."
+        f"From {say_moment(start_s, found.start_time)}, unfiltered. {scale}. A normal beat has a "
+        "tick, and any other its type."
     )
-    return Drawing(caption, svg, title, TIMELINE_KEY)
+    return Drawing(caption, svg, title, _list_colours(found))
 
 
 def _draw_burden(found: Findings, x: Axis) -> Drawing:
     step_s, name = (3600, "hour") if found.duration_s > 7200 else (60, "minute")
-    edges_s = np.append(np.arange(0, found.duration_s, step_s), found.duration_s)
+    late_s = 0 if found.start_time is None else since_midnight_s(found.start_time) % step_s
+    edges_s = np.append(np.arange(-late_s, found.duration_s, step_s).clip(0), found.duration_s)
     readable_s = np.diff(edges_s) - covered(found.unreadable_s, edges_s)
     judged = readable_s > 0.01
     burden = covered(found.episodes_s, edges_s)[judged] / readable_s[judged]
@@ -118,10 +146,22 @@ def _draw_tachogram(found: Findings, x: Axis, title: str, height_px: int = 170) 
     low_ms, high_ms = np.percentile(usual_ms, [0.02, 99.98]) if usual_ms.size else (500, 1000)
     chart = Chart(x, number_axis(max(low_ms - 50, 0), high_ms + 50, steps=5), height_px)
     chart.add_spans(found.unreadable_s, "unreadable faint")
-    for colour, rows in (("sinus", ~is_af & ~doubtful), ("af", is_af & ~doubtful)):
-        chart.add_dots(
-            times_s[rows], rr_ms[rows], colour, rr_ms.size, (920, chart.y.count_cells(height_px))
-        )
+    types = found.rhythm.beat_types[1:][beats]
+    is_usual, cells, key = ~np.isin(types, ["S", "V"]), (920, chart.y.count_cells(height_px)), []
+    for colour, meaning, chosen in (
+        ("sinus", "no AF", is_usual & ~is_af),
+        ("af", "AF", is_usual & is_af),
+        ("early", "S: early, from the atria", types == "S"),
+        ("ventricular", "V: from the ventricles", types == "V"),
+    ):
+        if (rows := chosen & ~doubtful).any():
+            among = (
+                rr_ms.size
+                if colour in ("sinus", "af")
+                else max(int(rows.sum()), min(rr_ms.size, 300))
+            )
+            chart.add_dots(times_s[rows], rr_ms[rows], colour, among, cells)
+            key.append((colour, meaning))
     beyond = np.count_nonzero(~doubtful & ((rr_ms > chart.y.high) | (rr_ms < chart.y.low)))
     caption = f"Intervals beyond the scale ({beyond:,}) are drawn on its edge." if beyond else ""
-    return Drawing(caption, chart.draw(), title, (("af", "AF"), ("sinus", "no AF")))
+    return Drawing(caption, chart.draw(), title, key)

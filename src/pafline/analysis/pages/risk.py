@@ -6,7 +6,7 @@ import numpy as np
 
 from pafline.analysis.findings import Findings
 from pafline.analysis.pages.charts import Axis, Chart, number_axis, time_axis
-from pafline.analysis.pages.units import say_clock, say_count, say_sentence, say_share
+from pafline.analysis.pages.units import say_count, say_moment, say_sentence, say_share
 from pafline.arrays import FloatArray
 from pafline.ecg.spans import lie_in
 from pafline.html.blocks import Block, Drawing, Heading, Paragraph, Table
@@ -47,7 +47,7 @@ def _describe_onset(found: Findings) -> list[Block]:
     if not known.size:
         return [Paragraph(answer), *([] if risk.onset_risk is None else [Paragraph(ONSET_USE)])]
 
-    x = time_axis(found.duration_s)
+    x = time_axis(found.duration_s, found.start_time)
     chart = Chart(x, number_axis(0, max(100 * risk.risks[known].max(), 5), "%"), 140)
     chart.add_spans(found.unreadable_s, "unreadable faint")
     chart.add_spans(found.episodes_s, "af faint")
@@ -79,19 +79,19 @@ def _tabulate_onset_drivers(found: Findings) -> Table:
     header = [
         "What drove it",
         "Over the recording",
-        f"At the highest risk, {say_clock(risk.times_s[peak])}",
-        f"At the last value, {say_clock(risk.times_s[last])}",
+        f"At the highest risk, {say_moment(risk.times_s[peak], found.start_time)}",
+        f"At the last value, {say_moment(risk.times_s[last], found.start_time)}",
     ]
     return Table(_SHARES.format("risk"), header, rows, numbers_from=2)
 
 
 def _describe_paf(found: Findings) -> list[Block]:
     risk = found.risk
+    if found.has_af:
+        return [Paragraph("AF was found in this recording, so there is nothing to screen for.")]
     if risk.paf_probability is None:
         return [Paragraph(f"There is no PAF probability. {say_sentence(risk.paf_reason or '')}")]
     answer = f"From the sinus rhythm, the PAF probability is {say_share(risk.paf_probability, 0)}."
-    if not found.is_short.all():
-        answer += " AF was found in this recording, and that is stronger evidence than this number."
     reach = max([0.1, *map(abs, risk.paf_drivers.values())])
     rows = []
     for name, share in sorted(risk.paf_drivers.items(), key=lambda entry: -entry[1]):

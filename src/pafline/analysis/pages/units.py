@@ -1,5 +1,7 @@
 """Times, shares and counts in words."""
 
+from pafline.analysis.clock import DAY_S, Start, since_midnight_s
+
 
 def say_duration(seconds: float) -> str:
     """In the two largest units that matter, such as `3 h 20 min`."""
@@ -20,6 +22,14 @@ def say_clock(seconds: float) -> str:
     """As h:mm:ss from the start of the recording."""
     minutes, rest_s = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest_s:02}"
+
+
+def say_moment(seconds: float, start: Start) -> str:
+    """By the clock, such as `03:12:05 on day 2`, if the recording's start is known."""
+    if start is None:
+        return say_clock(seconds)
+    day, rest_s = divmod(int(since_midnight_s(start) + seconds), DAY_S)
+    return say_clock(rest_s).zfill(8) + (f" on day {day + 1}" if day else "")
 
 
 def say_share(share: float | None, digits: int = 1) -> str:

@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pafline.analysis.names import choose_file_stems, make_printable
 from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
+from pafline.io.discovery import EDF_ENDINGS, ending_of
 from pafline.spelling import suggest
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
@@ -17,6 +19,9 @@ from pafline.workflow.config import Config
 from pafline.workflow.digests import digest, digest_files
 from pafline.workflow.job import STATE, Job
 from pafline.workflow.plan.packing import pack_records
+from pafline.workflow.plan.snapshots import snapshot_reviews
+
+_HELD_PER_MB, _WHOLE_PER_MB = 4, 12  # in memory, for each MB of a record's files
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,29 @@ class Inventory:
     # By record name: what a per-record job is told. It holds no label, so relabelling is cheap.
     entries: dict[str, dict[str, Any]]
     packs: dict[str, list[Record]]
+    order: list[str] = field(default_factory=list)  # the names, as `analyze` lists them
+    sizes_mb: dict[str, float] = field(default_factory=dict)  # of each record's files
+    facts: dict[str, dict[str, str]] = field(default_factory=dict)  # further columns of its labels
+    references: dict[str, str] = field(default_factory=dict)  # a digest of each record's reference
+    skipped: list[list[str]] = field(default_factory=list)  # other files, and why
+    # These come from data/reviews, and are never remembered.
+    reviews: dict[str, str] = field(default_factory=dict)  # the copy of each record's corrections
+    warnings: list[str] = field(default_factory=list)
+    part_keys: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict, compare=False)
+
+    @property
+    def in_order(self) -> list[Record]:
+        named = {record.name: record for record in self.records}
+        return [named[name] for name in self.order]
+
+    def measure_held_mb(self, records: Sequence[Record]) -> float:
+        """The most memory that opening one of them takes. WFDB and EDF are read in pieces."""
+        held = (r for r in records if r.file and ending_of(r.file) not in EDF_ENDINGS)
+        return _HELD_PER_MB * max((self.sizes_mb[r.name] for r in held), default=0)
+
+    def measure_whole_mb(self, records: Sequence[Record]) -> float:
+        """The same with all its samples in memory, and the copies that filtering one lead makes."""
+        return _WHOLE_PER_MB * max((self.sizes_mb[r.name] for r in records), default=0)
 
     def content(self, records: Sequence[Record]) -> str:
         """A digest of these records' files, subjects and labels."""
@@ -47,10 +75,18 @@ def take_inventory(config: Config, name: str) -> Inventory:
             places = " and ".join(record.path for record in records if record.name == twice)
             raise PaflineError(f"{folder}: {places} have one name. Rename or remove one.")
 
+    order = [
+        r.name
+        for r in sorted(
+            records, key=lambda r: (Path(r.path).parent.parts, Path(r.file or r.path + ".hea").name)
+        )
+    ]
     files = dict.fromkeys(file for record in records for file in record.files)
     digests = digest_files(folder, files, STATE / "digests" / f"{name}.json")
     # A set without any signal is one of annotations. Among signals, an absent one is a fault.
     optional = adapter.signals_optional or not any(record.has_signal for record in records)
+
+    stems = dict(zip(order, choose_file_stems([*map(make_printable, order)]), strict=True))
 
     def describe(record: Record) -> dict[str, Any]:
         may_lack_signal = (optional or not record.declares_signal) and not record.file
@@ -61,6 +97,7 @@ def take_inventory(config: Config, name: str) -> Inventory:
             **{k: getattr(record, k) for k in ("name", "path", "beats", "rhythms", "lead")},
             **{k: value for k, value in extras.items() if value},
             "dataset": name,
+            "file_stem": stems[record.name],
             "beat_source": "annotations" if alone or holds_beats else config.beats.source,
             "content": digest([digests[file] for file in record.files]),
         }
@@ -71,7 +108,21 @@ def take_inventory(config: Config, name: str) -> Inventory:
         first = re.sub(r"[^A-Za-z0-9]", "_", pack[0].name)[:40]
         packs[f"{first}_{digest([entries[record.name] for record in pack])}"] = pack
     simulated = name == SIMULATED or (folder / layout.SIMULATED_MARK).is_file()
-    return Inventory(name, folder, simulated, records, entries, packs)
+    sizes_mb = {r.name: sum(_measure(folder / file) for file in r.files) / 1e6 for r in records}
+    return add_reviews(Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb))
+
+
+def add_reviews(data: Inventory) -> Inventory:
+    stems = {name: entry["file_stem"] for name, entry in data.entries.items()}
+    reviews, warnings = snapshot_reviews(data.name, stems)
+    return replace(data, reviews=reviews, warnings=warnings)
+
+
+def _measure(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0  # the record's own job reports the fault
 
 
 def plan_fetch(config: Config, name: str) -> Job | None:

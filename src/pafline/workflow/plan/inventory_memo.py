@@ -14,7 +14,9 @@ from pafline.sources import PACKAGE, digest_sources
 from pafline.workflow import digests
 from pafline.workflow.config import Config
 from pafline.workflow.job import STATE
-from pafline.workflow.plan.inventory import Inventory, take_inventory
+from pafline.workflow.plan.inventory import Inventory, add_reviews, take_inventory
+
+_PLAIN = ("simulated", "entries", "order", "sizes_mb", "facts", "references", "skipped")
 
 
 def recall_inventory(config: Config, name: str) -> Inventory:
@@ -26,14 +28,13 @@ def recall_inventory(config: Config, name: str) -> Inventory:
     key = _make_key(config, name)
     with suppress(OSError, ValueError), memo.open(encoding="utf-8") as file:
         if key and file.readline() == f"{key}\n":
-            return _restore(name, folder, **json.load(file))
+            return add_reviews(_restore(name, folder, **json.load(file)))
     inventory = take_inventory(config, name)
     files = (file for record in inventory.records for file in record.files)
     if key and not any(file.startswith("/") or "../" in file for file in files):
         content = {
-            "simulated": inventory.simulated,
+            **{part: getattr(inventory, part) for part in _PLAIN},
             "records": list(map(vars, inventory.records)),
-            "entries": inventory.entries,
             "packs": {pack: [r.name for r in own] for pack, own in inventory.packs.items()},
         }
         write_text(memo, f"{key}\n{json.dumps(content)}", durable=False)
@@ -78,14 +79,13 @@ def _look_through(folder: Path) -> list[tuple[str, int, int, int, int]]:
 def _restore(
     name: str,
     folder: Path,
-    simulated: bool,
     records: list[dict[str, Any]],
-    entries: dict[str, dict[str, Any]],
     packs: dict[str, list[str]],
+    **plain: Any,
 ) -> Inventory:
     for fields in records:
         fields["files"] = tuple(fields["files"])
         fields["label"] = fields["label"] and Label(fields["label"])
     named = {fields["name"]: Record(**fields) for fields in records}
     members = {pack: [named[record] for record in own] for pack, own in packs.items()}
-    return Inventory(name, folder, simulated, list(named.values()), entries, members)
+    return Inventory(name, folder, records=list(named.values()), packs=members, **plain)

@@ -10,6 +10,7 @@ from pafline.workflow.code import name_study, stamp_code
 from pafline.workflow.config import Config
 from pafline.workflow.digests import digest
 from pafline.workflow.job import Job
+from pafline.workflow.plan.findings import plan_findings
 from pafline.workflow.plan.inventory import Inventory, take_inventory
 from pafline.workflow.plan.studies import can_run, find_wanted, plan_study, resolve_settings
 from pafline.workflow.plan.tables import plan_all_tables, table_recipes
@@ -18,7 +19,11 @@ from pafline.workflow.plan.tables import plan_all_tables, table_recipes
 def plan_jobs(config: Config) -> list[Job]:
     datasets = [take_inventory(config, name) for name in sorted(set(config.datasets))]
     tables = plan_all_tables(config, datasets)
-    return tables + plan_after_tables(config, datasets, tables)
+    return (
+        tables
+        + plan_findings(config, datasets, tables)
+        + plan_after_tables(config, datasets, tables)
+    )
 
 
 def plan_after_tables(
@@ -46,14 +51,20 @@ def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[
     scoring = config.scoring.model_dump()
     studies = [job.wildcards["study"] for job in jobs if job.step == "cohort"]
     code = stamp_code("workflow.steps.score", *map(name_study, studies))
+    # A study that was asked for by name must not be passed over for want of data.
+    scoring["required"] = config.studies is not None
     key, size = digest(code, runs, scoring), {"runs": float(len(runs))}
     score = Job("score", {}, key, {"runs": runs}, layout.SCORES, scoring, size, code)
 
     scored = {"scores": [layout.SCORES["scores"]], "runs": runs}
+    code = stamp_code("workflow.steps.models", *map(name_study, studies))
+    models = Job("models", {}, digest(code, score.key), scored, layout.PUBLISHED, {}, size, code)
+
     tracking = config.tracking.model_dump() | {"budget": config.budget}
     code = stamp_code("workflow.steps.track")
-    key = digest(code, score.key, config.tracking.model_dump())
-    track = Job("track", {}, key, scored, layout.TRACKED, tracking, size, code)
+    key = digest(code, models.key, config.tracking.model_dump())
+    inputs = scored | {"models": [layout.PUBLISHED["receipt"]]}
+    track = Job("track", {}, key, inputs, layout.TRACKED, tracking, size, code)
 
     about = {
         "budget": config.budget,
@@ -71,4 +82,4 @@ def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[
     code = stamp_code("workflow.steps.report", *(name_study(name, "report") for name in studies))
     inputs = scored | {"cohorts": cohorts, **{t: outputs(t) for t in ("manifest", "features")}}
     key = digest(code, score.key, about, inputs)
-    return [score, track, Job("report", {}, key, inputs, layout.REPORT, about, size, code)]
+    return [score, models, track, Job("report", {}, key, inputs, layout.REPORT, about, size, code)]

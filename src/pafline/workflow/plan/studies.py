@@ -13,7 +13,14 @@ from pafline.workflow.config import Config
 from pafline.workflow.digests import digest
 from pafline.workflow.job import Job
 from pafline.workflow.plan.inventory import Inventory
-from pafline.workflow.plan.tables import describe_records, measure_records, part_path
+from pafline.workflow.plan.sampling import sample_people
+from pafline.workflow.plan.tables import (
+    describe_records,
+    find_parts,
+    key_records,
+    measure_records,
+    part_path,
+)
 
 Wanted = list[tuple[Inventory, list[Record]]]
 
@@ -27,7 +34,7 @@ def find_wanted(study: Study, datasets: Sequence[Inventory]) -> Wanted:
 
 
 def can_run(study: Study, wanted: Wanted) -> bool:
-    return study.can_run([(data.name, record) for data, records in wanted for record in records])
+    return study.can_run(_flatten(wanted))
 
 
 def resolve_settings(config: Config, study: Study) -> dict[str, Any]:
@@ -44,37 +51,36 @@ def plan_study(
     pins: str | None = None,
 ) -> list[Job]:
     """`pins` stands for the libraries that train, where conda provides them."""
-    settings = resolve_settings(config, study)
-    module = name_study(study.name)
-    cutting = stamp_code("workflow.steps.segments", module)
-    segment_recipe = digest(recipes["beats"], cutting)
-    recipes = {**recipes, "segments": segment_recipe}
-
+    settings, offered = resolve_settings(config, study), len(_flatten(wanted))
+    taken = sample_people(_flatten(wanted), config.training.most_hours or study.most_hours)
+    wanted = [(data, [r for r in own if (data.name, r.name) in taken]) for data, own in wanted]
     jobs: list[Job] = []
     tables: dict[str, list[str]] = {table: [] for table in study.tables}
+    keys: list[dict[str, str]] = []  # of every row that the study is given
     for data, records in wanted:
-        names = {record.name for record in records}
-        for pack, members in data.packs.items():
-            if not (chosen := [record for record in members if record.name in names]):
-                continue
-            for table in study.tables:
-                if table != "segments":
-                    tables[table].append(part_path(table, data.name, pack, recipes[table]))
-                    continue
-                key = digest(segment_recipe, [record.name for record in chosen])
-                path = part_path(f"segments/{study.name}", data.name, pack, key)
-                tables[table].append(path)
-                wildcards = {"study": study.name, "dataset": data.name, "part": f"{pack}-{key}"}
-                arguments = describe_records(config, data, chosen)
-                size = measure_records(chosen)
-                outputs = {table: path}
-                jobs.append(Job("segments", wildcards, key, {}, outputs, arguments, size, cutting))
+        packs = {
+            p: [r for r in own if (data.name, r.name) in taken] for p, own in data.packs.items()
+        }
+        packs = {pack: chosen for pack, chosen in packs.items() if chosen}
+        for table in study.tables:
+            if table == "segments":
+                cutting = _plan_segments(config, study, data, packs, recipes)
+                jobs += cutting
+                tables[table] += [job.outputs[table] for job in cutting]
+                keys.append({r: key for job in cutting for r, key in job.arguments["keys"].items()})
+            else:
+                parts = find_parts(table, data, recipes)
+                tables[table] += [parts[pack] for pack in packs]
+                keys.append(key_records(table, data, records, recipes))
 
-    cohort = _plan_cohort(config, study, wanted, recipes, tables, manifests)
+    cohort = _plan_cohort(
+        config, study, wanted, [recipes["manifest"], keys], tables, manifests, offered
+    )
     inputs = {"cohort": [cohort.outputs["cohort"]], "segments": tables.get("segments", [])}
-    code = stamp_code("workflow.steps.train", module)
-    machine = config.training.model_dump()
+    code = stamp_code("workflow.steps.train", name_study(study.name))
+    machine = config.training.model_dump(include={"threads", "gpus"})
     libraries = pins or list_versions(config.python.training)
+    cohort.size["memory_mb"] = study.memory_mb(settings, cohort.size)
     size = cohort.size | {"minutes": study.minutes(settings, cohort.size["hours"])}
     for task in _choose_tasks(config, study, settings, [data.name for data, _ in wanted]):
         own = study.task_settings(task, settings)
@@ -84,6 +90,46 @@ def plan_study(
         arguments = {"settings": own, "code": next(iter(code)), **machine}
         jobs.append(Job("train", wildcards, key, inputs, outputs, arguments, size, code))
     return [cohort, *jobs]
+
+
+def _flatten(wanted: Wanted) -> list[tuple[str, Record]]:
+    return [(data.name, record) for data, records in wanted for record in records]
+
+
+def _plan_segments(
+    config: Config,
+    study: Study,
+    data: Inventory,
+    packs: Mapping[str, list[Record]],
+    recipes: Mapping[str, str],
+) -> list[Job]:
+    code = stamp_code("workflow.steps.segments", name_study(study.name))
+    reads = ["traces", "rhythm"] if "rhythm" in study.reads else ["traces"]
+    parts = {table: find_parts(table, data, recipes) for table in reads}
+    jobs = []
+    for pack, records in packs.items():
+        arguments = describe_records(config, data, records)
+        if not study.reads:
+            arguments["reviews"] = {}
+        keys = {
+            name: digest(code, key, data.references.get(name), arguments["reviews"].get(name))
+            for name, key in key_records(reads[-1], data, records, recipes).items()
+        }
+        key = digest(keys)
+        jobs.append(
+            Job(
+                "segments",
+                {"study": study.name, "dataset": data.name, "part": f"{pack}-{key}"},
+                key,
+                {table: [parts[table][pack]] for table in reads},
+                {"segments": part_path(f"segments/{study.name}", data.name, pack, key)},
+                arguments | {"keys": keys},
+                measure_records(records)
+                | {"whole_mb": data.measure_whole_mb(records) * study.reads_signal},
+                code,
+            )
+        )
+    return jobs
 
 
 def _choose_tasks(
@@ -101,33 +147,41 @@ def _plan_cohort(
     config: Config,
     study: Study,
     wanted: Wanted,
-    recipes: Mapping[str, str],
+    rows: object,
     tables: Mapping[str, list[str]],
     manifests: Mapping[str, str],
+    offered: int,
 ) -> Job:
-    settings = {s: getattr(config, s).model_dump() for s in ("beats", *tables) if s != "segments"}
+    """`rows` stands for all that the tables hold of the wanted records."""
+    sections = [name for name in ("beats", *tables) if name in ("beats", "rr", "features")]
     content = {}
     for data, records in wanted:
         # A person's other records count too: one of them may show that two subjects are one.
         subjects = {record.subject for record in records}
         content[data.name] = data.content([r for r in data.records if r.subject in subjects])
+    size = measure_records([record for _, record in _flatten(wanted)])
     facts = {
         "datasets": sorted(content),
         "simulated": any(data.simulated for data, _ in wanted),
         "data_version": digest(content),
-        "settings": settings,
+        "settings": {name: getattr(config, name).model_dump() for name in sections},
     }
     code = stamp_code("workflow.steps.cohort", name_study(study.name))
-    key = digest(code, facts, [recipes[table] for table in ("manifest", *tables)])
+    key = digest(code, facts, rows, size["records"] < offered)
+    if size["records"] < offered:
+        facts["sampled"] = True
     wildcards = {"study": study.name, "key": key}
     sources = {data.name: describe_records(config, data, records) for data, records in wanted}
+    size["whole_mb"] = (
+        max((data.measure_whole_mb(own) for data, own in wanted), default=0) * study.reads_signal
+    )
     return Job(
         "cohort",
         wildcards,
         key,
         {**tables, "manifest": [manifests[data.name] for data, _ in wanted]},
         {"cohort": layout.COHORT.format(**wildcards)},
-        {"facts": facts, "sources": sources},
-        measure_records([record for _, records in wanted for record in records]),
+        {"facts": facts, "sources": sources, "required": config.studies is not None},
+        size,
         code,
     )

@@ -10,17 +10,53 @@ from pafline.workflow.config import Config
 from pafline.workflow.digests import digest
 from pafline.workflow.job import Job
 from pafline.workflow.plan.inventory import Inventory
+from pafline.workflow.plan.snapshots import snapshot_models
 
-TABLE_STEPS = ("beats", "rr", "features", "manifest")
+TABLE_STEPS = ("beats", "rhythm", "rr", "features", "manifest")
+# The step that writes a table, where its name is another.
+_WRITERS = {"records": "beats", "traces": "beats"} | dict.fromkeys(
+    layout.FINDINGS_TABLES, "findings"
+)
 
 
 def table_recipes(config: Config) -> dict[str, str]:
-    """For each table, a digest of the code and the settings that lead to it."""
-    beats = digest(digest_code("workflow.steps.beats"), config.beats.model_dump())
-    rr = digest(beats, digest_code("workflow.steps.rr"), config.rr.model_dump())
-    features = digest(rr, digest_code("workflow.steps.features"), config.features.model_dump())
-    manifest = digest(beats, digest_code("workflow.steps.manifest"))
-    return {"beats": beats, "rr": rr, "features": features, "manifest": manifest}
+    """For each per-record step, a digest of the code, settings and models that lead to it."""
+
+    def recipe(step: str, *more: Any) -> str:
+        return digest(digest_code(f"workflow.steps.{step}"), _choose_models(config, step), *more)
+
+    beats = recipe("beats", config.beats.model_dump())
+    rhythm, rr = recipe("rhythm", beats), recipe("rr", beats, config.rr.model_dump())
+    return {
+        "beats": beats,
+        "rhythm": rhythm,
+        "rr": rr,
+        "features": recipe("features", rr, rhythm, config.features.model_dump()),
+        "findings": recipe("findings", rhythm),
+        "manifest": recipe("manifest", beats),
+    }
+
+
+def key_records(
+    step: str, data: Inventory, records: Sequence[Record], recipes: Mapping[str, str]
+) -> dict[str, str]:
+    """For each record, a digest of all that its rows from this step depend on."""
+    given = [] if step in ("beats", "rr") else [data.reviews]
+    given += [data.references] if step == "findings" else []
+    return {
+        r.name: digest(recipes[step], data.entries[r.name], [each.get(r.name) for each in given])
+        for r in records
+    }
+
+
+def find_parts(table: str, data: Inventory, recipes: Mapping[str, str]) -> dict[str, str]:
+    """The path of each pack's part in a table."""
+    step = _WRITERS.get(table, table)
+    if (step, recipes[step]) not in data.part_keys:
+        keys = {p: digest(key_records(step, data, own, recipes)) for p, own in data.packs.items()}
+        data.part_keys[step, recipes[step]] = keys
+    keys = data.part_keys[step, recipes[step]]
+    return {pack: part_path(table, data.name, pack, key) for pack, key in keys.items()}
 
 
 def part_path(table: str, dataset: str, pack: str, key: str) -> str:
@@ -34,8 +70,12 @@ def measure_records(records: Sequence[Record]) -> dict[str, float]:
 
 def describe_records(config: Config, data: Inventory, records: Sequence[Record]) -> dict[str, Any]:
     """The arguments with which a step opens these records."""
-    entries = [data.entries[record.name] for record in records]
-    return {"folder": str(data.folder), "records": entries, "lead": config.beats.lead}
+    return {
+        "folder": str(data.folder),
+        "records": [data.entries[record.name] for record in records],
+        "lead": config.beats.lead,
+        "reviews": {r.name: data.reviews[r.name] for r in records if r.name in data.reviews},
+    }
 
 
 def plan_all_tables(config: Config, datasets: Sequence[Inventory]) -> list[Job]:
@@ -43,44 +83,64 @@ def plan_all_tables(config: Config, datasets: Sequence[Inventory]) -> list[Job]:
     return [job for data in datasets for job in plan_tables(config, data, recipes)]
 
 
-def plan_tables(config: Config, data: Inventory, recipes: Mapping[str, str]) -> list[Job]:
-    def part(table: str, pack: str) -> str:
-        return part_path(table, data.name, pack, recipes["beats" if table == "records" else table])
-
-    code = {step: stamp_code(f"workflow.steps.{step}") for step in TABLE_STEPS}
-    sizes = {pack: measure_records(records) for pack, records in data.packs.items()}
-
-    def job(step: str, pack: str, reads: list[str], writes: list[str], arguments: Any) -> Job:
-        return Job(
-            step,
-            {"dataset": data.name, "part": f"{pack}-{recipes[step]}"},
-            recipes[step],
-            {table: [part(table, pack)] for table in reads},
-            {table: part(table, pack) for table in writes},
-            arguments,
-            sizes[pack],
-            code[step],
-        )
-
-    rr = config.rr.model_dump()
-    features = config.features.model_dump() | {"target_bpm": config.rr.target_bpm}
+def plan_step(
+    step: str,
+    config: Config,
+    data: Inventory,
+    recipes: Mapping[str, str],
+    reads: Sequence[str],
+    writes: Sequence[str],
+    settings: Mapping[str, Any] | None = None,
+) -> list[Job]:
+    """A job for each pack. It gets `settings`, or without any, the records and the models."""
+    parts = {table: find_parts(table, data, recipes) for table in (*reads, *writes)}
+    code, models = stamp_code(f"workflow.steps.{step}"), _choose_models(config, step)
     jobs = []
     for pack, records in data.packs.items():
-        jobs += [
-            job("beats", pack, [], ["beats", "records"], describe_records(config, data, records)),
-            job("rr", pack, ["beats"], ["rr"], rr),
-            job("features", pack, ["rr", "records"], ["features"], features),
-        ]
+        keys = key_records(step, data, records, recipes)
+        given = settings or describe_records(config, data, records) | {"models": models}
+        jobs.append(
+            Job(
+                step,
+                {"dataset": data.name, "part": f"{pack}-{digest(keys)}"},
+                digest(keys),
+                {table: [parts[table][pack]] for table in reads},
+                {table: parts[table][pack] for table in writes},
+                {**given, "keys": keys},
+                measure_records(records) | {"held_mb": data.measure_held_mb(records)},
+                code,
+            )
+        )
+    return jobs
+
+
+def plan_tables(config: Config, data: Inventory, recipes: Mapping[str, str]) -> list[Job]:
+    rr = config.rr.model_dump()
+    features = config.features.model_dump() | {"target_bpm": config.rr.target_bpm}
+    about = config, data, recipes
+    jobs = [
+        *plan_step("beats", *about, [], ["traces", "beats", "records"]),
+        *plan_step("rhythm", *about, ["traces"], ["rhythm"]),
+        *plan_step("rr", *about, ["beats"], ["rr"], rr),
+        *plan_step("features", *about, ["rr", "records", "rhythm"], ["features"], features),
+    ]
     key = digest(recipes["manifest"], data.content(data.records), list(data.packs))
     people = {r.name: [r.subject, r.label, r.subset] for r in data.records}
     manifest = Job(
         "manifest",
         {"dataset": data.name, "part": f"manifest-{key}"},
         key,
-        {"records": [part("records", pack) for pack in data.packs]},
+        {"records": list(find_parts("records", data, recipes).values())},
         {"manifest": part_path("manifest", data.name, "manifest", key)},
         {"people": people, "packs": list(data.packs)},
         measure_records(data.records),
-        code["manifest"],
+        stamp_code("workflow.steps.manifest"),
     )
     return [*jobs, manifest]
+
+
+def _choose_models(config: Config, step: str) -> dict[str, str]:
+    """The user's model files that a step applies. The findings name all of them."""
+    own = snapshot_models(config.models)
+    used = {"beats": ["beats"], "rhythm": ["beat_types", "detect"], "findings": list(own)}
+    return {name: path for name, path in own.items() if name in used.get(step, ())}

@@ -15,6 +15,7 @@ from pafline.io.locks import try_lock
 from pafline.studies.own import use_own_studies
 from pafline.workflow.code import guard_code
 from pafline.workflow.job import STATE, Job, load_job
+from pafline.workflow.stale import keep_parts
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -53,6 +54,7 @@ def run_job(job: Job, log: Path | None) -> None:
             gc.enable()
             step.run(job)
             gc.freeze()
+        keep_parts(job)
 
 
 def main() -> int:

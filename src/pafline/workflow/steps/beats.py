@@ -1,17 +1,21 @@
-"""Recordings to beat times, and a row for each record that says how it went."""
+"""Recordings to traces and beat times, and a row for each record that says how it went."""
 
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
+from pafline.analysis.request import Options, open_item
+from pafline.analysis.scanning import Scan, scan_recording, store_scan
 from pafline.arrays import FloatArray
-from pafline.datasets.duplicates import sketch_series
-from pafline.datasets.source import RecordSource
+from pafline.datasets.duplicates import LeadSketch, sketch_series
+from pafline.datasets.source import FAILURE, RecordSource
 from pafline.errors import RecordError
-from pafline.io.tables import open_table, spare_pandas
+from pafline.io import array_tables
+from pafline.io.tables import spare_pandas
+from pafline.recordings import Signal
 from pafline.workflow.job import Job
-from pafline.workflow.stale import remove_earlier_versions
+from pafline.workflow.parts import write_parts
+from pafline.workflow.records import Pack, explain_content_fault, to_item
 
 BEATS = pa.schema({"record": pa.string(), "time_s": pa.float64()})
 RECORDS = pa.schema(
@@ -30,37 +34,47 @@ RECORDS = pa.schema(
 
 def run(job: Job) -> None:
     spare_pandas()
-    remove_earlier_versions(map(Path, job.outputs.values()))
-    folder, lead = Path(job.arguments["folder"]), job.arguments["lead"]
-    with (
-        open_table(job.output("beats"), BEATS) as beats,
-        open_table(job.output("records"), RECORDS) as records,
-    ):
-        for entry in job.arguments["records"]:
-            source = RecordSource(folder, entry, lead)
-            try:
-                times_s = source.find_beats()
-                row = _describe(source, times_s)
-            except RecordError as error:
-                print(error)
-                row = {"status": str(error)}
-            else:
-                beats.add({"record": pa.repeat(source.name, times_s.size), "time_s": times_s})
-            records.add_rows([{"record": source.name, **row}])
+    pack = Pack(job)
+
+    def compute(record: str) -> dict[str, pa.Table]:
+        source, made, scan = pack.open(record), {}, None
+        sketch = LeadSketch(source.preferred_lead)
+        try:
+            opened = open_item(to_item(source), Options())
+            scan = scan_recording(sketch.follow(opened) if isinstance(opened, Signal) else opened)
+            fields = store_scan(scan)
+        except Exception as error:
+            fields = {FAILURE: explain_content_fault(error)}
+        source.keep_stored("traces", fields)
+        try:
+            times_s = source.find_beats()
+            row = _describe(source, scan, sketch, times_s)
+            made["beats"] = pa.table([pa.repeat(record, times_s.size), times_s], schema=BEATS)
+        except RecordError as error:
+            print(error)
+            row = {"status": str(error)}
+        return made | {
+            "traces": array_tables.pack_fields(record, fields),
+            "records": pa.Table.from_pylist([{"record": record, **row}], RECORDS),
+        }
+
+    write_parts(job, {"traces": array_tables.SCHEMA, "beats": BEATS, "records": RECORDS}, compute)
 
 
-def _describe(source: RecordSource, times_s: FloatArray) -> dict[str, Any]:
-    row: dict[str, Any] = {"status": "ok", "duration_s": source.duration_s, "beats": times_s.size}
-    if source.beat_source == "detector":
-        row |= {"fs_hz": source.recording.fs, "lead": source.recording.names[source.lead]}
-    else:
-        row |= {"fs_hz": source.beat_annotations.fs}
-    return row | {"beat_source": source.beat_source, "sketch": _sketch(source, times_s)}
-
-
-def _sketch(source: RecordSource, times_s: FloatArray) -> list[int]:
-    """What identifies the record's content: its signal if that can be read, or else its beats."""
+def _describe(
+    source: RecordSource, scan: Scan | None, sketch: LeadSketch, times_s: FloatArray
+) -> dict[str, Any]:
+    row = {"status": "ok", "duration_s": source.trace.duration_s, "beats": times_s.size}
+    if scan and isinstance(signal := scan.recording, Signal):
+        found = {"fs_hz": signal.fs, "lead": sketch.lead, "sketch": sketch.hashes}
+        return row | found | {"beat_source": "detector"}
+    # A signal identifies a record better than its beats, which another annotator may have moved.
     try:
-        return sketch_series(source.ecg_mv, resolution=0.001)
+        hashes = sketch_series(source.ecg_mv, resolution=0.001)
     except RecordError:
-        return sketch_series(times_s, resolution=0.001)
+        hashes = sketch_series(times_s, resolution=0.001)
+    return row | {
+        "fs_hz": source.beat_annotations.fs,
+        "beat_source": "annotations",
+        "sketch": hashes,
+    }

@@ -19,6 +19,22 @@ if TYPE_CHECKING:
 
 
 def run(job: Job) -> None:
+    """A study that nobody asked for by name is passed over if the data is too little for it."""
+    facts, frames = {"study": job.wildcards["study"], **job.arguments["facts"]}, {}
+    try:
+        frames = _select(job)
+    except PaflineError as error:
+        if job.arguments["required"]:
+            raise
+        facts["skipped"] = str(error)
+    folder = job.output("cohort").parent
+    shutil.rmtree(folder, ignore_errors=True)
+    for name, frame in frames.items():
+        write_frame(folder / f"{name}.parquet", frame)
+    write_json(job.output("cohort"), facts)
+
+
+def _select(job: Job) -> dict[str, pl.DataFrame]:
     study, sources = load_study(job.wildcards["study"]), job.arguments["sources"]
     if not sources:
         raise PaflineError(
@@ -47,11 +63,7 @@ def run(job: Job) -> None:
         raise PaflineError(f"{error}{unreadable}") from None
 
     left_out = pl.concat([broken, cohort.left_out.select(broken.columns)]).sort(RECORD)
-    folder = job.output("cohort").parent
-    shutil.rmtree(folder, ignore_errors=True)
-    for name, frame in {"samples": cohort.samples, "left_out": left_out, **cohort.exhibits}.items():
-        write_frame(folder / f"{name}.parquet", frame)
-    write_json(job.output("cohort"), {"study": study.name, **job.arguments["facts"]})
+    return {"samples": cohort.samples, "left_out": left_out, **cohort.exhibits}
 
 
 def _identify_people(job: Job, wanted: pl.DataFrame) -> pl.DataFrame:

@@ -4,15 +4,18 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from pafline.ecg.spans import covered
 from pafline.errors import RecordError
 from pafline.hrv.features import HrvWindow, split_into_windows
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.names import FEATURES, NORMALIZATIONS
-from pafline.io.tables import open_table, read_by_record, read_table, spare_pandas
+from pafline.io.array_tables import unpack_fields
+from pafline.io.tables import read_table, spare_pandas
 from pafline.workflow.job import Job
-from pafline.workflow.stale import remove_earlier_versions
+from pafline.workflow.parts import Cursor, write_parts
 
 SCHEMA = pa.schema(
     {
@@ -23,20 +26,37 @@ SCHEMA = pa.schema(
         "status": pa.string(),
         "coverage_fraction": pa.float64(),
         **dict.fromkeys(FEATURES, pa.float64()),
+        "af_fraction": pa.float64(),
+        "unreadable_fraction": pa.float64(),
     }
 )
 
 
 def run(job: Job) -> None:
     spare_pandas()
-    remove_earlier_versions([job.output("features")])
     records = read_table(job.input("records")).select(["record", "duration_s"])
     duration_s = dict(zip(*records.to_pydict().values(), strict=True))
-    with open_table(job.output("features"), SCHEMA) as table:
-        for record, rr in read_by_record(job.input("rr")):
-            intervals = Intervals.from_table(rr)
-            rows = _measure_record(intervals, duration_s[record], job.arguments)
-            table.add_rows([{"record": record, **row} for row in rows])
+    intervals, rhythms = Cursor(job.input("rr")), Cursor(job.input("rhythm"))
+
+    def compute(record: str) -> dict[str, pa.Table]:
+        if (rr := intervals.take(record)) is None:
+            return {}
+        rhythm = unpack_fields(rhythms.take(record))
+        rows = _measure_record(Intervals.from_table(rr), duration_s[record], job.arguments)
+        marked = [{"record": record, **row, **_mark_rhythm(row, rhythm)} for row in rows]
+        return {"features": pa.Table.from_pylist(marked, SCHEMA)}
+
+    write_parts(job, {"features": SCHEMA}, compute)
+
+
+def _mark_rhythm(row: Mapping[str, Any], rhythm: Mapping[str, Any]) -> dict[str, float]:
+    """The shares of a window that are AF and unreadable. A record without findings has none."""
+    edges_s = np.array([row["start_s"], row["end_s"]])
+    return {
+        f"{name}_fraction": round(covered(rhythm[f"{name}_s"], edges_s)[0] / np.ptp(edges_s), 6)
+        for name in ("af", "unreadable")
+        if f"{name}_s" in rhythm
+    }
 
 
 def _measure_record(

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from pafline.html.blocks import Block, Notice, Paragraph, Section
+from pafline.html.blocks import Block, Link, Notice, Paragraph, Section
 from pafline.html.page import render_page
 from pafline.io.atomic import write_text
 from pafline.io.tables import scan_files
@@ -21,6 +21,10 @@ PROTOCOLS = (
     "split, and is the one that says how a model does on new people. The small figures are 95% "
     "intervals, from resampling people."
 )
+SAMPLED = (
+    "The cohort has more hours than this study takes, so it ran on a sample of the people. The "
+    "setting training.most_hours changes that limit."
+)
 
 
 def run(job: Job) -> None:
@@ -29,6 +33,11 @@ def run(job: Job) -> None:
     sections = []
     for cohort in map(open_stored, job.paths("cohorts")):
         study = cohort.facts["study"]
+        if "skipped" in cohort.facts:
+            sections.append(
+                Section(study, f"{study} did not run", [Notice(cohort.facts["skipped"])])
+            )
+            continue
         own = [stored for stored in runs if stored.facts["study"] == study]
         settings = about["settings"] | about["studies"][study]
         findings = Findings(cohort, own, scores.filter(study=study), about["budget"], settings)
@@ -37,8 +46,9 @@ def run(job: Job) -> None:
             getattr(module, "TITLE", study),
             getattr(module, "describe", plain.describe),
         )
+        sampled = [Notice(SAMPLED)] * cohort.facts.get("sampled", False)
         left_out = list_causes(cohort.table("left_out"), "Left out of this study")
-        sections.append(Section(study, title, [*describe(findings), *left_out]))
+        sections.append(Section(study, title, [*sampled, *describe(findings), *left_out]))
 
     manifest = scan_files(job.paths("manifest")).drop("sketch").collect()
     windows = scan_files(job.paths("features")).filter(pl.col("normalization") == "hrv")
@@ -46,7 +56,7 @@ def run(job: Job) -> None:
         manifest, windows.select("dataset", "record", "status").collect(), about["datasets"]
     )
     page = render_page(
-        _introduce(about, bool(runs)), [*sections, Section("data", "The data", data)]
+        _introduce(about, not scores.is_empty()), [*sections, Section("data", "The data", data)]
     )
     write_text(job.output("report"), page)
     write_text(job.output("receipt"), f"{job.key}\n")
@@ -55,6 +65,10 @@ def run(job: Job) -> None:
 def _introduce(about: dict[str, Any], has_studies: bool) -> list[Block]:
     none = "No study ran: none is listed, or the data sets have no labels that one can learn from."
     blocks: list[Block] = [Paragraph(PROTOCOLS if has_studies else none)]
+    blocks += (
+        Link(f"The findings in {name}: episodes, burden and risks", f"findings/{name}/report.html")
+        for name in about["datasets"]
+    )
     if any(data["simulated"] for data in about["datasets"].values()):
         blocks.append(
             Notice(

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.hrv.intervals import clean_intervals
-from pafline.io.tables import open_table, read_by_record, spare_pandas
+from pafline.io.tables import spare_pandas
 from pafline.workflow.job import Job
-from pafline.workflow.stale import remove_earlier_versions
+from pafline.workflow.parts import Cursor, write_parts
 
 RR = pa.schema(
     {
@@ -22,21 +22,23 @@ RR = pa.schema(
 
 def run(job: Job) -> None:
     spare_pandas()
-    remove_earlier_versions([job.output("rr")])
-    cleaning = dict(job.arguments)
-    target_bpm = cleaning.pop("target_bpm")
-    with open_table(job.output("rr"), RR) as table:
-        for record, beats in read_by_record(job.input("beats")):
-            intervals = clean_intervals(beats["time_s"].to_numpy(), **cleaning)
-            kept = intervals.kept
-            normalized = intervals.normalized(target_bpm).rr_ms if kept.any() else None
-            table.add(
-                {
-                    "record": pa.repeat(record, kept.size),
-                    "time_s": intervals.time_s,
-                    "rr_ms": intervals.rr_ms,
-                    "normalized_rr_ms": pa.nulls(kept.size) if normalized is None else normalized,
-                    "kept": kept,
-                    "dropped": pa.array(np.asarray(intervals.dropped, object), mask=kept),
-                }
-            )
+    cleaning, beats = dict(job.arguments), Cursor(job.input("beats"))
+    target_bpm, _ = cleaning.pop("target_bpm"), cleaning.pop("keys")
+
+    def compute(record: str) -> dict[str, pa.Table]:
+        if (rows := beats.take(record)) is None:
+            return {}
+        intervals = clean_intervals(rows["time_s"].to_numpy(), **cleaning)
+        kept = intervals.kept
+        normalized = intervals.normalized(target_bpm).rr_ms if kept.any() else None
+        columns = {
+            "record": pa.repeat(record, kept.size),
+            "time_s": intervals.time_s,
+            "rr_ms": intervals.rr_ms,
+            "normalized_rr_ms": pa.nulls(kept.size) if normalized is None else normalized,
+            "kept": kept,
+            "dropped": pa.array(np.asarray(intervals.dropped, object), mask=kept),
+        }
+        return {"rr": pa.table(columns, schema=RR)}
+
+    write_parts(job, {"rr": RR}, compute)

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from pafline.errors import PaflineError
 from pafline.io.atomic import write_json, write_text
 from pafline.studies import load_study
 from pafline.studies.shared.stored import SCORES, Stored, open_stored
@@ -14,6 +15,10 @@ from pafline.workflow.job import Job
 
 def run(job: Job) -> None:
     runs = [open_stored(path) for path in job.paths("runs")]
+    skipped = dict.fromkeys(run.facts["skipped"] for run in runs if "skipped" in run.facts)
+    if skipped and job.arguments["required"]:
+        raise PaflineError("\n".join(skipped))
+    runs = [run for run in runs if "skipped" not in run.facts]
     rows = [row for stored in runs for row in _score_run(stored, job.arguments["resamples"])]
     scores = pl.DataFrame(rows, schema=SCORES).fill_nan(None).with_columns(pl.col(float).round(6))
 

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -15,13 +17,25 @@ from pafline.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    study = load_study(job.wildcards["study"])
-    task = Task(job.wildcards["task"], job.wildcards["protocol"])
-    checkpoints = layout.CHECKPOINTS / study.name / task.name / task.protocol / job.key
+    names = (job.wildcards[name] for name in ("study", "task", "protocol"))
+    checkpoints = layout.CHECKPOINTS.joinpath(*names, job.key)
     staged = checkpoints / "out"
     shutil.rmtree(staged, ignore_errors=True)
     (staged / "models").mkdir(parents=True)
 
+    cohort = json.loads(job.input("cohort").read_bytes())
+    result = {"variants": []} if "skipped" in cohort else _train(job, cohort, checkpoints, staged)
+    write_json(staged / job.output("run").name, cohort | job.wildcards | result)
+    # The earlier run stays whole until this one is. The checkpoints stay until it is scored.
+    folder = job.output("run").parent
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    staged.rename(folder)
+
+
+def _train(job: Job, cohort: dict[str, Any], checkpoints: Path, staged: Path) -> dict[str, Any]:
+    study = load_study(job.wildcards["study"])
+    task = Task(job.wildcards["task"], job.wildcards["protocol"])
     chosen = job.input("cohort").parent
     samples = scan_files([chosen / "samples.parquet"]).collect()
     settings = job.arguments["settings"]
@@ -32,20 +46,9 @@ def run(job: Job) -> None:
     frames = {"predictions": predictions, "curves": outcome.curves, **outcome.exhibits}
     for name, frame in frames.items():
         write_frame(staged / f"{name}.parquet", frame)
-    cohort = json.loads(job.input("cohort").read_bytes())
-    write_json(
-        staged / job.output("run").name,
-        {
-            **cohort,
-            **job.wildcards,
-            "variants": predictions["variant"].unique(maintain_order=True).to_list(),
-            "code_version": f"{__version__}+{job.arguments['code']}",
-            "settings": cohort["settings"] | settings,
-            "parameters": outcome.parameters,
-        },
-    )
-    # The earlier run stays whole until this one is. The checkpoints stay until it is scored.
-    folder = job.output("run").parent
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    staged.rename(folder)
+    return {
+        "variants": predictions["variant"].unique(maintain_order=True).to_list(),
+        "code_version": f"{__version__}+{job.arguments['code']}",
+        "settings": cohort["settings"] | settings,
+        "parameters": outcome.parameters,
+    }

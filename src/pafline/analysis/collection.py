@@ -1,0 +1,145 @@
+"""One outcome after another into a folder of findings. `analyze` and the workflow share this."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pafline.analysis import people as by_person
+from pafline.analysis import validation
+from pafline.analysis.columns import count_rows
+from pafline.analysis.folder import ANNOTATIONS, PAGES
+from pafline.analysis.outcome import Outcome
+from pafline.analysis.pages.overview import Overview
+from pafline.analysis.people import People
+from pafline.analysis.request import Item, Options, choose_options
+from pafline.analysis.writers import Batches, write_csv
+from pafline.io.atomic import write_json
+from pafline.io.wfdb.beats import encode_beats
+from pafline.io.wfdb.episodes import write_episodes
+
+REPORT, RECORDINGS = "report.html", ".pafline-recordings.json"
+COHORT_FILES = ("subjects.csv", "groups.csv", "validation.csv", "skipped.csv", RECORDINGS)
+_SKIPPED = pa.schema({"file": pa.string(), "reason": pa.string()})
+_OF_EVENTS = {"atrial_tachycardia": "(AT", "sv_run": "(SVTA", "v_run": "(VT"}
+
+
+class Collection:
+    """`home` is where the folder will lie, from which the paths to the recordings are given."""
+
+    def __init__(self, tables: Mapping[str, Batches], options: Options, home: Path) -> None:
+        self.overview = Overview()
+        self._tables, self._options, self._home = tables, options, home
+        self._sources: dict[str, dict[str, Any]] = {}
+
+    def add(self, item: Item, outcome: Outcome, **paths: Path) -> None:
+        """`paths` are further files that the review needs for this record."""
+        row = {name: [value] for name, value in outcome.summary.items()}
+        for name, columns in {"summary.csv": row, **outcome.tables}.items():
+            self._tables[name].add(item.record, columns)
+        self._sources[item.record] = {
+            "path": self._point_at(item.source) if isinstance(item.source, Path) else None,
+            "options": choose_options(item, self._options),
+            "fingerprint": outcome.fingerprint,
+            **{name: self._point_at(path) for name, path in paths.items()},
+        }
+        if not outcome.tables:
+            self.overview.add(item.record, outcome.summary)
+            return
+        spans_s = outcome.spans_s("episodes.csv"), outcome.spans_s("unreadable.csv")
+        self.overview.add(item.record, outcome.summary, name_page(item), *spans_s)
+        hours = outcome.tables["hours.csv"]
+        self.overview.hours_s[:, np.asarray(hours["hour"], int)] += [
+            hours["readable_s"],
+            hours["af_s"],
+        ]
+        if counts := outcome.tables.get("agreement.csv"):
+            for at in range(count_rows(counts)):
+                own = {name: values[at] for name, values in counts.items()}
+                self.overview.agreements.append({"record": item.record, **own})
+
+    def add_up(self, people: People) -> dict[str, tuple[pa.Schema, list[Any]]]:
+        """The tables of the whole cohort, by file name."""
+        overview = self.overview
+        known = {entry.record: entry.summary for entry in (*overview.analyzed, *overview.failed)}
+        summaries = {record: known[record] for record in self._sources}
+        validated = dict.fromkeys(row["record"] for row in overview.agreements)
+        overview.unblind = validation.warn_of_training([(r, summaries[r]) for r in validated])
+        scores = validation.tabulate_scores(overview.agreements, people, not overview.unblind)
+        for score in scores if overview.simulated else ():
+            score["note"] = "; ".join(filter(None, ["simulated data", score["note"]]))
+        groups = list(by_person.tabulate_groups(summaries, people))
+        return {
+            "subjects.csv": by_person.tabulate_subjects(summaries, people),
+            "groups.csv": (pa.schema(by_person.GROUPS), groups),
+            "validation.csv": (validation.SCORES, scores),
+            "skipped.csv": (_SKIPPED, [{"file": f, "reason": r} for f, r in overview.skipped]),
+        }
+
+    def finish(self, stage: Path, people: People, reviews: Path, name: str = "") -> None:
+        """Write the cohort's tables and its page."""
+        tables = self.add_up(people)
+        for file, (schema, rows) in tables.items():
+            write_csv(stage / file, schema, rows)
+        listed = {"format": 1, "reviews": self._point_at(reviews), "records": self._sources}
+        write_json(stage / RECORDINGS, listed)
+        if self._options.report:
+            page = self._render(people, tables["groups.csv"][1], tables["validation.csv"][1], name)
+            (stage / REPORT).write_text(page, encoding="utf-8")
+
+    def _render(self, people: People, groups: list[Any], scores: list[Any], name: str) -> str:
+        from pafline.analysis.pages.cohort import render_cohort
+        from pafline.analysis.pages.groups import describe_groups
+        from pafline.analysis.pages.validation import describe_scores, list_worst
+        from pafline.html.blocks import Section
+
+        overview = self.overview
+        pages = {entry.record: entry.page for entry in (*overview.analyzed, *overview.failed)}
+        checked = [
+            *describe_scores(scores, overview.unblind),
+            *list_worst(overview.agreements, pages),
+        ]
+        more = [
+            Section("groups", "Burden by group", describe_groups(groups)),
+            Section("validation", "Validation", checked),
+        ]
+        return render_cohort(overview, people, more, name)
+
+    def _point_at(self, path: Path) -> str:
+        """Relative, so that the findings and the recordings can move together."""
+        try:
+            place = os.path.relpath(path.parent.resolve() / path.name, self._home.resolve())
+        except ValueError:  # on another drive
+            place = str(path.absolute())
+        return Path(place).as_posix()
+
+
+def name_page(item: Item) -> str:
+    return f"{PAGES}/{item.file_stem}.html"
+
+
+def name_annotations(item: Item) -> Iterator[str]:
+    yield from (f"{ANNOTATIONS}/{item.file_stem}.{ending}" for ending in ("af", "beats"))
+
+
+def write_record(stage: Path, item: Item, outcome: Outcome) -> None:
+    """A record's page and annotations."""
+    if outcome.fs:
+        (stage / ANNOTATIONS).mkdir(exist_ok=True)
+        of_af, of_beats = (stage / name for name in name_annotations(item))
+        episodes_s, unreadable_s = map(outcome.spans_s, ("episodes.csv", "unreadable.csv"))
+        write_episodes(of_af, episodes_s, unreadable_s, outcome.summary["duration_s"], outcome.fs)
+        beats, events_s = outcome.tables["beats.parquet"], outcome.spans_s("events.csv")
+        kinds = np.array(outcome.tables["events.csv"]["kind"], str)
+        rhythms = {"(AFIB": episodes_s}
+        rhythms |= {note: events_s[kinds == kind] for kind, note in _OF_EVENTS.items()}
+        rhythms["(NOISE"] = unreadable_s
+        times_s, types = np.asarray(beats["time_s"]), np.asarray(beats["beat_type"])
+        marks = encode_beats(times_s, types, rhythms, events_s[kinds == "pause", 0], outcome.fs)
+        of_beats.write_bytes(marks)
+    if outcome.page:
+        (stage / PAGES).mkdir(exist_ok=True)
+        (stage / name_page(item)).write_text(outcome.page, encoding="utf-8")

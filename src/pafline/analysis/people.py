@@ -1,0 +1,153 @@
+"""From records to people and groups: `subjects.csv` and `groups.csv`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pafline.evaluation.intervals import estimate_mean
+
+Row = Mapping[str, Any]
+_TEXT, _FLOAT, _COUNT = pa.string(), pa.float64(), pa.int64()
+SUBJECTS = {
+    "subject": _TEXT,
+    "records": _COUNT,
+    "failed_records": _COUNT,
+    "recorded_s": _FLOAT,
+    "readable_s": _FLOAT,
+    "af_s": _FLOAT,
+    "af_burden": _FLOAT,
+    "af_burden_reason": _TEXT,
+    "has_af": pa.bool_(),
+    "episodes": _COUNT,
+    "short_episodes": _COUNT,
+    "longest_episode_s": _FLOAT,
+    "reviewed_s": _FLOAT,
+}
+GROUPS = {
+    "column": _TEXT,
+    "group": _TEXT,
+    "people": _COUNT,
+    "with_af": _COUNT,
+    **dict.fromkeys(("mean_burden", "low", "high", "median_burden"), _FLOAT),
+    "note": _TEXT,
+}
+NOT_GIVEN = "(not given)"
+_MOST_GROUPS, _MOST_NUMBERS = 12, 6
+_FEWEST_FOR_INTERVAL = 3
+
+
+@dataclass(frozen=True)
+class People:
+    """What the user's labels table says of each record. One that it lacks is its own person."""
+
+    subjects: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by record, then column
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for facts in self.facts.values() for name in facts))
+
+    def subject(self, record: str) -> str:
+        return self.subjects.get(record) or record
+
+    def fact(self, record: str, column: str) -> str:
+        return self.facts.get(record, {}).get(column) or ""
+
+
+def tabulate_subjects(summaries: Mapping[str, Row], people: People) -> tuple[pa.Schema, list[Row]]:
+    """Where a person's records differ in a column, its values are joined with ` | `."""
+    names = {name: f"labels_{name}" if name in SUBJECTS else name for name in people.columns}
+    rows: list[Row] = []
+    for subject, records in sorted(_by_subject(list(summaries), people).items()):
+        row = {"subject": subject, **_add_up([summaries[record] for record in records])}
+        for column, name in names.items():
+            values = dict.fromkeys(people.fact(record, column) for record in records)
+            row[name] = " | ".join(filter(None, values)) or None
+        rows.append(row)
+    return pa.schema(SUBJECTS | dict.fromkeys(names.values(), _TEXT)), rows
+
+
+def tabulate_groups(summaries: Mapping[str, Row], people: People) -> Iterator[Row]:
+    """Each person counts once in a group, with the burden of their records that lie in it."""
+    answered = [record for record, row in summaries.items() if row["af_burden"] is not None]
+    for column in people.columns:
+        for group, records in _split(answered, people, column).items():
+            members = _by_subject(records, people).values()
+            totals = [_add_up([summaries[record] for record in own]) for own in members]
+            burdens = np.array([total["af_burden"] for total in totals])
+            row = {"column": column, "group": group, "people": burdens.size}
+            row |= {"with_af": sum(total["has_af"] for total in totals)}
+            yield row | _estimate_burden(burdens)
+
+
+def _estimate_burden(burdens: Any) -> dict[str, Any]:
+    mean = estimate_mean(burdens, np.arange(burdens.size))
+    row = {"mean_burden": round(mean.value, 6), "median_burden": round(np.median(burdens), 6)}
+    # Resampling would give these an interval that is far too narrow, or of no width at all.
+    if burdens.size < _FEWEST_FOR_INTERVAL:
+        return row | {"note": f"no interval: fewer than {_FEWEST_FOR_INTERVAL} people"}
+    if not np.ptp(burdens):
+        return row | {"note": "no interval: all have the same burden"}
+    return row | {"low": round(mean.low, 6), "high": round(mean.high, 6)}
+
+
+def _by_subject(records: Sequence[str], people: People) -> dict[str, list[str]]:
+    own = defaultdict(list)
+    for record in records:
+        own[people.subject(record)].append(record)
+    return own
+
+
+def _add_up(rows: Sequence[Row]) -> dict[str, Any]:
+    judged = [row for row in rows if row["af_burden"] is not None]
+    readable_s = sum(row["duration_s"] - row["unreadable_s"] for row in judged)
+    total = {
+        "records": len(rows),
+        "failed_records": len(rows) - len(judged),
+        "recorded_s": round(sum(row["duration_s"] or 0 for row in rows), 3),
+        "readable_s": round(readable_s, 3),
+    }
+    if not judged:
+        return total | {"af_burden_reason": "no recording gave an answer: see summary.csv"}
+    for name in ("af_s", "episodes", "short_episodes", "reviewed_s"):
+        total[name] = round(sum(row[name] for row in judged), 3)
+    weighted = sum(row["af_burden"] * (row["duration_s"] - row["unreadable_s"]) for row in judged)
+    return total | {
+        "af_burden": round(weighted / max(readable_s, 1e-3), 6),
+        "has_af": any(row["has_af"] for row in judged),
+        "longest_episode_s": max(row["longest_episode_s"] for row in judged),
+    }
+
+
+def _split(records: Sequence[str], people: People, column: str) -> dict[str, list[str]]:
+    """A group for each value. Many numbers are cut into thirds, and many texts make no groups."""
+    values = {record: people.fact(record, column).strip() for record in records}
+    numbers = {text: _to_number(text) for text in set(values.values()) - {""}}
+    is_numeric = not any(map(math.isnan, numbers.values()))
+    ordered = sorted(numbers, key=lambda text: (numbers[text] if is_numeric else 0, text))
+    names = {text: text for text in ordered}
+    if is_numeric and len(numbers) > _MOST_NUMBERS:
+        given = [numbers[text] for text in values.values() if text]
+        cuts = np.quantile(given, [1 / 3, 2 / 3], method="lower")
+        thirds = np.searchsorted(cuts, [numbers[text] for text in ordered])
+        for third in set(thirds):
+            own = [text for text, at in zip(ordered, thirds, strict=True) if at == third]
+            names |= dict.fromkeys(own, " to ".join(dict.fromkeys([own[0], own[-1]])))
+    if not 0 < len(set(names.values())) <= _MOST_GROUPS:
+        return {}
+    groups: dict[str, list[str]] = {name: [] for name in (*names.values(), NOT_GIVEN)}
+    for record, text in values.items():
+        groups[names.get(text, NOT_GIVEN)].append(record)
+    return {name: members for name, members in groups.items() if members}
+
+
+def _to_number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan

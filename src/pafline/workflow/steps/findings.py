@@ -1,0 +1,74 @@
+"""Traces and rhythms to each record's rows of the findings, its page and its annotations."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pafline.analysis.collection import write_record
+from pafline.analysis.columns import SCHEMAS, count_rows, to_arrow
+from pafline.analysis.models import load_models
+from pafline.analysis.outcome import Outcome, describe, fail
+from pafline.analysis.request import Item, Options, open_item
+from pafline.analysis.scanning import restore_scan
+from pafline.io.tables import spare_pandas
+from pafline.workflow import layout
+from pafline.workflow.job import Job
+from pafline.workflow.parts import write_parts
+from pafline.workflow.records import Pack, explain_content_fault, to_item
+
+_FILES = pa.schema({"record": pa.string(), "name": pa.string(), "content": pa.large_binary()})
+_OUTCOMES = pa.schema({"record": pa.string(), "outcome": pa.large_string()})
+# The tables that are stored as they are, with the file that `analyze` writes for each.
+_PLAIN = {
+    t: file for file in SCHEMAS if (t := f"findings/{Path(file).stem}") in layout.FINDINGS_TABLES
+}
+
+
+def run(job: Job) -> None:
+    spare_pandas()
+    pack, models, options = Pack(job), load_models(job.arguments["models"]), Options()
+
+    def compute(record: str) -> dict[str, pa.Table]:
+        item = to_item(source := pack.open(record))
+        try:
+            # In the order of `examine`, so that of two faults the same one is named.
+            decisions = source.decisions
+            scan = restore_scan(source.read_stored("traces"), lambda: open_item(item, options))
+            outcome = describe(item, options, scan, source.rhythm, decisions, models)
+        except Exception as error:
+            outcome = fail(item, explain_content_fault(error))
+        tables = {"summary.csv": {k: [v] for k, v in outcome.summary.items()}, **outcome.tables}
+        made = {
+            table: to_arrow(SCHEMAS[file], [(record, tables[file])])
+            for table, file in _PLAIN.items()
+            if file in tables and count_rows(tables[file])
+        }
+        made["findings/outcomes"] = pa.table([[record], [_to_json(outcome)]], schema=_OUTCOMES)
+        return made | {"findings/files": _make_files(item, outcome)}
+
+    schemas = {table: SCHEMAS[file] for table, file in _PLAIN.items()}
+    write_parts(job, schemas | {"findings/outcomes": _OUTCOMES, "findings/files": _FILES}, compute)
+
+
+def _to_json(outcome: Outcome) -> str:
+    """What the gathering needs: the record's rows of the CSV tables."""
+    tables = {file: dict(rows) for file, rows in outcome.tables.items() if file.endswith(".csv")}
+    stored = {"summary": outcome.summary, "tables": tables, "fingerprint": outcome.fingerprint}
+    return json.dumps(stored, default=lambda value: np.asarray(value).tolist())
+
+
+def _make_files(item: Item, outcome: Outcome) -> pa.Table:
+    with tempfile.TemporaryDirectory() as folder:
+        write_record(Path(folder), item, outcome)
+        rows = [
+            {
+                "record": item.record,
+                "name": path.relative_to(folder).as_posix(),
+                "content": path.read_bytes(),
+            }
+            for path in sorted(Path(folder).glob("*/*"))
+        ]
+    return pa.Table.from_pylist(rows, _FILES)

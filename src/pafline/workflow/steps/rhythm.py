@@ -1,0 +1,31 @@
+"""Traces to beat types and rhythms, with a reviewer's corrections applied."""
+
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pafline.datasets.source import FAILURE
+from pafline.detection.network import load_weights
+from pafline.detection.rhythm import read_rhythm
+from pafline.io import array_tables
+from pafline.io.tables import spare_pandas
+from pafline.workflow.job import Job
+from pafline.workflow.parts import write_parts
+from pafline.workflow.records import Pack, explain_content_fault
+
+
+def run(job: Job) -> None:
+    spare_pandas()
+    pack, own = Pack(job), job.arguments["models"]
+    weights = load_weights(Path(own["detect"])) if "detect" in own else None
+
+    def compute(record: str) -> dict[str, pa.Table]:
+        source = pack.open(record)
+        try:
+            fields: dict[str, Any] = vars(read_rhythm(source.trace, source.decisions, weights))
+        except Exception as error:
+            fields = {FAILURE: explain_content_fault(error)}
+        return {"rhythm": array_tables.pack_fields(record, fields)}
+
+    write_parts(job, {"rhythm": array_tables.SCHEMA}, compute)
