@@ -1,0 +1,83 @@
+"""`pafline review` at the terminal. Its imports wait until it runs, so that `--help` is instant."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from pafline.errors import PaflineError
+
+_LOOPBACK = "127.0.0.1"
+_RANK_EVERY_S = 1.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", metavar="DIR", type=Path, help="the --out folder of `analyze`, or a project"
+    )
+    parser.add_argument(
+        "--port", metavar="N", type=int, default=0, help="listen on this port, not on any free one"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument(
+        "--recordings",
+        metavar="DIR",
+        type=Path,
+        help="where the recordings are, if they have moved",
+    )
+    parser.add_argument(
+        "--fs", metavar="HZ", type=float, help="the sampling rate, if neither file nor findings say"
+    )
+
+
+def run_review(arguments: argparse.Namespace) -> int:
+    """Serve the page until Ctrl-C."""
+    import logging
+    import secrets
+    import socket
+    import threading
+    import webbrowser
+
+    from waitress import create_server
+
+    from pafline.review.cohort import Cohort
+    from pafline.review.recordings import Recordings
+    from pafline.review.server import create_app
+
+    cohort = Cohort(arguments.folder, Recordings(arguments.recordings, {"fs": arguments.fs}))
+    try:
+        listener = socket.create_server((_LOOPBACK, arguments.port))
+    except (OSError, OverflowError) as error:
+        cause = os.strerror(error.errno or 0) if isinstance(error, OSError) else "no such port"
+        raise PaflineError(
+            f"Port {arguments.port} cannot be used ({cause}). Pass another --port, or none."
+        ) from None
+    token, stop = secrets.token_hex(16), threading.Event()
+    server = create_server(create_app(cohort, token), sockets=[listener], threads=6)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short wait is no news
+
+    def keep_ranked() -> None:
+        while not stop.is_set():
+            cohort.rank_all(stop)
+            stop.wait(_RANK_EVERY_S)
+
+    ranker = threading.Thread(target=keep_ranked, daemon=True)
+    ranker.start()
+    url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/?token={token}"
+    print(f"The review is at {url}\nEach decision is saved at once. Ctrl-C stops it.", flush=True)
+    if not arguments.no_browser and _has_screen():
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+    try:
+        server.run()  # returns at Ctrl-C
+    finally:
+        stop.set()
+        ranker.join()
+        server.close()
+    print("To carry the decisions into the results, run the analysis again.")
+    return 0
+
+
+def _has_screen() -> bool:
+    """Without one, Python would start a text browser in this terminal."""
+    named = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
+    return named or sys.platform in ("win32", "darwin")

@@ -1,0 +1,123 @@
+"""The addresses that the page calls. A record is named by its key, and never by a path."""
+
+import errno
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from flask import Flask, Response, abort, request, send_from_directory
+from werkzeug.exceptions import HTTPException
+
+from pafline.analysis.names import make_printable
+from pafline.errors import PaflineError
+from pafline.io.reviews import RHYTHMS, Decision
+from pafline.review import views
+from pafline.review.cohort import Cohort
+from pafline.review.guards import install_guards
+
+_STATIC = Path(__file__).parent / "static"
+# Windows takes these from its registry, where a wrong one would stop every script.
+_TYPES = {".js": "text/javascript", ".css": "text/css"}
+_SHORTEST_DECISION_S = 0.005
+_MOST_ITEMS = 100_000
+
+
+def create_app(cohort: Cohort, token: str) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = 2**16
+    install_guards(app, token)
+
+    @app.get("/")
+    def page() -> str:
+        return (_STATIC / "index.html").read_text(encoding="utf-8").replace("{token}", token)
+
+    @app.get("/static/<token>/<path:name>")
+    def static(token: str, name: str) -> Response:
+        return send_from_directory(_STATIC, name, mimetype=_TYPES.get(Path(name).suffix))
+
+    @app.get("/api/cohort")
+    def rows() -> dict[str, Any]:
+        cohort.refresh()
+        described = [views.describe_row(one) for one in list(cohort.standings.values())]
+        return {"name": make_printable(cohort.name), "rows": described}
+
+    @app.get("/api/queue")
+    def queue() -> dict[str, Any]:
+        cohort.refresh()
+        most = min(max(request.args.get("most", 50, int), 0), _MOST_ITEMS)
+        return views.describe_queue(cohort, most, request.args.get("key"))
+
+    @app.get("/api/record")
+    def record() -> dict[str, Any]:
+        cohort.refresh()
+        return views.describe_record(cohort, request.args["key"])
+
+    @app.get("/api/beats")
+    def beats() -> dict[str, Any]:
+        return views.describe_beats(cohort.load(request.args["key"]).beats, *_read_stretch())
+
+    @app.get("/api/strip")
+    def strip() -> dict[str, Any]:
+        loaded, stretch = cohort.load(request.args["key"]), _read_stretch()
+        around = views.describe_beats(loaded.beats, *stretch)
+        return views.describe_strip(loaded.recording.signal, *stretch) | {"beats": around}
+
+    @app.post("/api/decide")
+    def decide() -> dict[str, Any]:
+        key = request.args["key"]
+        decisions = _read_decisions(cohort.find(key).entry.duration_s)
+        cohort.decide(key, decisions, _read_id())
+        return views.describe_record(cohort, key)
+
+    @app.post("/api/undo")
+    def undo() -> dict[str, Any]:
+        cohort.undo(request.args["key"], _read_id())
+        return views.describe_record(cohort, request.args["key"])
+
+    for kind in (PaflineError, OSError, HTTPException):
+        app.register_error_handler(kind, _explain)
+    return app
+
+
+def _explain(error: Exception) -> Response:
+    text, status = str(error), 409
+    if isinstance(error, HTTPException):
+        text, status = str(error.description), error.code or 400
+    elif isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        way_out = "Free some space" if full else "Check its permissions, close it in other programs"
+        place = error.filename2 or error.filename or "The disk"
+        text, status = f"{place}: {error.strerror}. {way_out}, and try again.", 507
+    return Response(make_printable(text), status, mimetype="text/plain")
+
+
+def _read_stretch() -> tuple[float, float]:
+    start_s, end_s = (request.args.get(name, math.nan, float) for name in ("start_s", "end_s"))
+    if not -1e9 < start_s < end_s < 1e9:
+        abort(400, "start_s and end_s must be seconds, and the end must come after the start.")
+    return start_s, end_s
+
+
+def _read_id() -> str:
+    body = request.get_json()
+    given = body.get("id") if isinstance(body, dict) else None
+    if not isinstance(given, str) or not re.fullmatch(r"[a-z][a-z0-9]{0,31}", given):
+        abort(400, "The id must be a small letter, and then up to 31 small letters or digits.")
+    return given
+
+
+def _read_decisions(duration_s: float) -> list[Decision]:
+    try:
+        decisions = [
+            Decision(
+                max(float(row["start_s"]), 0), min(float(row["end_s"]), duration_s), row["rhythm"]
+            )
+            for row in request.get_json()["rows"]
+        ]
+    except (KeyError, TypeError, ValueError, OverflowError):
+        decisions = []
+    lasting = all(one.end_s - one.start_s >= _SHORTEST_DECISION_S for one in decisions)
+    if not decisions or not lasting or any(one.rhythm not in RHYTHMS for one in decisions):
+        abort(400, f"A decision needs a stretch of the recording and one of {', '.join(RHYTHMS)}.")
+    return decisions
