@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.detection.corrections import SLIVER_S, Corrected
 from pafline.ecg.spans import complement, covered, find_runs, intersect, lie_in, unite
 from pafline.review.findings import Rhythm
@@ -82,7 +82,7 @@ def list_items(doubts: Doubts, model: Rhythm, now: Corrected, duration_s: float)
         owner = np.searchsorted(spans[:, 0], parts[:, 0], "right") - 1
         left_s = np.bincount(owner, np.diff(parts).ravel(), len(spans))
         at_ends = np.interp(parts, doubts.edges_s, doubts.wrong_s)
-        wrong_s = np.bincount(owner, np.diff(at_ends).ravel(), len(spans))
+        wrong_s: AnyArray = np.bincount(owner, np.diff(at_ends).ravel(), len(spans))
         if kind == "unreadable":
             wrong_s = UNREADABLE_CHANCE * left_s
         pending = left_s >= np.minimum(SLIVER_S, np.diff(spans).ravel() / 2)
