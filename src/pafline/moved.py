@@ -90,6 +90,7 @@ MODULES = {
     "report.screen_cnn": "studies.screen_cnn.report",
     "report.screen_spectrum": "studies.screen_spectrum.report",
     "report.segment_cnn": "studies.segment_cnn.report",
+    "risk.waves": "ecg.waves",
     "steps": "",
     "steps.__main__": "workflow.steps.__main__",
     "steps.beats": "workflow.steps.beats",

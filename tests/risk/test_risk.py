@@ -17,7 +17,7 @@ from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import assess_risk
 from pafline.risk.events import EVENTS, count_events
 from pafline.risk.features import GROUPS
-from pafline.risk.history import read_history
+from pafline.risk.history import LOOK_AHEAD_S, read_history
 from pafline.risk.model import read_models, shipped_models, write_models
 from pafline.risk.sinus import describe_sinus
 
@@ -59,12 +59,12 @@ def whole(eventful):
     }
 
 
-def assert_same_rows(cut, whole):
-    rows = cut.times_s.size
-    np.testing.assert_array_equal(cut.risks, whole.risks[:rows])
-    assert cut.reasons == whole.reasons[:rows]
+def assert_same_rows(cut, whole, until_s=np.inf):
+    rows = (cut.times_s <= until_s).sum()
+    np.testing.assert_array_equal(cut.risks[:rows], whole.risks[:rows])
+    assert cut.reasons[:rows] == whole.reasons[:rows]
     for group, shares in cut.drivers.items():
-        np.testing.assert_array_equal(shares, whole.drivers[group][:rows])
+        np.testing.assert_array_equal(shares[:rows], whole.drivers[group][:rows])
 
 
 def assert_ends_as_row(cut, whole, minute):
@@ -98,8 +98,7 @@ def test_cutting_a_real_ecg_changes_no_earlier_row(real_data):
     assert "in AF" in whole.reasons and np.isfinite(whole.risks).sum() > 10
     for minute in (7, 19, 23):
         cut = assess_risk(replace(signal, samples=minute * 60 * 360))
-        assert_same_rows(cut, whole)
-        assert_ends_as_row(cut, whole, minute)
+        assert_same_rows(cut, whole, 60 * minute - LOOK_AHEAD_S)
 
 
 @pytest.mark.parametrize("kind", ["ecg", "rr"])

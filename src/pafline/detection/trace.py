@@ -1,7 +1,7 @@
-"""A recording, reduced to what the detector needs: beats, their shapes, and what is unreadable."""
+"""A recording, reduced to all that later stages see: beats, their waves and what is unreadable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,46 +20,68 @@ class Trace:
     shapes: IntArray | None  # (beat, lead, measure) times `SHAPE_SCALE`; None without a waveform
     unreadable_s: FloatArray  # rows of start and end
     duration_s: float
+    # The rest needs a waveform, and is None without one.
+    unlikeness: FloatArray | None = None  # for each beat, from `ecg.waves`
+    p_waves: FloatArray | None = None  # (minute, `ecg.waves.P_MEASURES`)
+    atria: IntArray | None = None  # (window, lead, measure) from `ecg.atrial`, times `SHAPE_SCALE`
 
 
 def trace_beats(
     recording: Signal | BeatSeries, progress: Callable[[float], None] | None = None
 ) -> Trace:
     """Find the beats of a recording in bounded memory. `progress` is told the seconds done."""
-    shapes = None
-    unreadable_s: FloatArray = np.empty((0, 2))
     if isinstance(recording, Signal):
-        times_s, shapes, unreadable_s = _scan(recording, progress)
+        trace = _scan(recording, progress)
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
-    marks = np.concatenate([[0], times_s, [recording.duration_s]])
-    silent = np.flatnonzero((np.diff(marks) > LONGEST_PAUSE_S) | (times_s.size < 2))
+        trace = Trace(times_s, None, np.empty((0, 2)), recording.duration_s)
+    marks = np.concatenate([[0], trace.times_s, [trace.duration_s]])
+    silent = np.flatnonzero((np.diff(marks) > LONGEST_PAUSE_S) | (trace.times_s.size < 2))
     gaps_s = np.column_stack([marks[silent], marks[silent + 1]])
-    unreadable_s = unite(unreadable_s, gaps_s)
-    return Trace(times_s, shapes, unreadable_s, recording.duration_s)
+    return replace(trace, unreadable_s=unite(trace.unreadable_s, gaps_s))
 
 
-def _scan(
-    signal: Signal, progress: Callable[[float], None] | None
-) -> tuple[FloatArray, IntArray, FloatArray]:
+def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
+    from pafline.ecg import atrial, waves
     from pafline.ecg.scan import scan_ecg
     from pafline.ecg.shapes import MEASURES, measure_shapes
 
-    leads = min(len(signal.names), 2)
-    times: list[FloatArray] = [np.empty(0)]
-    unreadable: list[FloatArray] = [np.empty((0, 2))]
-    shapes = bytearray()  # grows in place, where joining pieces would need twice the memory
+    fs, duration_s, leads = signal.fs, signal.duration_s, min(len(signal.names), 2)
+    # These grow in place, where joining pieces would need twice the memory.
+    times, unreadable, shapes, unlikeness, atria = (bytearray() for _ in range(5))
+    minutes = int(np.ceil(duration_s / waves.MINUTE_S))
+    p_waves = np.full((minutes, len(waves.P_MEASURES)), np.nan)
     for stretch in scan_ecg(signal):
-        rows = np.searchsorted(stretch.context_s, stretch.times_s)
-        context_s = stretch.context_s - stretch.offset_s
-        each = [measure_shapes(lead, signal.fs, context_s)[rows] for lead in stretch.leads]
-        if rows.size:
+        times += stretch.times_s.tobytes()
+        unreadable += stretch.unreadable_s.tobytes()
+        if stretch.times_s.size:
+            rows = np.searchsorted(stretch.context_s, stretch.times_s)
+            context_s = stretch.context_s - stretch.offset_s
+            each = [measure_shapes(lead, fs, context_s)[rows] for lead in stretch.leads]
             # Where only one lead is in use, it stands in for the other.
-            both = np.stack([each[0], each[-1]][:leads], axis=1)
-            shapes += np.round(both * SHAPE_SCALE).astype(np.int8).tobytes()
-        times.append(stretch.times_s)
-        unreadable.append(stretch.unreadable_s)
+            shapes += _pack(np.stack([each[0], each[-1]][:leads], axis=1))
+            unlike, by_minute = waves.measure_minutes(stretch, fs, duration_s)
+            unlikeness += unlike.tobytes()
+            for minute, measures in by_minute.items():
+                p_waves[minute] = measures
+        span_s = stretch.start_s, stretch.end_s
+        atria += _pack(
+            atrial.measure_atria(
+                stretch.all_leads, signal.names, fs, stretch.context_s, stretch.offset_s, span_s
+            )
+        )
         if progress:
             progress(stretch.end_s)
-    by_beat = np.frombuffer(shapes, np.int8).reshape(-1, leads, MEASURES)
-    return np.concatenate(times), by_beat, np.vstack(unreadable)
+    return Trace(
+        times_s=np.frombuffer(times, np.float64),
+        shapes=np.frombuffer(shapes, np.int8).reshape(-1, leads, MEASURES),
+        unreadable_s=np.frombuffer(unreadable, np.float64).reshape(-1, 2),
+        duration_s=duration_s,
+        unlikeness=np.frombuffer(unlikeness, np.float32),
+        p_waves=p_waves,
+        atria=np.frombuffer(atria, np.int8).reshape(-1, len(signal.names), atrial.MEASURES),
+    )
+
+
+def _pack(measures: FloatArray) -> bytes:
+    return np.round(measures * SHAPE_SCALE).astype(np.int8).tobytes()

@@ -1,11 +1,12 @@
 """Find the beats and unreadable stretches of a recording of any length, a chunk at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.beats import check_rate, search_lead
 from pafline.ecg.fusion import fuse
 from pafline.ecg.qrs.draft import block_samples
@@ -31,6 +32,10 @@ class Stretch:
     leads: FloatArray  # float32 (lead, sample): at most two, best first, with margins
     offset_s: float  # the time of leads[:, 0]
     context_s: FloatArray  # the beats in all of `leads`, margins included
+    all_leads: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # as they were read
+    # From a start and an end in seconds to the one or two rows of `all_leads` that serve best
+    # there. `leads` is the choice for the whole stretch, and so depends on all of it.
+    choose_leads: Callable[[float, float], list[int]] = lambda start_s, end_s: [0]
 
 
 def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
@@ -54,30 +59,39 @@ def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
             findings = search_lead(ecg, fs, settled.get(number, np.empty(0)) - offset)
             settled[number] = offset + findings.peaks[findings.peaks < stop - offset]
             readings.append(judge_lead(ecg, fs, findings))
-        joint, best = _join_leads(readings, start - offset, stop - offset, fs)
+        joint, source = _join_leads(readings, fs)
+        choose_leads = partial(_choose_leads, readings, source, offset, fs)
         peaks = offset + joint.peaks
         yield Stretch(
             start_s=start / fs,
             end_s=stop / fs,
             times_s=peaks[(peaks >= start) & (peaks < stop)] / fs,
             unreadable_s=unite(np.clip(offset + joint.unreadable, start, stop)) / fs,
-            leads=leads[best],
+            leads=leads[choose_leads(start / fs, stop / fs)],
             offset_s=offset / fs,
             context_s=peaks / fs,
+            all_leads=leads,
+            choose_leads=choose_leads,
         )
 
 
-def _join_leads(
-    readings: list[Reading], start: int, stop: int, fs: float
-) -> tuple[Reading, list[int]]:
-    """Return the joint reading, and the one or two leads that serve best from `start` to `stop`."""
-    block = block_samples(fs)
+def _join_leads(readings: list[Reading], fs: float) -> tuple[Reading, IntArray]:
+    """Return the joint reading, and the lead that it follows in each block."""
     joint, source = readings[0], np.zeros(readings[0].trouble.size, dtype=np.int64)
     for number, reading in enumerate(readings[1:], start=1):
-        joint, taken = fuse(joint, reading, block, fs)
+        joint, taken = fuse(joint, reading, block_samples(fs), fs)
         source[taken] = number
+    return joint, source
+
+
+def _choose_leads(
+    readings: list[Reading], source: IntArray, offset: int, fs: float, start_s: float, end_s: float
+) -> list[int]:
+    if len(readings) == 1:
+        return [0]
+    block, start, stop = block_samples(fs), round(start_s * fs) - offset, round(end_s * fs) - offset
     use = np.bincount(source[start // block : -(-stop // block)], minlength=len(readings))
-    lost = [np.diff(np.clip(x.unreadable, start, stop)).sum() / (stop - start) for x in readings]
+    lost = [np.diff(x.unreadable.clip(start, stop)).sum() / (stop - start) for x in readings]
     best, *others = sorted(range(len(readings)), key=lambda lead: (-use[lead], lost[lead]))
     usable = [x for x in others if lost[x] <= MOST_UNREADABLE or use[x] > use.sum() / 10]
-    return joint, [best, *usable[:1]]
+    return [best, *usable[:1]]

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
+from pafline.detection.episodes import SHORT_S, detect_af
+from pafline.detection.trace import Trace, trace_beats
+from pafline.ecg.spans import unite
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, History, read_history
+from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, History
 from pafline.risk.model import Model, shipped_models, to_probability
-from pafline.risk.moments import Watch, list_minutes
-from pafline.risk.sinus import describe_sinus, find_af
+from pafline.risk.moments import NO_SPANS, Watch, list_minutes
+from pafline.risk.sinus import describe_sinus
 
 TOO_SHORT = "less than 5 minutes of beats"
 TOO_LITTLE_SINUS = "less than 4 minutes of readable sinus rhythm"
@@ -37,16 +40,37 @@ def assess_risk(
     screen: Mapping[str, Model] | None = None,
     forecast: Mapping[str, Model] | None = None,
 ) -> Risk:
+    """Scan a recording and call `assess_trace`. `progress` is told how many seconds are done."""
+    trace = trace_beats(recording, progress)
+    return assess_trace(trace, detect_af(trace).episodes_s, screen=screen, forecast=forecast)
+
+
+def assess_trace(
+    trace: Trace,
+    af_s: FloatArray,
+    *,
+    unreadable_s: FloatArray = NO_SPANS,
+    decided_s: FloatArray = NO_SPANS,
+    tachycardia_s: FloatArray = NO_SPANS,
+    beat_types: AnyArray | None = None,
+    screen: Mapping[str, Model] | None = None,
+    forecast: Mapping[str, Model] | None = None,
+) -> Risk:
     """Apply the shipped models, or those given (see `read_models`).
 
-    The risk at a time uses nothing after it. `progress` is told how many seconds are done.
+    Screening leaves out the episodes `af_s` and any lasting `tachycardia_s`. Those were found with
+    hindsight, so the forecast judges AF from the beats so far, and takes `af_s` only within
+    `decided_s`, where a reviewer has decided the rhythm. Both leave out `unreadable_s`, besides
+    what the trace calls unreadable. A risk depends on no signal beyond `history.LOOK_AHEAD_S`.
     """
-    history = read_history(recording, progress)
-    paf, paf_reason, paf_drivers = _screen(*_match(history, screen or shipped_models("screen")))
+    history, af_s = History.from_trace(trace, unreadable_s), unite(af_s)
+    left_out_s = unite(af_s, tachycardia_s[np.diff(tachycardia_s)[:, 0] >= SHORT_S])
+    seen, model = _match(history, screen or shipped_models("screen"))
+    paf, paf_reason, paf_drivers = _screen(seen, model, left_out_s)
+    seen, model = _match(history, forecast or shipped_models("forecast"))
     times_s = list_minutes(history.duration_s)
     risks, reasons, drivers = _forecast(
-        *_match(history, forecast or shipped_models("forecast")),
-        np.append(times_s, history.duration_s),
+        Watch.keep(seen, unite(decided_s), af_s), model, np.append(times_s, history.duration_s)
     )
     return Risk(
         paf_probability=paf,
@@ -67,10 +91,12 @@ def _match(history: History, models: Mapping[str, Model]) -> tuple[History, Mode
     return history.without_waveform(), models["rr"]
 
 
-def _screen(history: History, model: Model) -> tuple[float | None, str | None, dict[str, float]]:
+def _screen(
+    history: History, model: Model, left_out_s: FloatArray
+) -> tuple[float | None, str | None, dict[str, float]]:
     if not history.times_s.size or np.ptp(history.times_s) < LEAST_SPAN_S:
         return None, TOO_SHORT, {}
-    _, sinus_s, features = describe_sinus(history, find_af(history))
+    _, sinus_s, features = describe_sinus(history, left_out_s)
     if sinus_s.sum() < LEAST_READABLE_S:
         return None, TOO_LITTLE_SINUS, {}
     drivers = {
@@ -81,13 +107,13 @@ def _screen(history: History, model: Model) -> tuple[float | None, str | None, d
 
 
 def _forecast(
-    history: History, model: Model, moments_s: FloatArray
+    watch: Watch, model: Model, moments_s: FloatArray
 ) -> tuple[FloatArray, list[str | None], dict[str, FloatArray]]:
-    watch = Watch.keep(history)
     reasons = watch.explain_nulls(moments_s).tolist()
-    null = np.array([reason is not None for reason in reasons])
-    if null.all():
-        return np.full(null.size, np.nan), reasons, {}
-    shares = model.split_log_odds(watch.describe(moments_s))
-    drivers = {group: np.where(null, np.nan, own) for group, own in shares.items()}
-    return to_probability(np.asarray(sum(drivers.values(), model.intercept))), reasons, drivers
+    has_risk, drivers = np.array([reason is None for reason in reasons]), {}
+    log_odds = np.where(has_risk, model.intercept, np.nan)
+    if has_risk.any():
+        for group, shares in model.split_log_odds(watch.describe(moments_s[has_risk])).items():
+            drivers[group] = np.full(has_risk.size, np.nan)
+            drivers[group][has_risk] = shares
+    return to_probability(sum(drivers.values(), log_odds)), reasons, drivers

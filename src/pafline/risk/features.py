@@ -3,8 +3,8 @@
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.waves import P_MEASURES
 from pafline.risk.events import EVENTS
-from pafline.risk.waves import P_MEASURES
 
 Features = dict[str, FloatArray]
 ECTOPY = ("early", "atrial", "very_early", "run")

@@ -1,29 +1,25 @@
-"""A recording as a monitor would have come to know it: each minute read without its future."""
+"""What the risks take from a trace: the beats, which of them to trust, and their waves."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.ecg.scan import Stretch, scan_ecg
+from pafline.detection.trace import Trace, trace_beats
+from pafline.ecg.spans import unite
+from pafline.ecg.waves import LAG_S as LAG_S
+from pafline.ecg.waves import LEAD_IN_S as LEAD_IN_S
+from pafline.ecg.waves import MINUTE_S as MINUTE_S
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.events import LONGEST_RR_S, UNLIKE
-from pafline.risk.waves import P_MEASURES, measure_waves
+from pafline.risk.events import LONGEST_RR_S
 
-MINUTE_S = 60.0
+# The risk at a moment uses the beats up to it. To find those and to judge their quality, the scan
+# looks at most this far ahead in the signal. From beat times, nothing looks ahead.
+LOOK_AHEAD_S = 120.0
 # An answer takes 5 minutes, less what a recording loses before its first beat and after its last.
 LEAST_SPAN_S = 285.0
 LEAST_READABLE_S = 240.0
-# The detector needs a few beats to settle on its thresholds.
-LEAD_IN_S = 8.0
-# A beat this close to a piece's end may be cut off, and is left to the next piece.
-LAG_S = 0.3
-# Two pieces can place one beat slightly apart.
-SAME_BEAT_S = 0.2
-# An interval this many times as long as both its neighbours may hide a beat.
-MISSED_BEAT = 1.7
-MINUTES_PER_READ = 30
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,15 @@ class History:
     # The rest needs a waveform, and is None without one.
     unlikeness: FloatArray | None = None  # for each beat
     p_waves: FloatArray | None = None  # the `P_MEASURES` of each minute
+
+    @classmethod
+    def from_trace(cls, trace: Trace, unreadable_s: FloatArray | None = None) -> "History":
+        """`unreadable_s` are stretches to distrust besides the trace's own."""
+        spans_s = trace.unreadable_s
+        starts_s, ends_s = (spans_s if unreadable_s is None else unite(spans_s, unreadable_s)).T
+        times_s, since_s = trace.times_s, np.append(trace.times_s[:1], trace.times_s[:-1])
+        spoilt = np.searchsorted(starts_s, times_s) > np.searchsorted(ends_s, since_s, "right")
+        return cls(times_s, trace.duration_s, ~spoilt, trace.unlikeness, trace.p_waves)
 
     def known_at(self, moments_s: FloatArray) -> IntArray:
         """How many beats are known at each moment."""
@@ -53,73 +58,4 @@ def read_history(
     recording: Signal | BeatSeries, progress: Callable[[float], None] | None = None
 ) -> History:
     """`progress` is told how many seconds are done."""
-    if isinstance(recording, BeatSeries):
-        times_s: FloatArray = np.asarray(recording.times_s, dtype=np.float64)
-        return History(times_s, recording.duration_s, np.ones(times_s.size, dtype=np.bool_))
-    fs, last_s, settled_s, in_doubt = recording.fs, -np.inf, 0.0, False
-    times: list[FloatArray] = [np.empty(0)]
-    readable = [np.empty(0, dtype=np.bool_)]
-    unlikeness, p_waves = [np.empty(0, dtype=np.float32)], []
-    for end_s, offset, leads in _cut_pieces(recording):
-        piece, unlike, p_wave, in_doubt = _read_piece(leads, fs, in_doubt)
-        times_s = offset / fs + piece.times_s
-        new = (times_s > max(settled_s, last_s + SAME_BEAT_S)) & (times_s <= end_s - LAG_S)
-        starts, ends = piece.unreadable_s.T
-        since_s = np.append(0.0, piece.times_s)[:-1]
-        spoilt = np.searchsorted(starts, piece.times_s) > np.searchsorted(ends, since_s, "right")
-        times.append(times_s[new])
-        readable.append(~spoilt[new])
-        unlikeness.append(unlike[new].astype(np.float32))
-        p_waves.append(p_wave)
-        settled_s, last_s = end_s - LAG_S, times_s[new].max(initial=last_s)
-        if progress:
-            progress(end_s)
-    return History(
-        np.concatenate(times),
-        recording.duration_s,
-        np.concatenate(readable),
-        np.concatenate(unlikeness),
-        np.reshape(p_waves, (-1, len(P_MEASURES))),
-    )
-
-
-def _read_piece(
-    leads: FloatArray, fs: float, was_in_doubt: bool
-) -> tuple[Stretch, FloatArray, FloatArray, bool]:
-    """The beats of a piece, their `measure_waves`, and whether they leave room for doubt.
-
-    Searching the first lead alone takes half the time, and is enough while it leaves no doubt.
-    """
-    for searched in [leads] if was_in_doubt or len(leads) == 1 else [leads[:1], leads]:
-        piece = next(scan_ecg(Signal.from_array(searched, fs)))
-        shown = piece.leads if searched is leads else leads[:2]
-        unlikeness, p_wave = measure_waves(shown, fs, piece.times_s)
-        in_doubt = piece.unreadable_s.size > 0 or _has_faults(piece.times_s, unlikeness)
-        if not in_doubt:
-            break
-    return piece, unlikeness, p_wave, in_doubt
-
-
-def _has_faults(times_s: FloatArray, unlikeness: FloatArray) -> bool:
-    """Whether a beat seems missed, or false: of an odd shape, and with no pause after it."""
-    rr_s = np.diff(times_s)
-    if rr_s.size < 3:
-        return True
-    missed = rr_s[1:-1] > MISSED_BEAT * np.maximum(rr_s[:-2], rr_s[2:])
-    crowded = rr_s[:-1] + rr_s[1:] < MISSED_BEAT * rr_s.mean()
-    return bool(missed.any() or (crowded & ~(unlikeness[1:-1] < 2 * UNLIKE)).any())
-
-
-def _cut_pieces(signal: Signal) -> Iterator[tuple[float, int, FloatArray]]:
-    """For each minute and the remainder: its end, its first sample and its leads."""
-    fs, length = signal.fs, round((MINUTE_S + LEAD_IN_S) * signal.fs)
-    minutes = np.arange(1, np.ceil(signal.duration_s / MINUTE_S) + 1)
-    ends_s = np.minimum(MINUTE_S * minutes, signal.duration_s)
-    stops = np.minimum(np.round(ends_s * fs).astype(np.int64), signal.samples)
-    for batch in range(0, stops.size, MINUTES_PER_READ):
-        own = slice(batch, batch + MINUTES_PER_READ)
-        first = max(int(stops[batch]) - length, 0)
-        leads = signal.read(first, int(stops[own][-1]))
-        for end_s, stop in zip(ends_s[own].tolist(), stops[own].tolist(), strict=True):
-            start = max(stop - length, 0)
-            yield end_s, start, leads[:, start - first : stop - first]
+    return History.from_trace(trace_beats(recording, progress))

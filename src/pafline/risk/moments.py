@@ -1,11 +1,12 @@
 """What is known at a moment: the forecast's features, and why there may be no answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from pafline.detection.episodes import af_at
+from pafline.ecg.spans import lie_in
 from pafline.risk.events import count_events
 from pafline.risk.features import (
     P_WAVE,
@@ -26,6 +27,7 @@ FEATURES = (
     *P_WAVE,
     *CONTEXT,
 )
+NO_SPANS: FloatArray = np.empty((0, 2))
 IN_AF = "in AF"
 TOO_EARLY = "less than 5 minutes of beats so far"
 UNREADABLE = "too few readable beats in the last minute"
@@ -39,11 +41,18 @@ class Watch:
     history: History
     checks: IntArray  # the beats known at each full minute
     in_af: BoolArray
+    # Where a reviewer has decided the rhythm, and the AF in it. This outranks the checks.
+    decided_s: FloatArray = field(default_factory=lambda: NO_SPANS)
+    af_s: FloatArray = field(default_factory=lambda: NO_SPANS)
 
     @classmethod
-    def keep(cls, history: History) -> "Watch":
-        checks = history.known_at(list_minutes(history.duration_s))
-        return cls(history, checks, _ask_af(history.times_s, checks))
+    def keep(
+        cls, history: History, decided_s: FloatArray = NO_SPANS, af_s: FloatArray = NO_SPANS
+    ) -> "Watch":
+        """`af_s` counts only within `decided_s`."""
+        checks = np.unique(history.known_at(list_minutes(history.duration_s)))
+        unchecked = cls(history, checks[:0], np.zeros(0, np.bool_), decided_s, af_s)
+        return cls(history, checks, unchecked._ask_af(checks), decided_s, af_s)
 
     def explain_nulls(self, moments_s: FloatArray) -> AnyArray:
         """For each moment, why it has no risk, or None."""
@@ -59,7 +68,7 @@ class Watch:
 
         in_af, checked = np.zeros(known.size, np.bool_), np.isin(known, self.checks)
         in_af[checked] = self.in_af[np.searchsorted(self.checks, known[checked])]
-        in_af[~checked] = _ask_af(history.times_s, known[~checked])
+        in_af[~checked] = self._ask_af(known[~checked])
         reasons = np.full(known.size, None)
         reasons[read_since(now_s - WINDOW_S) < LEAST_READABLE_S] = TOO_LITTLE
         reasons[now_s - history.times_s[0] < LEAST_SPAN_S] = TOO_EARLY
@@ -80,7 +89,8 @@ class Watch:
 
         # Beats count as AF from a check that finds it to the next check.
         lengths = np.diff(self.checks, prepend=0, append=times_s.size)
-        usable = history.readable & ~np.repeat(np.append(False, self.in_af), lengths)
+        in_af = self._overrule(np.repeat(np.append(False, self.in_af), lengths), times_s)
+        usable = history.readable & ~in_af
         starts = go_back(WINDOW_S), go_back(RECENT_S), np.maximum(known - LAST_BEATS, 0)
         marks = np.array([known, *starts])
         now, *before = count_events(times_s, usable, history.unlikeness, marks)
@@ -97,6 +107,17 @@ class Watch:
         p_waves = describe_p_waves(history.p_waves, first, stop)
         return features | p_waves | self._recall_af(known, now_s, memory_s)
 
+    def _ask_af(self, known: IntArray) -> BoolArray:
+        """Whether the heart is in AF after each number of beats."""
+        in_af = np.zeros(known.size, np.bool_)
+        if known.any():
+            now_s = self.history.times_s[known[known > 0] - 1]
+            in_af[known > 0] = self._overrule(af_at(self.history.times_s, now_s), now_s)
+        return in_af
+
+    def _overrule(self, in_af: BoolArray, times_s: FloatArray) -> BoolArray:
+        return np.where(lie_in(self.decided_s, times_s), lie_in(self.af_s, times_s), in_af)
+
     def _recall_af(self, known: IntArray, now_s: FloatArray, memory_s: float) -> Features:
         """How lately a check found AF: 1 for just now, fading to 0."""
         seen_s = self.history.times_s[self.checks[self.in_af] - 1]
@@ -108,10 +129,3 @@ class Watch:
 
 def list_minutes(duration_s: float) -> FloatArray:
     return MINUTE_S * np.arange(1, duration_s // MINUTE_S + 1)
-
-
-def _ask_af(times_s: FloatArray, known: IntArray) -> BoolArray:
-    in_af = np.zeros(known.size, np.bool_)
-    if known.any():
-        in_af[known > 0] = af_at(times_s, times_s[known[known > 0] - 1])
-    return in_af

@@ -7,15 +7,42 @@ recorder's rate nor its unit matters.
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.ecg.scan import Stretch
 from pafline.jit import njit
 
 STEP_S = 1 / 128
 BEFORE, AFTER = 44, 16  # steps of the grid on each side of the R peak
 P_MEASURES = ("p_duration_ms", "pr_ms", "p_size", "p_scatter")
 FEWEST_BEATS = 15
+MINUTE_S = 60.0
+# A minute is measured together with the last seconds of the one before.
+LEAD_IN_S = 8.0
+# A beat this close to a minute's end reaches into the next, and belongs to that one.
+LAG_S = 0.3
 _QRS_FIRST = BEFORE - 9
 # A mean P wave is measured only if it is this many times as strong as what noise leaves in a mean.
 _LEAST_CLARITY = 4.0
+
+
+def measure_minutes(
+    stretch: Stretch, fs: float, duration_s: float
+) -> tuple[FloatArray, dict[int, FloatArray]]:
+    """Return the unlikeness of a stretch's beats, and the `P_MEASURES` of each minute in it.
+
+    A minute has its own choice of leads and its own usual beat, so nothing later has a say in it.
+    """
+    unlikeness, p_waves = np.full(stretch.times_s.size, np.nan, np.float32), {}
+    minutes = np.ceil((stretch.times_s + LAG_S) / MINUTE_S).astype(np.int64) - 1
+    for minute in np.unique(minutes[MINUTE_S * minutes < duration_s]).tolist():
+        end_s = min(MINUTE_S * (minute + 1), duration_s)
+        start_s = max(end_s - MINUTE_S - LEAD_IN_S, stretch.offset_s)
+        first, stop = (round((x - stretch.offset_s) * fs) for x in (start_s, end_s))
+        leads = stretch.all_leads[stretch.choose_leads(start_s, end_s), first:stop]
+        times_s = stretch.context_s[slice(*np.searchsorted(stretch.context_s, (start_s, end_s)))]
+        unlike, p_waves[minute] = measure_waves(leads, fs, times_s - stretch.offset_s - first / fs)
+        own = slice(*np.searchsorted(minutes, (minute, minute + 1)))
+        unlikeness[own] = unlike[np.searchsorted(times_s, stretch.times_s[own])]
+    return unlikeness, p_waves
 
 
 def measure_waves(
