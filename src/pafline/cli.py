@@ -10,6 +10,7 @@ from pathlib import Path
 from pafline import __version__
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
+from pafline.review import command as review
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -77,6 +78,10 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
+
+    checking = commands.add_parser("review", help="check and correct the findings in the browser")
+    review.add_arguments(checking)
+    checking.set_defaults(action=review.run_review)
 
     init = commands.add_parser("init", help="make a project folder")
     init.add_argument("folder", metavar="DIR", type=Path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime, time
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ class Signal:
     names: tuple[str, ...]
     calibrated: bool = True  # False if the file has raw counts, so that the scale is not mV
     notes: tuple[str, ...] = ()  # what the reader inferred, for the user to check
+    start_time: datetime | time | None = None  # on the recorder's clock; a time if it has no date
 
     @classmethod
     def from_array(cls, ecg_mv: FloatArray, fs: float) -> Self:
@@ -41,3 +43,4 @@ class BeatSeries:
     times_s: FloatArray  # strictly increasing, from the start of the recording
     duration_s: float
     notes: tuple[str, ...] = ()
+    start_time: datetime | time | None = None

@@ -44,7 +44,7 @@ class Findings:
 
     @property
     def start_time(self) -> Start:
-        return getattr(self.recording, "start_time", None)
+        return self.recording.start_time
 
     @property
     def is_short(self) -> BoolArray:

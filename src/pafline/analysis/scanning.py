@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from pafline.analysis.clock import write_start
+from pafline.analysis.clock import read_start, write_start
 from pafline.arrays import FloatArray
 from pafline.datasets.source import TRACE
 from pafline.detection.trace import Trace, trace_beats
@@ -39,7 +39,7 @@ def store_scan(scan: Scan) -> dict[str, Any]:
         **{TRACE + name: value for name, value in vars(scan.trace).items()},
         "fingerprint": scan.fingerprint,
         "notes": opened.notes,
-        "start_time": write_start(getattr(opened, "start_time", None)),
+        "start_time": write_start(opened.start_time),
         "signal": isinstance(opened, Signal) and [getattr(opened, name) for name in _SIGNAL_FIELDS],
     }
 
@@ -47,7 +47,10 @@ def store_scan(scan: Scan) -> dict[str, Any]:
 def restore_scan(fields: Mapping[str, Any], reopen: Callable[[], Signal | BeatSeries]) -> Scan:
     """`reopen` is called only if samples are asked for."""
     trace = Trace(**{n.removeprefix(TRACE): v for n, v in fields.items() if n.startswith(TRACE)})
-    about = {"notes": tuple(fields["notes"])}
+    about: dict[str, Any] = {
+        "notes": tuple(fields["notes"]),
+        "start_time": read_start(fields["start_time"]),
+    }
     if not fields["signal"]:
         return Scan(
             BeatSeries(trace.times_s, trace.duration_s, **about), trace, fields["fingerprint"]

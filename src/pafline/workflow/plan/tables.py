@@ -40,7 +40,7 @@ def table_recipes(config: Config) -> dict[str, str]:
 def key_records(
     step: str, data: Inventory, records: Sequence[Record], recipes: Mapping[str, str]
 ) -> dict[str, str]:
-    """For each record, a digest of all that its rows from this step, or in this table, depend on."""
+    """For each record, a digest of all that its rows in this step's tables depend on."""
     step = _WRITERS.get(step, step)
     given = [] if step in ("beats", "rr") else [data.reviews]
     given += [data.references] if step == "findings" else []
