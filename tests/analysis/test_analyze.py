@@ -14,7 +14,8 @@ from polars.testing import assert_frame_equal
 from rhythms import AF_S, simulate_beats, write_rr
 
 import pafline
-from pafline.analysis import outcome
+from pafline.analysis import request
+from pafline.analysis.collection import COHORT_FILES, RECORDINGS
 from pafline.analysis.columns import SCHEMAS, to_arrow
 from pafline.analysis.folder import open_folder
 from pafline.analysis.names import choose_file_stems, make_printable
@@ -38,8 +39,8 @@ def test_the_tables_tell_of_a_simulated_episode(inputs, tmp_path):
         ("04043", "ok", 1),
         ("calm", "ok", 0),
     ]
-    ((record, start_s, end_s, _, short),) = tables.episodes.rows()
-    assert (record, short) == ("04043", False)
+    ((record, start_s, end_s, _, short, source, _),) = tables.episodes.rows()
+    assert (record, short, source) == ("04043", False, "model")
     assert (start_s, end_s) == pytest.approx(AF_S, abs=10)
     row = tables.summary.row(0, named=True)
     assert row["af_burden"] == pytest.approx((end_s - start_s) / row["duration_s"], abs=1e-4)
@@ -64,12 +65,12 @@ def test_the_tables_tell_of_a_simulated_episode(inputs, tmp_path):
 
 def test_bad_inputs_get_a_cause_and_every_null_a_reason(inputs, tmp_path, monkeypatch, capsys):
     (inputs / "empty.csv").touch()
-    real = outcome.open_input
+    real = request.open_input
 
     def open_or_fail(path, **options):
         return 1 / 0 if path.stem == "calm" else real(path, **options)
 
-    monkeypatch.setattr(outcome, "open_input", open_or_fail)
+    monkeypatch.setattr(request, "open_input", open_or_fail)
     flat = Signal.from_array(np.zeros(250 * 60), 250)
     unsorted = BeatSeries(np.array([1.0, 3.0, 2.0]), 4)
     brief = simulate_beats(af_s=None, duration_s=20)
@@ -106,7 +107,9 @@ def test_the_same_inputs_give_the_same_bytes_anywhere(inputs, tmp_path, monkeypa
     monkeypatch.chdir(inputs.rename(tmp_path / "moved here"))
     out = os.fsdecode(b"file:caf\xe9")
     pafline.analyze(".", out)
-    assert read_folder(tmp_path / "first") == read_folder(Path(out))
+    first, second = read_folder(tmp_path / "first"), read_folder(Path(out))
+    # Two hidden files tell the review where the recordings lie, and keep the files' checksums.
+    assert {n for n in first if first[n] != second[n]} == {RECORDINGS, ".pafline-results"}
 
 
 def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
@@ -123,9 +126,15 @@ def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
     pafline.analyze(inputs / "calm.csv", inputs, report=False)
     now = read_folder(inputs)
     assert theirs.items() <= now.items()
-    ours = {*SCHEMAS, "annotations/calm.af", ".pafline-results"}
+    ours = {
+        *SCHEMAS,
+        *COHORT_FILES,
+        "annotations/calm.af",
+        "annotations/calm.beats",
+        ".pafline-results",
+    }
     assert now.keys() - theirs.keys() == ours | {"records/04043.html"}
-    assert now["episodes.csv"] == b"record,start_s,end_s,duration_s,short\n"
+    assert now["episodes.csv"] == b"record,start_s,end_s,duration_s,short,source,confidence\n"
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "report.html", "records/calm.html", "annotations"])
@@ -133,7 +142,7 @@ def test_a_users_file_in_the_way_is_refused_before_any_work(inputs, tmp_path, mo
     path = tmp_path / "out" / name
     path.parent.mkdir(parents=True)
     path.write_text("mine")
-    monkeypatch.setattr(outcome, "open_input", lambda *_, **__: pytest.fail("work began"))
+    monkeypatch.setattr(request, "open_input", lambda *_, **__: pytest.fail("work began"))
     with pytest.raises(PaflineError, match=f"{name}: .* another --out"):
         pafline.analyze(inputs, tmp_path / "out")
     assert read_folder(tmp_path / "out") == {name: b"mine"}

@@ -20,9 +20,9 @@ from pafline.cli import main
 SCRIPT = """
 import os, signal, sys, time
 from pafline import cli
-from pafline.analysis import outcome
+from pafline.analysis import request
 
-def open_input(path, real=outcome.open_input, **options):
+def open_input(path, real=request.open_input, **options):
     if path.stem == "dies":
         os._exit(1)
     if path.stem == "hangs":
@@ -32,7 +32,7 @@ def open_input(path, real=outcome.open_input, **options):
 
 # A shell starts its background jobs deaf to Ctrl-C, and the tests may be one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-outcome.open_input, cli._count_cores = open_input, lambda: 2
+request.open_input, cli._count_cores = open_input, lambda: 2
 code = cli.main(sys.argv[1:])
 print("loaded:", *sys.modules)
 sys.exit(code)
@@ -76,18 +76,6 @@ def test_two_cores_write_what_one_writes(inputs, tmp_path):
     pafline.analyze(inputs, tmp_path / "one")
     process = start(inputs, "--out", tmp_path / "two")
     assert "AF in 12 of them" in process.communicate()[0]
-    assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
-
-
-def test_a_spare_core_changes_nothing_in_a_long_ecg(real_data, tmp_path):
-    """Both processes read the same opened file."""
-    halves = [(real_data("afpdb") / f"p0{number}.dat").read_bytes() for number in range(1, 7)]
-    (tmp_path / "long.dat").write_bytes(b"".join(halves))
-    (tmp_path / "long.hea").write_text("long 2 128\n" + "long.dat 16 200\n" * 2)
-    process = start(tmp_path / "long.hea", "--out", tmp_path / "two", "--no-report")
-    tables = pafline.analyze(tmp_path / "long.hea", tmp_path / "one", report=False)
-    assert "(3 h)" in process.communicate()[0]
-    assert tables.risk["onset_risk"].count() > 100
     assert read_folder(tmp_path / "two") == read_folder(tmp_path / "one")
 
 

@@ -60,6 +60,7 @@ def test_every_page_stands_alone_and_fits_the_screen(out, browse, width):
 def test_the_cohort_lists_failures_and_leads_to_names_that_stay_text(out, browse):
     page, faults = browse(out / "report.html")
     assert page.locator("#failures td:first-child").all_inner_texts() == ["flat", "gone"]
+    page.get_by_role("button", name="AF burden").click()
     assert page.locator("#records td:first-child").all_inner_texts()[:2] == ["ecg", "day"]
     page.get_by_role("link", name=MARKUP).click()
     assert page.inner_text("h1") == f"Record {MARKUP}"
@@ -94,7 +95,8 @@ def test_each_kind_of_record_gets_its_pictures(out, browse):
     for title in ("Timeline", "Burden by hour", "Tachogram", "Onset at", "Poincaré", "spectrum"):
         assert title in titles
     assert "RMSSD" in day.inner_text("#variability")
-    assert day.inner_text("#risk").count("What drove it") == 2
+    assert day.inner_text("#risk").count("What drove it") == 1
+    assert "AF found" in day.inner_text("header")
     assert "uncalibrated" in strip.inner_text("#ECG figcaption")
 
 

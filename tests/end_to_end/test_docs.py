@@ -91,7 +91,14 @@ def test_the_labels_are_valid(page, tmp_path):
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_every_block_has_a_language_and_every_link_a_target(page):
     text = page.read_text()
-    assert set(re.findall(r"(?m)^```(.*)", text)[::2]) <= {"python", "sh", "yaml", "csv", "text"}
+    assert set(re.findall(r"(?m)^```(.*)", text)[::2]) <= {
+        "python",
+        "sh",
+        "yaml",
+        "csv",
+        "text",
+        "snakemake",
+    }
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists(), name

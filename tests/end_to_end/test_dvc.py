@@ -4,10 +4,12 @@ import json
 import shutil
 
 import pytest
+from folders import read_csv
 from projects import SMALL, Project, add_record, change_record, jobs_in, remove_record
 
-RESULTS = {"score": 1, "track": 1, "report": 1}
-TABLES = {"beats": 1, "rr": 1, "features": 1, "manifest": 1}
+RESULTS = {"score": 1, "publish_models": 1, "track": 1, "report": 1}
+FINDINGS = {"record_findings": 1, "gather": 1}
+TABLES = {"beats": 1, "rhythm": 1, "rr": 1, "features": 1, "manifest": 1}
 
 
 def commit(project, tag):
@@ -72,10 +74,30 @@ def test_changed_records_run_their_own_jobs_and_leave_no_stale_row(versioned, fi
     change_record(raw, "healthy01_a")
     add_record(raw, "extra", like="healthy02_a")
     remove_record(raw, "holter01")
-    assert jobs_in(versioned.call("dvc", "repro")) == TABLES | {"report": 1}
+    assert jobs_in(versioned.call("dvc", "repro")) == TABLES | FINDINGS | {"report": 1}
     before, after = (set(project.table("features").rows()) for project in (finished, versioned))
     assert {row[0] for row in before - after} == {"healthy01_a", "holter01"}
     assert sorted(row[0] for row in after - before) == ["extra"] * 2 + ["healthy01_a"] * 2
+
+
+def test_dvc_notices_a_setting_that_the_file_did_not_list(versioned):
+    versioned.configure(features={"resample_hz": 5})
+    assert jobs_in(versioned.call("dvc", "repro", "tables")) == {"features": 1}
+
+
+def test_corrections_reach_the_findings_and_are_versioned(versioned):
+    file = versioned / "data/reviews/clinic/healthy02_a.csv"
+    file.parent.mkdir()
+    for tag, end_s in (("reviewed", 900), ("again", 180)):
+        file.write_text(f"start_s,end_s,rhythm\n0,{end_s},af\n")
+        versioned.call("dvc", "repro", "findings")
+        commit(versioned, tag)
+    for tag, burden in (("again", 0.1), ("reviewed", 0.5)):
+        versioned.call("git", "checkout", tag)
+        versioned.call("dvc", "checkout")
+        rows = {r["record"]: r for r in read_csv(versioned / "results/findings/clinic/summary.csv")}
+        assert float(rows["healthy02_a"]["af_burden"]) == pytest.approx(burden, abs=0.01)
+    assert "900" in file.read_text()
 
 
 def test_a_change_in_a_source_elsewhere_is_noticed(tmp_path, cohort_folder):

@@ -5,7 +5,7 @@ import polars as pl
 from mirror import serve
 from projects import Project, add_record, change_record, describe_files, jobs_in, remove_record
 
-RESULTS = {"score": 1, "track": 1, "report": 1}
+RESULTS = {"score": 1, "publish_models": 1, "track": 1, "report": 1}
 
 
 def test_new_dates_run_nothing(project):
@@ -79,6 +79,7 @@ def test_one_job_for_each_record_gives_the_same_rows_and_follows_each_change(
     untouched = describe_files(raw)
     assert jobs_in(project.snakemake("tables")) == {
         "beats": 2,
+        "rhythm": 2,
         "rr": 2,
         "features": 2,
         "manifest": 1,

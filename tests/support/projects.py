@@ -92,6 +92,9 @@ class Project:
         predictions = sorted(self.folder.glob("results/runs/*/*/*/predictions.parquet"))
         return {
             **{name: self.table(name).rows() for name in TABLES},
+            "findings": [
+                p.read_text() for p in sorted(self.folder.glob("results/findings/*/*.csv"))
+            ],
             "scores": (self / "results/scores.csv").read_text(),
             "predictions": [pl.read_parquet(path).rows() for path in predictions],
         }
@@ -110,14 +113,18 @@ class Project:
         return [
             p
             for p in found
-            if not p.name.endswith((".key", ".gitkeep", ".gitignore", ".checkpoints"))
+            if not p.name.endswith(
+                (".key", ".run", ".json", ".gitkeep", ".gitignore", ".checkpoints")
+            )
         ]
 
 
 def jobs_in(output):
     """How many jobs of each rule a run of Snakemake started, or a dry run would start."""
     rules = Counter(re.findall(r"^\s*(?:local)?(?:rule|checkpoint) (\w+):$", output, re.MULTILINE))
-    return {r: n for r, n in rules.items() if r not in ("all", "raw", "tables", "train")}
+    return {
+        r: n for r, n in rules.items() if r not in ("all", "raw", "tables", "findings", "train")
+    }
 
 
 def describe_files(folder):

@@ -20,7 +20,7 @@ from pafline.workflow.plan.packing import pack_records
 from pafline.workflow.plan.results import plan_jobs
 from pafline.workflow.steps import hash as hash_step
 
-RESULTS = {"score", "track", "report"}
+RESULTS = {"score", "models", "track", "report"}
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def plan(**settings):
 
 def new_jobs(before, after):
     known = {(job.path, job.key) for job in before}
-    return [job for job in after if (job.path, job.key) not in known]
+    return [job for job in after if (job.path, job.key) not in known and job.step != "table"]
 
 
 def summarize(jobs):
@@ -100,7 +100,7 @@ def test_a_new_label_runs_no_per_record_job(raw):
     before, table = plan(studies=["onset_hrv"]), raw / "labels.csv"
     table.write_text(table.read_text().replace("paf01_near,paf01", "paf01_near,paf02"))
     changed = summarize(new_jobs(before, plan(studies=["onset_hrv"])))
-    assert changed == {"manifest", "cohort onset_hrv", "train onset_hrv", *RESULTS}
+    assert changed == {"manifest", "gather", "cohort onset_hrv", "train onset_hrv", *RESULTS}
 
 
 def test_content_decides_for_a_large_file_whatever_its_date(tmp_path, monkeypatch):
