@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime, time
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Channels:
     # to a new float32 (channel, sample) array in each channel's own unit.
     read: Callable[[Sequence[int], int, int], FloatArray]
     notes: tuple[str, ...] = ()
+    start_time: datetime | time | None = None
 
     def choose(self, lead: str | None) -> tuple[list[int], list[str]]:
         """The positions of the user's lead or of the ECG leads with the top rate, and notes."""
@@ -100,7 +102,9 @@ def to_signal(source: Channels, chosen: Sequence[int], notes: Sequence[str] = ()
         return np.multiply(values, to_mv, out=values) if scaled else values
 
     names = tuple(lead.name for lead in leads)
-    return Signal(read, samples // step, fs / step, names, calibrated, tuple(notes))
+    return Signal(
+        read, samples // step, fs / step, names, calibrated, tuple(notes), source.start_time
+    )
 
 
 def _infer_scale(source: Channels, chosen: Sequence[int]) -> tuple[float, str | None]:

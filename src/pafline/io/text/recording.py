@@ -40,16 +40,28 @@ from pafline.recordings import BeatSeries
 
 
 def open_text(
-    path: Path, fs: float | None = None, lead: str | None = None, only_characters: int | None = None
+    path: Path,
+    fs: float | None = None,
+    lead: str | None = None,
+    only_characters: int | None = None,
+    *,
+    kind: str | None = None,
+) -> Channels | BeatSeries:
+    return interpret_table(read_columns(path, only_characters), fs, lead, kind)
+
+
+def interpret_table(
+    table: Table, fs: float | None, lead: str | None, kind: str | None
 ) -> Channels | BeatSeries:
     """`lead` counts among the columns that are neither times nor row numbers."""
-    table = read_columns(path, only_characters)
     # An empty lead still has its position and its name, for a user who picks one.
     columns = [c for c in table.columns if c.start.size or (lead and _kind(c) is Kind.ECG)]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not _is_rr(c)]
     others = [c for c in columns if not any(c is axis for axis in axes)]
-    stated_fs = find_stated_rate(table.preamble) or next(
-        (float(c.start[0]) for c in others if _holds_rate(c)), None
+    stated_fs = (
+        table.stated_fs
+        or find_stated_rate(table.preamble)
+        or next((float(c.start[0]) for c in others if _holds_rate(c)), None)
     )
     others = [c for c in others if not _holds_rate(c)]
     if not axes and not any(column.start.size > 1 for column in others):

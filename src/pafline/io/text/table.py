@@ -61,6 +61,7 @@ class Table:
     columns: list[Column]
     preamble: tuple[str, ...]
     notes: tuple[str, ...]
+    stated_fs: float | None = None  # from a part of the file that is not in the preamble
 
 
 def read_columns(path: Path, only_characters: int | None = None) -> Table:
