@@ -1,10 +1,31 @@
-"""Plain words for the faults of a disk."""
+"""The faults of a disk: telling them from those of a file's content, and plain words for them."""
 
 import errno
 import shutil
 from pathlib import Path
 
 _NEARLY_FULL_BYTES = 2**20
+# What a file's name or content can cause, such as a header that names a folder or a negative
+# offset. Whether an absent or closed file was there before is for the caller to know.
+_LASTING = {
+    *(errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG, errno.ELOOP),
+    *(errno.EINVAL, errno.EOVERFLOW, errno.EFBIG, errno.EILSEQ, errno.EACCES, errno.EPERM),
+}
+
+
+def is_passing_fault(error: BaseException | None) -> bool:
+    """Whether the machine is behind `error` or one of its causes, so that a retry may heal it.
+
+    A reader raises such an error again, and makes a `RecordError` only of the others. An `OSError`
+    without a number is a library's word on the content, as in gzip and HDF5.
+    """
+    while error is not None:
+        if isinstance(error, MemoryError):
+            return True
+        if isinstance(error, OSError) and error.errno and error.errno not in _LASTING:
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def explain_os_error(error: BaseException | None) -> str | None:
