@@ -38,6 +38,11 @@ def by_name(name, folder):
         ("aftdb", 80, 51, 80),
         ("cpsc2021", 19, 7, 19),
         ("cinc2017", 6396, 6396, 6396),
+        ("chapman", 600, 600, 600),
+        ("ludb", 200, 200, 200),
+        ("nstdb", 3, 3, 3),
+        ("nsr2db", 27, 27, 0),
+        ("chf2db", 15, 15, 0),
     ],
 )
 def test_each_adapter_lists_its_database(real_data, name, records, subjects, with_signal):
@@ -69,6 +74,8 @@ def test_afpdb_labels_follow_the_names_and_the_answer_keys(tmp_path):
         ("afdb", ["04015.hea", "old/04015.hea"], ["04015"]),
         ("cinc2017", ["training/A00/A00001.hea", "validation/A00/A00001.hea"], ["A00001"]),
         ("cinc2017", ["training2017/A08528.mat"], ["A08528"]),
+        ("chapman", ["WFDBRecords/46/465/JS45551.mat", "WFDBRecords/46/465/RECORDS"], ["JS45551"]),
+        ("nstdb", ["118e_6.hea", "119e24.hea", "em.hea", "old/em.hea"], ["118e_6", "119e24", "em"]),
         (
             "cpsc2021",
             ["Training_set_I/data_0_1.hea", "Training_set_II/data_54_1.hea"],
@@ -88,6 +95,29 @@ def test_cinc2017_labels_are_found_in_either_layout(tmp_path, real_data):
     labels = Counter(r.label for r in by_name("cinc2017", real_data("cinc2017")).values())
     assert labels["persistent_af"] >= 577
     assert None not in labels
+
+
+@pytest.mark.parametrize(("name", "af", "flutter"), [("chapman", 103, 32), ("ludb", 15, 3)])
+def test_strips_are_labelled_by_their_headers(real_data, name, af, flutter):
+    records = [r for r in by_name(name, real_data(name)).values() if r.name <= "JS00625"]
+    kinds = Counter(record.subset or record.label for record in records)
+    assert (kinds["persistent_af"], kinds["flutter"], kinds[None]) == (af, flutter, 0)
+
+
+def test_ningbos_code_for_flutter_gives_no_label(tmp_path):
+    for name in ("JS10646", "JS10647"):
+        (tmp_path / f"{name}.hea").write_text(f"{name} 0 500 5000\n#Dx: 59118001,164890007\n")
+    assert [r.label for r in by_name("chapman", tmp_path).values()] == ["other", None]
+
+
+def test_chf2db_is_read_from_annotations_or_else_from_intervals(tmp_path):
+    touch(tmp_path, "chf201.hea", "chf201.ecg")
+    for name in ("chf201", "chf202"):
+        (tmp_path / f"{name}.csv").write_text("rr_ms\n" + "800\n810\n790\n" * 20)
+    assert [(r.beats, r.file, r.label) for r in by_name("chf2db", tmp_path).values()] == [
+        ("ecg", None, "no_af"),
+        (None, "chf202.csv", "no_af"),
+    ]
 
 
 def test_annotations_give_beats_and_rhythms_only(real_data):

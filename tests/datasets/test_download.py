@@ -122,6 +122,7 @@ def test_the_default_mirror_is_the_one_that_wfdb_uses():
 def test_a_download_takes_every_file_that_the_adapter_reads(real_data, name):
     adapter, prefix = ADAPTERS[name], "training/" * (name == "cinc2017")
     files = {file for record in adapter.list_records(real_data(name)) for file in record.files}
+    files = {file for file in files if not file.endswith(".csv")}  # a copy's, not PhysioNet's
     assert all(re.fullmatch(adapter.download.pattern, prefix + file) for file in files)
 
 

@@ -1,12 +1,31 @@
 """One adapter per database. Any other name is a user's own cohort."""
 
-from pafline.datasets import afdb, afpdb, aftdb, cinc2017, cohort, cpsc2021, ltafdb, mitdb, nsrdb
+from pafline.datasets import (
+    afdb,
+    afpdb,
+    aftdb,
+    chapman,
+    chf2db,
+    cinc2017,
+    cohort,
+    cpsc2021,
+    ltafdb,
+    ludb,
+    mitdb,
+    nsr2db,
+    nsrdb,
+    nstdb,
+)
 from pafline.datasets.base import Adapter
 
 SIMULATED = "simulated"
+_WITH_SIGNALS = afdb, afpdb, aftdb, chapman, cinc2017, cpsc2021, ltafdb, ludb, mitdb, nsrdb, nstdb
 ADAPTERS = {
     module.__name__.rpartition(".")[2]: module.ADAPTER
-    for module in (afdb, afpdb, aftdb, cinc2017, cpsc2021, ltafdb, mitdb, nsrdb)
+    for module in (*_WITH_SIGNALS, chf2db, nsr2db)
+        *(afdb, afpdb, aftdb, chapman, chf2db, cinc2017, cpsc2021),
+        *(ltafdb, ludb, mitdb, nsr2db, nsrdb, nstdb),
+    )
 }
 
 
