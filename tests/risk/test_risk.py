@@ -18,7 +18,7 @@ from pafline.risk.assess import assess_risk
 from pafline.risk.events import EVENTS, count_events
 from pafline.risk.features import GROUPS
 from pafline.risk.history import LOOK_AHEAD_S, read_history
-from pafline.risk.model import read_models, shipped_models, write_models
+from pafline.risk.model import Model, Term, read_models, shipped_models, write_models
 from pafline.risk.sinus import describe_sinus
 
 FS = 128
@@ -209,6 +209,28 @@ def test_a_model_file_is_read_back_or_refused_with_its_name(tmp_path):
         path.write_text(spoilt)
         with pytest.raises(PaflineError, match=r"screen\.json"):
             read_models(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"intercept": 0.5', '"intercept": NaN', "nan"),
+        ('"weight": 2.0', '"weight": "2"', "'2'"),
+        ('"weight": 2.0', '"weight": 1e999', "inf"),
+        ('"low": -1.0', '"low": 7.0', "lower limit"),
+        ('"early"', '"early@5min"', "unknown feature"),
+        ('"rr"', '"waveform"', "needs a model for 'rr'"),
+        ('"terms"', '"layers"', "lacks the field 'terms'"),
+        ('"screen"', '"forecast"', "made by the study 'forecast'"),
+    ],
+)
+def test_a_damaged_or_foreign_model_file_is_refused_with_the_cause(tmp_path, old, new, cause):
+    path, models = tmp_path / "own.json", {"rr": Model(0.5, {"early": Term(2.0, 0.0, -1.0, 1.0)})}
+    write_models(path, models, {"study": "screen"})
+    assert read_models(path, "screen") == models
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(PaflineError, match=rf"own\.json.*{cause}"):
+        read_models(path, "screen")
 
 
 def test_assessing_imports_nothing_slow():

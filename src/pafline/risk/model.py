@@ -1,8 +1,8 @@
 """A trained model: a weighted sum of features, stored as plain JSON."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, astuple, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,14 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.errors import PaflineError
 from pafline.io.atomic import write_json
+from pafline.risk import moments, sinus
 from pafline.risk.features import find_group
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "shipped"
+_FEATURES = {"screen": set(sinus.FEATURES), "forecast": set(moments.FEATURES)}
+_LARGEST = 1e12  # far beyond any trained number, and far from overflowing
+_FAULTS = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,8 @@ def write_models(path: Path, models: Mapping[str, Model], about: Mapping[str, An
     write_json(path, {"format_version": FORMAT_VERSION, **about, "models": stored})
 
 
-def read_models(path: Path) -> dict[str, Model]:
-    way_out = "Use a file from the models folder of a `screen` or `forecast` run, or reinstall."
+def read_models(path: Path, kind: str | None = None) -> dict[str, Model]:
+    """`kind` is `screen` or `forecast`, and a file of the other kind is then refused."""
     try:
         content = json.loads(path.read_bytes())
         if content["format_version"] != FORMAT_VERSION:
@@ -66,14 +70,41 @@ def read_models(path: Path) -> dict[str, Model]:
                 f"{path}: has format version {content['format_version']}, and this pafline reads "
                 f"{FORMAT_VERSION}. Train it again, or use the pafline that wrote it."
             )
-        return {
-            name: Model(own["intercept"], {key: Term(**t) for key, t in own["terms"].items()})
-            for name, own in content["models"].items()
-        }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise PaflineError(f"{path}: cannot be read as a model ({error}). {way_out}") from error
+        if kind and (study := content.get("study", kind)) != kind:
+            raise ValueError(f"it was made by the study {study!r}")
+        models = {name: _parse_model(own) for name, own in content["models"].items()}
+        _check_inputs(models, _FEATURES[kind] if kind else set().union(*_FEATURES.values()))
+    except _FAULTS as error:
+        cause = f"it lacks the field {error}" if isinstance(error, KeyError) else error
+        raise PaflineError(
+            f"{path}: cannot be read as a {kind or 'risk'} model ({cause}). Use the file that the "
+            f"study {kind or 'screen or forecast'} leaves in results/models, or reinstall."
+        ) from error
+    return models
+
+
+def _parse_model(stored: Mapping[str, Any]) -> Model:
+    terms = {name: Term(**own) for name, own in stored["terms"].items()}
+    for number in (stored["intercept"], *(x for term in terms.values() for x in astuple(term))):
+        if type(number) not in (int, float) or not abs(number) < _LARGEST:
+            raise ValueError(f"it has {number!r:.30} where a weight or a limit belongs")
+    if any(term.low > term.high for term in terms.values()):
+        raise ValueError("a feature's lower limit is above its upper one")
+    return Model(stored["intercept"], terms)
+
+
+def _check_inputs(models: Mapping[str, Model], features: Collection[str]) -> None:
+    if "rr" not in models or set(models) - {"rr", "waveform"}:
+        raise ValueError("it needs a model for 'rr', and may have one more for 'waveform'")
+    if unknown := [name for own in models.values() for name in own.terms if name not in features]:
+        raise ValueError(f"it weighs the unknown feature {unknown[0]!r:.40}")
 
 
 @cache
 def shipped_models(study: str) -> dict[str, Model]:
-    return read_models(SHIPPED / f"{study}.json")
+    return read_models(SHIPPED / f"{study}.json", study)
+
+
+def list_shipped_datasets(study: str) -> list[str]:
+    """The data sets that a shipped model has learned from."""
+    return json.loads((SHIPPED / f"{study}.json").read_bytes())["datasets"]
