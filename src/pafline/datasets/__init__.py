@@ -23,9 +23,6 @@ _WITH_SIGNALS = afdb, afpdb, aftdb, chapman, cinc2017, cpsc2021, ltafdb, ludb, m
 ADAPTERS = {
     module.__name__.rpartition(".")[2]: module.ADAPTER
     for module in (*_WITH_SIGNALS, chf2db, nsr2db)
-        *(afdb, afpdb, aftdb, chapman, chf2db, cinc2017, cpsc2021),
-        *(ltafdb, ludb, mitdb, nsr2db, nsrdb, nstdb),
-    )
 }
 
 
