@@ -90,8 +90,18 @@ def read_rows(
                 return at + 1, places
         return None
 
+    if (rows := find_rows(path, (by_header, *finders), fit)) is None:
+        names = ", ".join(required)
+        raise PaflineError(f"{path}: no row names the columns {names}. Add that header.")
+    return rows
+
+
+def find_rows(
+    path: Path, finders: Sequence[Finder], fit: Fit | None = None
+) -> list[tuple[int, dict[str, str]]] | None:
+    """The rows by the columns that the first successful finder names, or None if all fail."""
     text = read_text(path, fit)
-    for finder, delimiter in product((by_header, *finders), ",;\t| "):
+    for finder, delimiter in product(finders, ",;\t| "):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -105,4 +115,4 @@ def read_rows(
                 for line, cells in rows[first:]
                 if cells not in above and (any(cells[1:]) or not cells[0].startswith("#"))
             ]
-    raise PaflineError(f"{path}: no row names the columns {', '.join(required)}. Add that header.")
+    return None
