@@ -1,4 +1,9 @@
 import re
+import shutil
+import time
+from email.utils import formatdate
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,7 +11,7 @@ from mirror import serve
 
 from pafline.cli import main
 from pafline.datasets import ADAPTERS
-from pafline.datasets.download import download_dataset
+from pafline.datasets.download import UNFINISHED, download_dataset
 from pafline.errors import PaflineError
 from pafline.workflow.config import Config
 
@@ -24,6 +29,15 @@ def mirror():
         server.publish("afpdb/1.0.0", {**FILES, "index.html": b"unwanted", "../p02.dat": b"astray"})
         server.publish("challenge-2001/1.0.0", KEYS)
         yield server
+
+
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    """The seconds that the downloader means to wait. It does not wait them."""
+    asked = []
+    clock = SimpleNamespace(sleep=asked.append, time=time.time)
+    monkeypatch.setattr("pafline.datasets.transfer.time", clock)
+    return asked
 
 
 def download(mirror, folder):
@@ -64,7 +78,7 @@ def test_a_bad_reply_is_resumed_or_repeated(mirror, tmp_path, faults, resumes):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"), [("corrupt", "SHA-256"), ("stall", "stalls"), ("cut", "breaks off")]
+    ("fault", "cause"), [("corrupt", "SHA-256"), ("silent", "stalls"), ("empty", "breaks off")]
 )
 def test_retries_end_and_the_next_run_goes_on(mirror, tmp_path, fault, cause):
     mirror.faults["p01.dat"] = [fault] * 3
@@ -75,6 +89,84 @@ def test_retries_end_and_the_next_run_goes_on(mirror, tmp_path, fault, cause):
     download(mirror, tmp_path)
     assert contents(tmp_path) == FILES | KEYS
     assert len(mirror.ranges("p01.hea")) == 1
+
+
+def test_cuts_that_each_bring_something_never_end_the_download(mirror, tmp_path):
+    mirror.faults["p01.dat"] = ["cut"] * 3 + ["empty"] * 2
+    download(mirror, tmp_path)
+    assert contents(tmp_path) == FILES | KEYS
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_the_server_is_given_the_time_that_it_asks_for(mirror, tmp_path, waits, status):
+    mirror.faults["p01.dat"] = [(status, "90"), (status, formatdate(time.time() + 600))]
+    download(mirror, tmp_path)
+    assert waits == [90, pytest.approx(600, abs=60)]
+
+
+def test_an_outage_of_a_minute_is_outlasted_and_one_of_a_day_is_named(mirror, tmp_path, waits):
+    settings = Config().downloads.model_dump() | {"mirror": mirror.url}
+    mirror.faults["p01.dat"] = ["busy"] * 8 + [(503, "86400")]
+    with pytest.raises(PaflineError, match=r"asks to wait 24\.0 hours"):
+        download_dataset("afpdb", tmp_path / "afpdb", **settings)
+    assert 60 < sum(waits) < 120
+
+
+def test_a_busy_server_is_not_taken_to_lack_the_answer_keys(mirror, tmp_path):
+    mirror.faults["event-2-answers"] = ["busy"] * 50
+    with pytest.raises(PaflineError, match=r"event-2-answers: .*503"):
+        download(mirror, tmp_path)
+    assert not (tmp_path / "afpdb").exists()
+
+
+@pytest.mark.parametrize("name", ["SHA256SUMS.txt", "event-2-answers"])
+def test_a_file_without_a_sum_is_not_trusted_where_its_reply_ends(mirror, tmp_path, name):
+    mirror.faults[name] = ["first line"]
+    download(mirror, tmp_path)
+    assert contents(tmp_path) == FILES | KEYS
+
+
+def test_a_list_of_sums_that_is_cut_anywhere_is_refused(mirror, tmp_path):
+    files = FILES | {"RECORDS": b"p01\np02\n", "p02.hea": b"p02 1 128\n", "p02.dat": b"1234"}
+    mirror.publish("afpdb/1.0.0", files)
+    whole = mirror.files[place := "/files/afpdb/1.0.0/SHA256SUMS.txt"]
+    ends = [line.end() for line in re.finditer(b"\n", whole)][:-1]
+    for end in [end + offset for end in ends for offset in (-2, 0, 30, 67)]:
+        mirror.files[place] = whole[:end]
+        with pytest.raises(PaflineError, match=r"SHA256SUMS\.txt"):
+            download(mirror, tmp_path)
+    assert not (tmp_path / "afpdb").exists()
+
+
+def test_a_folder_that_was_half_filled_is_marked_and_completed(mirror, tmp_path, monkeypatch):
+    (tmp_path / "afpdb").mkdir()
+    (tmp_path / "afpdb/RECORDS").write_bytes(FILES["RECORDS"])
+
+    def copy_half(source, target):
+        target.write_bytes(source.read_bytes()[:3])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "move", copy_half)
+        with pytest.raises(KeyboardInterrupt):
+            download(mirror, tmp_path)
+    assert (tmp_path / "afpdb" / UNFINISHED).exists()
+    download(mirror, tmp_path)
+    assert contents(tmp_path) == FILES | KEYS
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="needs Linux's list of open files")
+def test_no_file_is_deleted_while_it_is_open(mirror, tmp_path, monkeypatch):
+    unlink, while_open = Path.unlink, []
+
+    def watch(path, missing_ok=False):
+        while_open.extend({path.resolve()} & {f.resolve() for f in Path("/proc/self/fd").iterdir()})
+        unlink(path, missing_ok)
+
+    monkeypatch.setattr(Path, "unlink", watch)
+    download(mirror, tmp_path)
+    assert while_open == []
+    assert [path.name for path in tmp_path.iterdir()] == ["afpdb"]
 
 
 def test_files_that_are_there_are_completed_and_never_overwritten(mirror, tmp_path):

@@ -30,6 +30,10 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append((self.path, asked))
         faults = self.server.faults[self.path.rpartition("/")[2]]
         fault = faults.pop(0) if faults else None
+        if isinstance(fault, tuple):  # a status, and what to say under Retry-After
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            return self.end_headers()
         if body is None or fault == "busy":
             return self.send_error(503 if fault else 404)
         start = int(asked[6:-1]) if asked and fault != "no ranges" else 0
@@ -37,15 +41,18 @@ class Handler(BaseHTTPRequestHandler):
             return self.send_error(416)
         body = body[start:]
         self.send_response(206 if start else 200)
-        self.send_header("Content-Length", str(len(body)))
+        if fault != "first line":  # Without a length, a reply that ends early looks whole.
+            self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         with suppress(ConnectionError):
             damaged = {
                 "corrupt": body[::-1],
+                "first line": body[: body.find(b"\n") + 1],
+                **dict.fromkeys(["empty", "silent"], b""),
                 **dict.fromkeys(["cut", "stall"], body[: len(body) // 2]),
             }
             self.wfile.write(damaged.get(fault, body))
-        return self.server.closing.wait(5) if fault == "stall" else None
+        return self.server.closing.wait(5) if fault in ("stall", "silent") else None
 
     def log_message(self, *_):
         pass
