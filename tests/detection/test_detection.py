@@ -100,7 +100,9 @@ def test_numpy_runs_the_network_that_tensorflow_trains():
     linked = network.find_neighbours(edges, network.DILATIONS["timing"])[..., None]
     np.testing.assert_allclose(
         network.run_network(weights, "timing", timing, edges),
-        forward(weights, "timing", timing, linked.astype(np.float32)),
+        forward(
+            weights, "timing", timing[:, : len(weights["timing/in"])], linked.astype(np.float32)
+        ),
         atol=1e-3,
     )
 

@@ -1,13 +1,18 @@
 """From each beat's odds of AF to episodes and the burden."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray
-from pafline.detection.network import Weights, judge_beats, run_network, shipped_weights
+from pafline.detection.atria import judge_atria
+from pafline.detection.confidence import describe_episodes, to_probability
+from pafline.detection.context import trust_in_context
+from pafline.detection.network import judge_beats, run_network, weigh_context
+from pafline.detection.tachycardia import find_tachycardia, join_through
 from pafline.detection.timing import describe_timing, intervals_of
 from pafline.detection.trace import Trace
+from pafline.detection.weights import Weights, shipped_weights
 from pafline.ecg.spans import complement, find_runs, intersect, lie_in
 from pafline.jit import njit
 
@@ -15,6 +20,9 @@ SHORT_S = 30.0
 FEWEST_BEATS = 5
 # The summed log-odds that a change of rhythm must gain, and the most that one beat adds.
 SWITCH_COST, SUREST = 6.0, 4.0
+# The context network has weighed how long rhythms last, so its answers are followed closely and
+# generously. In return each group of AF needs a core that holds against doubt, all in log-odds.
+CONTEXT_SWITCH_COST, CONTEXT_LEANING, CORE_DOUBT = 2.0, 0.5, 1.0
 _TRAILING_BEATS, _MOMENTS_AT_ONCE = 64, 64
 
 
@@ -24,26 +32,70 @@ class Detection:
     is_af: BoolArray
     episodes_s: FloatArray  # rows of start and end
     burden: float | None  # the share of the readable time; None if nothing can be judged
+    # For each episode, the probability that over half of it is AF; NaN from a model of format 1.
+    confidence: FloatArray = field(default_factory=lambda: np.empty(0))
+    # Atrial tachycardia and flutter, as rows of start and end. One may lie inside an episode.
+    tachycardia_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
 
 
 def detect_af(trace: Trace, weights: Weights | None = None) -> Detection:
-    """Find the episodes of AF, with the shipped networks unless `weights` are given.
+    """Find AF and atrial tachycardia, with the shipped model unless `weights` are given.
 
-    An episode starts and ends midway between two beats, or at an unreadable stretch.
+    An episode starts and ends midway between two beats, or at an unreadable stretch. The answer at
+    a beat draws on the hours before and after it.
     """
     times_s, readable = trace.times_s, ~lie_in(trace.unreadable_s, trace.times_s)
     readable_s = trace.duration_s - np.diff(trace.unreadable_s).sum()
     if readable.sum() < FEWEST_BEATS or readable_s <= 0:
         return Detection(np.full(times_s.size, np.nan), readable & False, np.empty((0, 2)), None)
-    log_odds = judge_beats(weights or shipped_weights(), intervals_of(times_s), trace.shapes)
-    is_af = _choose_path(np.clip(log_odds, -SUREST, SUREST) * readable, SWITCH_COST) & readable
-    runs = find_runs(is_af)
+    weights, rr_s = weights or shipped_weights(), intervals_of(times_s)
+    log_odds = judge_beats(weights, rr_s, trace.shapes)
+    log_odds, flutter = judge_atria(weights, trace.atria, times_s, log_odds)
+    log_odds, is_af = decide_beats(weights, rr_s, log_odds, readable)
+    is_fast = find_tachycardia(times_s, is_af, readable, flutter)
+    if "context/in" in weights:  # a model of format 1 keeps the episodes that it has always given
+        is_af = join_through(is_af, is_fast, readable)
+    episodes_s = to_spans(trace, is_af)
+    confidence = np.full(len(episodes_s), np.nan)
+    if "confidence" in weights:
+        features = describe_episodes(episodes_s, times_s, log_odds)
+        confidence = to_probability(features @ weights["confidence"])
+    return Detection(
+        probability=np.where(readable, to_probability(log_odds), np.nan),
+        is_af=is_af,
+        episodes_s=episodes_s,
+        burden=min(float(np.diff(episodes_s).sum() / readable_s), 1.0),
+        confidence=confidence,
+        tachycardia_s=to_spans(trace, is_fast),
+    )
+
+
+def decide_beats(
+    weights: Weights, rr_s: FloatArray, log_odds: FloatArray, readable: BoolArray
+) -> tuple[FloatArray, BoolArray]:
+    """Each beat's log-odds of AF in the light of the readable beats around, and whether it is AF."""
+    weighed = np.zeros(rr_s.size, np.float32)
+    weighed[readable] = weigh_context(weights, rr_s[readable], log_odds[readable])
+    trust = trust_in_context(int(readable.sum())) * ("context/in" in weights)
+    cost = trust * CONTEXT_SWITCH_COST + (1 - trust) * SWITCH_COST
+
+    def follow(leaning: float, cost: float) -> BoolArray:
+        gains = np.clip(weighed + np.float32(trust * leaning), -SUREST, SUREST)
+        return _choose_path(gains * readable, cost) & readable
+
+    is_af, is_core = follow(CONTEXT_LEANING, cost), follow(-CORE_DOUBT, SWITCH_COST)
+    beats = np.flatnonzero(is_af)
+    group = np.cumsum(np.diff(np.cumsum(rr_s)[beats], prepend=-np.inf) >= SHORT_S)
+    is_af[beats] = np.bincount(group, is_core[beats])[group] > 0
+    return weighed, is_af
+
+
+def to_spans(trace: Trace, marked: BoolArray) -> FloatArray:
+    """The readable time of the marked beats."""
+    times_s, runs = trace.times_s, find_runs(marked)
     borders_s = (times_s[runs - 1] + times_s[runs % times_s.size]) / 2
     borders_s[runs == 0], borders_s[runs == times_s.size] = 0, trace.duration_s
-    episodes_s = intersect(borders_s, complement(trace.unreadable_s))
-    probability = np.where(readable, 0.5 + np.tanh(log_odds / 2) / 2, np.nan)
-    burden = min(float(np.diff(episodes_s).sum() / readable_s), 1.0)
-    return Detection(probability, is_af, episodes_s, burden)
+    return intersect(borders_s, complement(trace.unreadable_s))
 
 
 def af_at(times_s: FloatArray, moments_s: FloatArray) -> BoolArray:

@@ -59,14 +59,15 @@ def read_rhythm(
     unreadable_s = trace.unreadable_s
     if found.burden is None and trace.duration_s > 0:
         unreadable_s = np.array([0, trace.duration_s])
-    af_s, tachycardia_s, unreadable_s = map(_round, (found.episodes_s, np.empty(0), unreadable_s))
+    spans_s = (found.episodes_s, found.tachycardia_s, unreadable_s)
+    af_s, tachycardia_s, unreadable_s = map(_round, spans_s)
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
     return Rhythm(
         beat_types=np.full(trace.times_s.size, "Q"),
         probability=found.probability,
         model_af_s=af_s,
-        model_confidence=np.full(len(af_s), np.nan),
+        model_confidence=found.confidence,
         model_tachycardia_s=tachycardia_s,
         model_unreadable_s=unreadable_s,
         model_burden=found.burden,

@@ -5,10 +5,12 @@ import numpy as np
 from pafline.arrays import FloatArray, IntArray
 from pafline.jit import njit
 
-FEATURES = 14
+FEATURES = 18
+FIRST_FEATURES = 14  # those that a model of format 1 reads
 SHORTEST_S, LONGEST_S = 0.2, 3.0
 # Intervals to each side that are searched for a repeat. Ectopic beats repeat; AF does not.
 NEAR, FAR = 8, 32
+_BREATHS = 16  # intervals to each side in which the swing of breathing shows
 _ALIKE = 0.04  # between log intervals
 _GAINS = np.array([1.2, 3, 25, 8, 8, 3, 15, 10], np.float32)[:, None]
 
@@ -28,7 +30,26 @@ def describe_timing(rr_s: FloatArray, edges: IntArray) -> FloatArray:
     raw[8:12] = np.sqrt(raw[8:12])
     raw[12] = np.log(raw[12] + 0.01) / 2 + 1.3
     raw[13] = 1  # tells a neighbour that is there from the zeros beyond an edge
+    _correlate(raw[5], edges.astype(np.int64), raw[14:17])
+    raw[17] = np.tanh(raw[17] * 3)
     return np.ascontiguousarray(raw.T)
+
+
+@njit(fastmath=True)
+def _correlate(swing: FloatArray, edges: IntArray, out: FloatArray) -> None:
+    """The local autocorrelation at lags 1 to 3. Breathing has a pattern in it, and AF has none."""
+    for piece in range(edges.size - 1):
+        start, size = edges[piece], edges[piece + 1] - edges[piece]
+        x, sums = swing[start : start + size], np.zeros((4, size + 1))
+        for lag in range(4):
+            for i in range(size):
+                sums[lag, i + 1] = sums[lag, i] + (x[i] * x[i - lag] if i >= lag else 0.0)
+        for i in range(size):
+            first, stop = max(i - _BREATHS, 0), min(i + _BREATHS + 1, size)
+            power = sums[0, stop] - sums[0, first] + 0.01
+            for lag in range(1, 4):
+                shared = sums[lag, stop] - sums[lag, min(first + lag, stop)]
+                out[lag - 1, start + i] = 2 * shared / power
 
 
 @njit(fastmath=True)
@@ -60,6 +81,7 @@ def _compare(log_rr: FloatArray, edges: IntArray, raw: FloatArray) -> None:
             raw[7, at], raw[12, at] = nearest[0, i], nearest[1, i]
             raw[10, at] = sums[0, i] / max(sums[3, i], 1)
             raw[11, at] = sums[1, i] / max(sums[3, i], 1)
+            raw[17, at] = x[i] - (sums[2, i] + x[i]) / (sums[3, i] + 1)
 
 
 @njit(fastmath=True)

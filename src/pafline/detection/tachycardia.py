@@ -1,0 +1,124 @@
+"""Atrial tachycardia and flutter: from an abrupt, steady, fast rhythm, and from the atrial waves.
+
+The sinus node takes many beats to change its rate, and these rhythms start and stop at once.
+That is all that timing can tell, so one that fills a whole series of beats goes unnoticed.
+"""
+
+import numpy as np
+
+from pafline.arrays import BoolArray, FloatArray
+from pafline.detection.atria import find_windows
+from pafline.detection.timing import intervals_of
+from pafline.ecg.atrial import WINDOW_S
+from pafline.ecg.spans import find_runs
+from pafline.jit import njit
+
+SHORTEST_S, SLOWEST_BPM = 8.0, 100
+# Fast AF is often steady for a few seconds, so more is asked of a stretch amid AF.
+SHORTEST_IN_AF_S, SLOWEST_IN_AF_BPM = 15.0, 115
+# In log intervals: the usual step of a steady rhythm and of flutter amid AF, and the jumps in rate
+# that count as abrupt at the onset and at the end.
+_STEADY, _LOCKED, _JUMP, _SMALLER_JUMP = 0.06, 0.025, 0.22, 0.12
+_SIDE = 8  # the beats to each side of an end that tell how abrupt it is
+_LONGEST_HOLE, _BRIEF_BREAK = 16, 1000  # beats
+_DROPOUT_S = 2.5  # across a longer interval the rate may have changed unseen
+_FEWEST_WINDOWS = 3
+
+
+def find_tachycardia(
+    times_s: FloatArray, is_af: BoolArray, readable: BoolArray, flutter: FloatArray | None = None
+) -> BoolArray:
+    """Which beats are in an atrial tachycardia. `flutter` is each window's log-odds of flutter.
+
+    Amid AF only a steady stretch counts.
+    """
+    level = np.log(np.maximum(intervals_of(times_s), 0.05))
+    step = np.abs(np.diff(level, prepend=level[0]))
+    usual, usual_step = _run_median(level, 2), _run_median(step, 3)
+    rate_bpm = 60 / np.exp(usual)
+    steady = (usual_step < _STEADY) & (np.abs(np.diff(usual, prepend=usual[0])) < _SMALLER_JUMP)
+    fast = _close_holes(steady & (rate_bpm > SLOWEST_BPM), usual) & readable
+    found, seen = np.zeros(times_s.size, bool), readable & (level < np.log(_DROPOUT_S))
+
+    for first, stop in _lasting(fast, times_s, SHORTEST_S):
+        rows, ends = slice(first, stop), _find_ends(seen, first, stop)
+        is_rapid = np.median(rate_bpm[rows]) > SLOWEST_IN_AF_BPM
+        if is_af[rows].mean() > 0.5:
+            is_long = times_s[stop - 1] - times_s[first] >= SHORTEST_IN_AF_S
+            found[rows] = is_long and is_rapid and np.median(step[rows]) < _LOCKED
+        elif ends and ends[0][1].start == first:  # its onset can be seen
+            jumps = [
+                np.inf if is_rapid and is_af[outside].any() else _jump(usual, outside, inside)
+                for outside, inside in ends
+            ]
+            found[rows] = jumps[0] > _JUMP and min(jumps) > _SMALLER_JUMP
+    if flutter is not None:
+        waves = (flutter > 0)[find_windows(times_s, flutter.size)] & readable
+        least_s = 0.8 * min(_FEWEST_WINDOWS * WINDOW_S, times_s[-1] - times_s[0])
+        for first, stop in _lasting(waves & (~is_af | (usual_step < _LOCKED)), times_s, least_s):
+            # Fast sinus rhythm can look like flutter, and is told by how gently it comes and goes.
+            ends = _find_ends(seen, first, stop)
+            gentle = [not is_af[out].any() and _jump(usual, out, own) < _JUMP for out, own in ends]
+            is_fast = np.median(rate_bpm[first:stop]) > SLOWEST_BPM
+            found[first:stop] |= not (is_fast and ends and all(gentle))
+    return found
+
+
+def join_through(is_af: BoolArray, is_fast: BoolArray, readable: BoolArray) -> BoolArray:
+    """Let AF go on through a tachycardia that fills a break, unless it far outlasts the AF."""
+    joined, runs = is_af.copy(), find_runs(is_af)
+    for (start, first), (stop, end) in zip(runs[:-1], runs[1:], strict=True):
+        is_brief = stop - first < max(first - start + end - stop, _BRIEF_BREAK)
+        if is_brief and is_fast[first:stop].mean() > 0.7:
+            joined[first:stop] = readable[first:stop]
+    return joined
+
+
+def _close_holes(marked: BoolArray, usual: FloatArray) -> BoolArray:
+    """Bridge a few ectopic, blocked or missed beats, after which the rate is as before."""
+    runs, closed = find_runs(marked), marked.copy()
+    runs = runs[np.diff(runs)[:, 0] > 3]
+    first, stop = runs[:-1, 1], runs[1:, 0]
+    alike = np.abs(usual[first - 3] - usual[stop + 2]) < _SMALLER_JUMP
+    for hole in np.flatnonzero(alike & (stop - first <= _LONGEST_HOLE)):
+        closed[first[hole] : stop[hole]] = True
+    return closed
+
+
+def _lasting(marked: BoolArray, times_s: FloatArray, least_s: float) -> list[list[int]]:
+    runs = find_runs(marked)
+    return runs[times_s[runs[:, 1] - 1] - times_s[runs[:, 0]] >= least_s].tolist()
+
+
+def _find_ends(seen: BoolArray, first: int, stop: int) -> list[tuple[slice, slice]]:
+    """The beats outside and inside each end of a run that can be seen."""
+    ends = (
+        (slice(max(first - _SIDE, 0), first), slice(first, first + _SIDE)),
+        (slice(stop, stop + _SIDE), slice(max(stop - _SIDE, 0), stop)),
+    )
+    return [
+        (outside, inside)
+        for outside, inside in ends
+        if seen[outside].sum() == _SIDE and seen[inside].all()
+    ]
+
+
+def _jump(usual: FloatArray, outside: slice, inside: slice) -> float:
+    """How much slower the heart is beyond an end, as far as it changes within two beats."""
+    across = usual[min(outside.start, inside.start) : max(outside.stop, inside.stop)]
+    slower = np.sort(usual[outside])[2] - np.median(usual[inside])
+    return float(min(slower, np.abs(across[2:] - across[:-2]).max()))
+
+
+@njit()
+def _run_median(values: FloatArray, reach: int) -> FloatArray:
+    """The median of each value and `reach` to each side, with the ends mirrored."""
+    medians, near, last = np.empty(values.size), np.empty(2 * reach + 1), values.size - 1
+    for i in range(values.size):
+        for k in range(near.size):
+            value, at = values[abs(last - abs(last - abs(i + k - reach)))], k
+            while at and near[at - 1] > value:
+                near[at], at = near[at - 1], at - 1
+            near[at] = value
+        medians[i] = near[reach]
+    return medians
