@@ -13,6 +13,10 @@ _LASTING = {
 }
 
 
+class FileLost(OSError):
+    """A file that could be read a while ago cannot be opened, as when a mount is absent."""
+
+
 def is_passing_fault(error: BaseException | None) -> bool:
     """Whether the machine is behind `error` or one of its causes, so that a retry may heal it.
 
@@ -20,7 +24,7 @@ def is_passing_fault(error: BaseException | None) -> bool:
     without a number is a library's word on the content, as in gzip and HDF5.
     """
     while error is not None:
-        if isinstance(error, MemoryError):
+        if isinstance(error, MemoryError | FileLost):
             return True
         if isinstance(error, OSError) and error.errno and error.errno not in _LASTING:
             return True
@@ -29,7 +33,8 @@ def is_passing_fault(error: BaseException | None) -> bool:
 
 
 def explain_os_error(error: BaseException | None) -> str | None:
-    """Say what to do, if a full or read-only disk is behind `error` or one of its causes."""
+    """Say what to do, if a full, read-only or failing disk is behind `error` or one of its causes."""
+    first = error
     while error is not None:
         code, text = getattr(error, "errno", None), str(error).lower()
         place = getattr(error, "filename", None) or Path.cwd()
@@ -46,6 +51,11 @@ def explain_os_error(error: BaseException | None) -> str | None:
                 "another folder, then run again. Finished work is kept."
             )
         error = error.__cause__ or error.__context__
+    if isinstance(first, OSError) and is_passing_fault(first):
+        return (
+            f"{first.filename or 'A file'}: is out of reach ({first.strerror}). Check that its "
+            "disk is mounted and well, then run again. Finished work is kept."
+        )
     return _full(Path.cwd()) if shutil.disk_usage(".").free < _NEARLY_FULL_BYTES else None
 
 

@@ -11,6 +11,7 @@ from pafline.datasets.duplicates import LeadSketch, sketch_series
 from pafline.datasets.source import FAILURE, RecordSource
 from pafline.errors import RecordError
 from pafline.io import array_tables
+from pafline.io.faults import is_passing_fault
 from pafline.io.tables import spare_pandas
 from pafline.recordings import Signal
 from pafline.workflow.job import Job
@@ -51,6 +52,8 @@ def run(job: Job) -> None:
             row = _describe(source, scan, sketch, times_s)
             made["beats"] = pa.table([pa.repeat(record, times_s.size), times_s], schema=BEATS)
         except RecordError as error:
+            if is_passing_fault(error):
+                raise
             print(error)
             row = {"status": str(error)}
         return made | {

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from pafline.errors import RecordError
+from pafline.io.faults import is_passing_fault
 from pafline.studies import load_study
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts
@@ -19,6 +20,8 @@ def run(job: Job) -> None:
         try:
             columns = study.cut(pack.open(record))
         except RecordError as error:
+            if is_passing_fault(error):
+                raise
             print(error)
             row = {"record": record, "status": str(error)}
             return {"segments": pa.Table.from_pylist([row], schema)}
