@@ -1,41 +1,53 @@
-"""Finding the recordings among files and folders, each once."""
+"""Finding the recordings among files, folders and archives, each once, without reading them."""
 
 import os
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+import zipfile
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from pafline.io.text.files import decode_text
-from pafline.io.wfdb.header import peek_header
+from pafline.errors import RecordError
+from pafline.io import archives
+from pafline.io.endings import ending_of, split_name
+from pafline.io.faults import is_passing_fault
+from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, ENDINGS, SIGNAL_ENDINGS, TEXT_ENDINGS
+from pafline.io.siblings import Siblings
+from pafline.io.sidefiles import RESULTS_LEDGER, is_cohort_table, list_results
 
-EDF_ENDINGS = ("edf", "bdf", "rec")
-TEXT_ENDINGS = ("csv", "tsv", "txt", "rr", "rri", "ibi", "hrm")
-SIGNAL_ENDINGS = ("dat", "mat")
-BEAT_ANNOTATORS = ("qrsc", "atr", "qrs")  # the best first
-_SIDE_FILE = re.compile(
-    r"(records|annotators|labels?|reference(-\w+)?|readme.*|licen[sc]e.*|copying|changes|changelog"
-    r"|notes|(sha\d*|md5|check)sums?|requirements|citation|.*-answers)(\.\w+)?",
-    re.IGNORECASE,
-)
+__all__ = [
+    *("BEAT_ANNOTATORS", "EDF_ENDINGS", "SIGNAL_ENDINGS", "TEXT_ENDINGS", "Found", "Input"),
+    *("Skipped", "describe_namesakes", "ending_of", "find_inputs", "record_name", "search_folder"),
+    "survey_paths",
+]
+_PLAIN_ENDINGS = ("hea", "dat", *EDF_ENDINGS, *TEXT_ENDINGS, *BEAT_ANNOTATORS)
 
 
 @dataclass(frozen=True)
 class Input:
     name: str  # the file's stem
     path: Path  # for `open_input`
-    problem: str | None = None  # why it cannot be opened, if that shows from the names alone
+    problem: str | None = None  # why it cannot be opened, if that shows without opening it
+    member: str | None = None  # for `open_input`: which of the recordings in an archive
+    # All that make it up, `path` first. Annotations and sidecars beside it count.
+    files: tuple[Path, ...] = field(default=(), compare=False)
 
 
-def ending_of(name: str) -> str:
-    return os.path.splitext(name)[1][1:].lower()  # noqa: PTH122 (a Path is slow for large folders)
+class Skipped(NamedTuple):
+    path: Path  # in an archive, the archive's path and then the member's
+    reason: str
+
+
+class Found(NamedTuple):
+    inputs: list[Input]
+    skipped: list[Skipped]
 
 
 def record_name(file: str) -> str:
     """The name without its ending, if that is a recording's."""
-    endings = ("hea", *EDF_ENDINGS, *TEXT_ENDINGS, *SIGNAL_ENDINGS, *BEAT_ANNOTATORS)
-    return file.rpartition(".")[0] if ending_of(file) in endings else file
+    stem, ending = split_name(file)
+    return stem if ending in (*ENDINGS, *SIGNAL_ENDINGS, "zip") else file
 
 
 def find_inputs(paths: Iterable[Path | str], annotator: str | None = None) -> list[Input]:
@@ -43,26 +55,76 @@ def find_inputs(paths: Iterable[Path | str], annotator: str | None = None) -> li
 
     `annotator` is an ending under which annotation files count as records, besides the usual ones.
     """
+    return survey_paths(paths, annotator).inputs
+
+
+def survey_paths(paths: Iterable[Path | str], annotator: str | None = None) -> Found:
+    """Every file that could be a recording, as `find_inputs` gives them, and the other files.
+
+    Hidden files and a cohort's own tables, such as labels.csv, are in neither list.
+    """
     given = [Path(path) for path in paths]
-    found: dict[Path, Input] = {}
-    folders: dict[Path, _Folder] = {}
+    inputs: dict[tuple[Path, str | None], Input] = {}
+    skipped: dict[Path, Skipped] = {}
+    folders: dict[Path, Siblings] = {}
+    real: dict[Path, Path] = {}
     for path in given:
         if os.path.isdir(path):  # noqa: PTH112 (it does not raise for a name that is too long)
-            inputs = list(search_folder(path, annotator)) or [_empty_folder(path)]
+            found = list(_walk(path, annotator))
+            if not any(isinstance(one, Input) for one in found):
+                found.append(_empty_folder(path))
         else:
             if path.parent not in folders:
-                folders[path.parent] = _Folder(path.parent, _list_files(path.parent), annotator)
-            # A pattern such as * brings the side files along.
-            inputs = folders[path.parent].resolve(path.name, skip_side_files=len(given) > 1)
-        for one in inputs:
-            found.setdefault(one.path.parent.resolve() / one.path.name, one)
-    return _mark_namesakes(list(found.values()))
+                folders[path.parent] = list_siblings(path.parent, annotator)
+            found = list(_resolve(path, folders[path.parent], annotator, len(given) > 1))
+        for one in found:
+            if (parent := one.path.parent) not in real:
+                real[parent] = parent.resolve()
+            if isinstance(one, Input):
+                inputs.setdefault((real[parent] / one.path.name, one.member), one)
+            else:
+                skipped.setdefault(real[parent] / one.path.name, one)
+    return Found(_mark_namesakes(_tell_apart(list(inputs.values()))), list(skipped.values()))
 
 
 def search_folder(top: Path, annotator: str | None = None) -> Iterator[Input]:
+    """As `find_inputs`, but an empty folder gives nothing and namesakes are not marked."""
+    yield from _tell_apart([one for one in _walk(top, annotator) if isinstance(one, Input)])
+
+
+def describe_namesakes(places: Sequence[str]) -> str:
+    return (
+        f"ambiguous: {' and '.join(places[:4])} have one name, so their results could not be told "
+        "apart. Rename one, or keep them in separate runs."
+    )
+
+
+def list_siblings(folder: Path, annotator: str | None, files: list[str] | None = None) -> Siblings:
+    if files is None:
+        try:
+            files = [entry.name for entry in os.scandir(folder) if not entry.is_dir()]
+        except OSError as error:
+            if is_passing_fault(error):
+                raise
+    return Siblings(
+        files or (), lambda name, n: archives.read_file_start(f"{folder}/{name}", n), annotator
+    )
+
+
+def list_members(
+    archive: zipfile.ZipFile, entries: Mapping[str, zipfile.ZipInfo], annotator: str | None
+) -> Siblings:
+    return Siblings(
+        entries, lambda name, n: archives.read_member_start(archive, entries[name], n), annotator
+    )
+
+
+def _walk(top: Path, annotator: str | None) -> Iterator[Input | Skipped]:
     visited = set()
 
     def refuse(error: OSError) -> None:
+        if is_passing_fault(error):
+            raise error
         path = Path(error.filename)
         problem = f"unreadable: the folder {path.name} cannot be listed. Check its permissions."
         refused.append(Input(path.name, path, problem))
@@ -74,127 +136,108 @@ def search_folder(top: Path, annotator: str | None = None) -> Iterator[Input]:
             subfolders.clear()
             continue
         visited.add(real)
-        subfolders[:] = sorted(
-            name for name in subfolders if not name.startswith((".", "__MACOSX"))
-        )
-        yield from _Folder(folder, files, annotator).records()
+        subfolders[:] = sorted(n for n in subfolders if not n.startswith((".", "__MACOSX")))
+        results = list_results(folder) if RESULTS_LEDGER in files else set()
+        subfolders[:] = [name for name in subfolders if name not in results]
+        siblings = list_siblings(folder, annotator, [n for n in files if n not in results])
+        heads, reasons = siblings.sort_out()
+        for head in heads:
+            yield from _describe(folder, siblings, head, annotator)
+        yield from (Skipped(folder / name, reason) for name, reason in reasons.items())
     yield from refused
 
 
-def describe_namesakes(places: Sequence[str]) -> str:
-    return (
-        f"ambiguous: {' and '.join(places[:4])} have one name, so their results could not be told "
-        "apart. Rename one, or keep them in separate runs."
-    )
+def _resolve(
+    path: Path, siblings: Siblings, annotator: str | None, among_others: bool
+) -> Iterator[Input | Skipped]:
+    """What the user means by a name, which may lack its ending."""
+    name = path.name
+    if name in siblings.files:
+        heads = list(filter(None, [siblings.head_of(name, among_others)]))
+        if not heads and not is_cohort_table(name):
+            yield Skipped(path, siblings.why_skipped(name) or "")
+    elif not (heads := siblings.heads(name)):
+        yield Input(
+            path.stem, path, f"missing: {name} is not there. Check the name and the folder."
+        )
+    for head in heads:
+        yield from _describe(path.parent, siblings, head, annotator)
 
 
-class _Folder:
-    """The files of one folder, by the record to which each belongs."""
+def _describe(
+    folder: Path, siblings: Siblings, head: str, annotator: str | None
+) -> list[Input | Skipped]:
+    files = tuple(folder / name for name in siblings.files_of(head))
+    stem, ending = split_name(head)
+    if ending == "tsv" and stem.endswith("physio"):
+        from pafline.io.formats.bids import find_sidecars
 
-    def __init__(self, path: Path, files: Iterable[str], annotator: str | None) -> None:
-        self._path, self._files = path, set(files)
-        self._annotators = [*filter(None, [annotator and annotator.lower()]), *BEAT_ANNOTATORS]
-        self._by_stem: dict[str, dict[str, str]] = defaultdict(dict)
-        for name in sorted(self._files):
-            if not name.startswith((".", "~$")):
-                self._by_stem[Path(name).stem][ending_of(name)] = name
-        self._owners: dict[str, str] = {}  # from a file's name in lower case to a header
-        self._headers_read = False
-
-    def records(self) -> list[Input]:
-        self._read_headers()
-        names = (name for stem in self._by_stem for name in self._heads(stem))
-        return [self._input(name) for name in names if name.lower() not in self._owners]
-
-    def resolve(self, name: str, skip_side_files: bool) -> list[Input]:
-        """What the user means by a name, which may lack its ending."""
-        if name not in self._files:
-            if heads := self._heads(name):
-                return [self._input(head) for head in heads]
-            problem = f"missing: {name} is not there. Check the name and the folder."
-            return [Input(Path(name).stem, self._path / name, problem)]
-        stem, ending = Path(name).stem, ending_of(name)
-        siblings = self._by_stem.get(stem, {})
-        # Segments, and signal files with names of their own, show only in other headers.
-        if skip_side_files or (ending in SIGNAL_ENDINGS and "hea" not in siblings):
-            self._read_headers()
-            if owner := self._owners.get(name.lower()):
-                return [self._input(owner)]
-        heads = self._heads(stem)
-        if name in heads:
-            return [self._input(name)]
-        if skip_side_files and (self._is_side_file(name) or ending in ("md", "html", "parquet")):
-            return []
-        if heads and (skip_side_files or ending in (*SIGNAL_ENDINGS, *self._annotators)):
-            return [self._input(heads[0])]
-        return [self._input(name)]
-
-    def _heads(self, stem: str) -> list[str]:
-        """The file that stands for each recording with this stem."""
-        files = self._by_stem.get(stem, {})
-        endings = (e for e in ("hea", *EDF_ENDINGS, *TEXT_ENDINGS) if e in files)
-        heads = [files[e] for e in endings if e not in self._annotators]
-        heads = [name for name in heads if not self._is_side_file(name)]
-        if heads or stem in self._files:  # PhysioNet has annotations named like x.edf.qrs
-            return heads
-        return [files[e] for e in (*self._annotators, *SIGNAL_ENDINGS) if e in files][:1]
-
-    def _read_headers(self) -> None:
-        if self._headers_read:
-            return
-        self._headers_read = True
-        for files in self._by_stem.values():
-            if (name := files.get("hea")) and (self._path / name).is_file():
-                header = peek_header(self._path / name)
-                parts = (*header.segment_headers, *header.signal_files)
-                # A segment's own header must not take its files from the whole record.
-                for part in (part.lower() for part in parts if part.lower() != name.lower()):
-                    if header.segment_headers or part not in self._owners:
-                        self._owners[part] = name
-
-    def _is_side_file(self, name: str) -> bool:
-        ending = ending_of(name)
-        if ending not in (*TEXT_ENDINGS, "", "md"):
-            return False
-        if _SIDE_FILE.fullmatch(name):
-            return True
-        try:
-            if not (self._path / name).is_file():  # opening a pipe would wait for ever
-                return False
-            with (self._path / name).open("rb") as file:
-                start = decode_text(file.read(200))
-        except OSError:
-            return False
-        # A table about records, as pafline writes them and as cohorts come with.
-        about_records = r"\W*record\W+(status|start_s|subject|label)\b"
-        return bool(re.match(about_records, start, re.IGNORECASE))
-
-    def _input(self, name: str) -> Input:
-        name = self._owners.get(name.lower(), name)
-        return Input(Path(name).stem, self._path / name)
-
-
-def _list_files(folder: Path) -> list[str]:
+        files = tuple(dict.fromkeys([*files, *find_sidecars(files[0])]))
+    whole = Input(stem, files[0], siblings.why_unread(head), files=files)
+    if ending_of(head) != "zip":
+        return [whole]
     try:
-        return [entry.name for entry in os.scandir(folder) if not entry.is_dir()]
-    except OSError:
-        return []
+        found = _look_into(whole, annotator)
+    except RecordError as error:
+        return [replace(whole, problem=str(error))]
+    except OSError as error:
+        if is_passing_fault(error):
+            raise
+        return [whole]  # opening it gives the cause
+    inputs = [one for one in found if isinstance(one, Input)]
+    if len(inputs) == 1:
+        return [replace(one, name=stem) if isinstance(one, Input) else one for one in found]
+    problem = f"missing: {head} holds no recording. Check what was exported."
+    return found if inputs else [replace(whole, problem=problem), *found]
+
+
+def _look_into(whole: Input, annotator: str | None) -> list[Input | Skipped]:
+    found: list[Input | Skipped] = []
+    with archives.open_zip(whole.path) as archive:
+        for folder, entries in archives.list_folders(archive).items():
+            siblings = list_members(archive, entries, annotator)
+            heads, reasons = siblings.sort_out()
+            for head in heads:
+                name, problem = split_name(head)[0], siblings.why_unread(head)
+                found.append(replace(whole, name=name, member=folder + head, problem=problem))
+            place = whole.path / folder.lstrip("/")
+            found += [Skipped(place / name, reason) for name, reason in reasons.items()]
+    return found
 
 
 def _empty_folder(path: Path) -> Input:
     name = path.resolve().name
-    problem = f"missing: the folder {name} holds no WFDB, EDF or text recording. Check the path."
-    return Input(name, path, problem)
+    return Input(name, path, f"missing: the folder {name} holds no recording. Check the path.")
+
+
+def _tell_apart(inputs: list[Input]) -> list[Input]:
+    """Exports often share a stem. A plain WFDB, EDF or text file keeps it, and the others don't."""
+    for lengthen in (_with_ending, _with_archive):
+        counts = Counter(one.name for one in inputs)
+        inputs = [replace(x, name=lengthen(x)) if counts[x.name] > 1 else x for x in inputs]
+    return inputs
+
+
+def _with_ending(one: Input) -> str:
+    plain = ending_of(one.path.name) in _PLAIN_ENDINGS or not one.files
+    if one.member and one.name != split_name(one.path.name)[0]:
+        return f"{one.path.stem}_{one.name}"
+    return one.name if plain else one.path.name
+
+
+def _with_archive(one: Input) -> str:
+    return f"{one.path.stem}_{one.member.replace('/', '_')}" if one.member else one.name
 
 
 def _mark_namesakes(inputs: list[Input]) -> list[Input]:
     groups = defaultdict(list)
     for one in inputs:
         if one.problem is None:
-            groups[one.name].append(one.path.absolute())
+            groups[one.name].append(one.path)
     problems = {}
     for name, paths in groups.items():
         if len(paths) > 1:
+            paths = [path.absolute() for path in paths]
             shared = os.path.commonpath([path.parent for path in paths])
             places = [Path(*path.relative_to(shared).parts[-3:]).as_posix() for path in paths]
             problems[name] = describe_namesakes(places)

@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channel, Channels
+from pafline.io.formats import Wish
 from pafline.io.text.files import decode_text
 from pafline.io.text.names import count_known_words
 from pafline.io.wfdb.formats import unpack_24
@@ -21,17 +24,41 @@ _FIELD_BYTES = {
     **{"low": 8, "high": 8, "low_count": 8, "high_count": 8, "filters": 80, "samples": 8},
 }
 _READ_BYTES = 2**23
+_ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
+
+
+class EdfAnnotation(NamedTuple):
+    onset_s: float  # from the first sample
+    duration_s: float | None  # None if the file gives none
+    text: str
+
+
+def open_file(path: Path, wish: Wish) -> Channels:
+    return open_edf(path)
+
+
+def read_edf_annotations(path: Path) -> list[EdfAnnotation]:
+    """Those of an EDF+ or BDF+ file by their onsets. The file need not have a signal."""
+    with _explained(path):
+        return _Edf(path).read_annotations()
 
 
 def open_edf(path: Path) -> Channels:
     """In a discontinuous file, the time between two data records is NaN."""
-    try:
+    with _explained(path):
         edf = _Edf(path)
+        channels = edf.list_channels()
+    return Channels(path.name, channels, edf.read, tuple(edf.notes))
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, OverflowError) as error:
         raise RecordError(
             f"unreadable: {path.name} is not valid EDF or BDF ({str(error)[:80]}). Export it again."
         ) from error
-    return Channels(path.name, edf.channels, edf.read, tuple(edf.notes))
 
 
 class _Edf:
@@ -56,27 +83,46 @@ class _Edf:
         self._lengths = [int(_number(field)) for field in fields["samples"]]
         self._offsets = [self._width * at for at in accumulate(self._lengths, initial=0)]
         self._header_bytes, self._record_s = 256 * (count + 1), _number(head[244:252])
-        names = [_text(field) for field in fields["name"]]
-        tracks = [at for at, name in enumerate(names) if re.match("[EB]DF Annotations", name)]
-        self._signals = [at for at in range(count) if at not in tracks and self._lengths[at]]
-        if not self._signals:
-            raise RecordError(f"no ECG: {path.name} has only annotations. Name the recording.")
-        if min(self._lengths) < 0 or not self._record_s > 0:
+        self._names = names = [_text(field) for field in fields["name"]]
+        self._tracks = [at for at in range(count) if re.match("[EB]DF Annotations", names[at])]
+        self._signals = [at for at in range(count) if at not in self._tracks and self._lengths[at]]
+        if min(self._lengths) < 0 or not self._offsets[-1] or self._record_s < 0:
             raise ValueError("its data records have no length")
-        records = self._count_records(int(_number(head[236:244])))
-        self._onsets_s = None
-        if head[193:197] == b"DF+D" and tracks:
-            self._onsets_s = self._read_onsets(tracks[0], records)
-        span = records if self._onsets_s is None else self._onsets_s[-1] / self._record_s + 1
-        self.channels = [
+        self._head, self._records = head, self._count_records(int(_number(head[236:244])))
+        self._onsets_s: FloatArray | None = None
+
+    def list_channels(self) -> list[Channel]:
+        if not self._signals:
+            raise RecordError(
+                f"no ECG: {self._path.name} has only annotations. Name the recording."
+            )
+        if not self._record_s:
+            raise ValueError("its data records have no length")
+        span: float = self._records
+        if self._head[193:197] == b"DF+D" and self._tracks:
+            self._onsets_s = self._read_onsets(self._tracks[0], self._records)
+        if self._onsets_s is not None:
+            span = self._onsets_s[-1] / self._record_s + 1
+        return [
             Channel(
-                name=names[at] or str(position),
-                unit=_text(fields["unit"][at]),
+                name=self._names[at] or str(position),
+                unit=_text(self._fields["unit"][at]),
                 fs=round(self._lengths[at] / self._record_s, 6),
                 samples=round(span * self._lengths[at]),
             )
             for position, at in enumerate(self._signals)
         ]
+
+    def read_annotations(self) -> list[EdfAnnotation]:
+        found, origin_s = [], None
+        for first in range(0, self._records if self._tracks else 0, 4096):
+            for track in self._read_bytes(self._tracks, first, min(first + 4096, self._records)):
+                for onset, duration, texts in _ANNOTATION.findall(track.tobytes()):
+                    if origin_s is None:  # the first one says when the first data record starts
+                        origin_s = _number(onset) if self._signals and texts[:1] == b"\x14" else 0.0
+                    times_s = _number(onset) - origin_s, _number(duration) if duration else None
+                    found += [EdfAnnotation(*times_s, _text(t)) for t in texts.split(b"\x14") if t]
+        return sorted(found, key=lambda annotation: annotation.onset_s)
 
     def read(self, chosen: Sequence[int], start: int, stop: int) -> FloatArray:
         signals = [self._signals[at] for at in chosen]

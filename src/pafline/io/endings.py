@@ -22,3 +22,17 @@ def find_beside(folder: Path, name: str) -> str | None:
 
 def named_beside(folder: Path, name: str) -> Path:
     return folder / (find_beside(folder, name) or name)
+
+
+def ending_of(name: str) -> str:
+    return os.path.splitext(name)[1][1:].lower()  # noqa: PTH122 (a Path is slow for large folders)
+
+
+def without_gz(name: str) -> str:
+    return name[:-3] if name[-3:].lower() == ".gz" and len(name) > 3 else name
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A file's stem, and its ending in lower case. A last `.gz` is part of neither."""
+    stem, ending = os.path.splitext(without_gz(name))  # noqa: PTH122
+    return stem, ending[1:].lower()

@@ -1,29 +1,32 @@
-"""Opening a recording in any format. `docs/recordings.md` says what is read and inferred."""
+"""Opening a recording in any format. `docs/formats.md` lists the formats."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pafline.arrays import FloatArray
 from pafline.errors import RecordError
-from pafline.io import limits
+from pafline.io import archives, limits
 from pafline.io.channels import Channels, explain_faults, to_signal
-from pafline.io.discovery import (
-    BEAT_ANNOTATORS,
+from pafline.io.discovery import Input, find_inputs, list_members
+from pafline.io.endings import ending_of, with_ending
+from pafline.io.formats import (
     EDF_ENDINGS,
-    SIGNAL_ENDINGS,
+    FORMATS,
+    START_BYTES,
     TEXT_ENDINGS,
-    Input,
-    ending_of,
-    find_inputs,
+    Format,
+    Wish,
+    bids,
+    find_format,
 )
-from pafline.io.edf import open_edf
-from pafline.io.endings import named_beside, with_ending
-from pafline.io.wfdb.annotations import read_annotations
-from pafline.io.wfdb.header import peek_header, read_header
-from pafline.io.wfdb.signals import open_signals
+from pafline.io.sidefiles import explain_unknown_format, is_text
+from pafline.io.wfdb.record import ends_as_annotations, open_beats
 from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
+KINDS = ("ecg", "intervals", "beats")
 
 
 def open_input(
@@ -32,114 +35,160 @@ def open_input(
     fs: float | None = None,
     lead: str | None = None,
     annotator: str | None = None,
+    kind: str | None = None,
+    member: str | None = None,
 ) -> Signal | BeatSeries:
-    """Open a WFDB record, an EDF or BDF file or a text file, or raise `RecordError`.
+    """Open a recording, or raise `RecordError`.
 
     `fs` is the sampling rate in Hz of a file that does not give one. `lead` is a channel's name or
     its position from 0; without it, all ECG leads are opened. `annotator` is the ending of a WFDB
-    annotation file whose beats are taken instead of the signal.
+    annotation file whose beats are taken instead of the signal. `kind` says what the numbers of a
+    table or an array are: "ecg", "intervals" or "beats". `member` picks a recording in a .zip, as
+    `find_inputs` names it.
     """
     path = Path(path)
     annotator = annotator.lstrip(".") if annotator else None
     lead = None if lead is None else str(lead)
     with explain_faults(path.name):
-        source = open_channels(_locate(path, annotator), fs, lead, annotator)
+        path = path if member else _locate(path, annotator)
+        source = open_channels(path, fs, lead, annotator, kind=kind, member=member)
         return to_signal(source, *source.choose(lead)) if isinstance(source, Channels) else source
 
 
 def open_channels(
-    path: Path, fs: float | None = None, lead: str | None = None, annotator: str | None = None
+    path: Path,
+    fs: float | None = None,
+    lead: str | None = None,
+    annotator: str | None = None,
+    *,
+    kind: str | None = None,
+    member: str | None = None,
 ) -> Channels | BeatSeries:
     """All channels of a file that is there, or its beats."""
     if fs is not None and not 0 < fs < math.inf:
         raise RecordError(f"unsupported: {path.name} cannot have {fs:g} Hz. Correct --fs.")
-    ending, record = ending_of(path.name), path.with_suffix("")
-    if annotator:
-        for stem in (record, path):
-            if with_ending(stem, annotator).is_file():
-                return _open_beats(stem, [annotator], fs)
-    if ending == "hea":
-        return _open_wfdb(record, fs, annotator)
-    if ending in BEAT_ANNOTATORS:
-        return _open_beats(record, [annotator] if annotator else [ending, *BEAT_ANNOTATORS], fs)
-    with path.open("rb") as file:
-        start = file.read(256)
-    source: Channels | BeatSeries
-    if ending in EDF_ENDINGS or (start[:8] in (b"0       ", b"\xffBIOSEMI") and b"\n" not in start):
-        source = open_edf(path)
-    elif ending in SIGNAL_ENDINGS and not _is_text(start):
-        raise RecordError(
-            f"missing: {record.name}.hea is not there, and {path.name} cannot be read without it. "
-            "Copy the header beside it."
-        )
-    elif ending not in TEXT_ENDINGS and not _is_text(start) and _ends_as_annotations(path):
-        return _open_beats(record, [path.suffix[1:]], fs)
-    else:
-        from pafline.io.text.recording import open_text  # pyarrow is slow to import
+    if kind not in (None, *KINDS):
+        raise RecordError(f"unsupported: there is no kind {kind!r}. Set --kind to one of {KINDS}.")
+    return _open(path, Wish(fs, lead, annotator, kind), member, depth=0)
 
-        source = open_text(path, fs, lead)
-    if isinstance(source, Channels):
-        _check_given_rate(source, fs, lead)
-    if annotator:
-        note = f"There is no {record.name}.{annotator}, so the beats come from the file itself."
+
+def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | BeatSeries:
+    ending, record = ending_of(path.name), path.with_suffix("")
+    if wish.annotator:
+        for stem in (record, path):
+            if with_ending(stem, wish.annotator).is_file():
+                return open_beats(stem, [wish.annotator], wish.fs)
+    if ending in ("gz", "zip") or (ending == "hea" and _has_packed_signals(path)):
+        return _open_packed(path, wish, member, depth + 1)
+    if ending in FORMATS[0].endings:
+        return FORMATS[0].open(path, wish)
+    with path.open("rb") as file:
+        start = file.read(START_BYTES)
+    entry = find_format(ending, start)
+    unmarked = find_format("", start) is None and ending not in (*EDF_ENDINGS, *TEXT_ENDINGS)
+    if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
+        return open_beats(record, [path.suffix[1:]], wish.fs)
+    source = (entry or _fall_back(path, start)).open(path, wish)
+    if isinstance(source, Channels) and wish.fs is not None:
+        own_fs = source.channels[source.choose(wish.lead)[0][0]].fs
+        limits.check_given_rate(source.file, own_fs, wish.fs)
+    if wish.annotator:
+        note = (
+            f"There is no {record.name}.{wish.annotator}, so the beats come from the file itself."
+        )
         return replace(source, notes=(*source.notes, note))
     return source
 
 
+def _fall_back(path: Path, start: bytes) -> Format:
+    """Text may have any ending."""
+    if ending_of(path.name) == "dat" and not is_text(start):
+        raise RecordError(
+            f"missing: {path.stem}.hea is not there, and {path.name} cannot be read without it. "
+            "Copy the header beside it."
+        )
+    if problem := explain_unknown_format(path.name, start):
+        raise RecordError(problem)
+    return next(entry for entry in FORMATS if "txt" in entry.endings)
+
+
+def _has_packed_signals(header: Path) -> bool:
+    return not with_ending(header.with_suffix(""), "dat").is_file() and (
+        with_ending(header.with_suffix(""), "dat.gz").is_file()
+    )
+
+
+def _open_packed(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | BeatSeries:
+    if depth > archives.MAX_DEPTH:
+        raise RecordError(
+            f"too large: {path.name} is an archive {depth} deep, and the limit is "
+            f"{archives.MAX_DEPTH}. Unpack the outer ones yourself."
+        )
+    unpacked = archives.Unpacked(path.name)
+    try:
+        if ending_of(path.name) == "zip":
+            head = _unpack_member(path, member, wish.annotator, unpacked)
+        else:
+            heads = []
+            for file in _find_one(path, wish.annotator).files:
+                with file.open("rb") as content:
+                    heads.append(unpacked.add(file.name, content, file.stat().st_size))
+            head = heads[0]
+        source = _open(head, wish, None, depth)
+    except BaseException:
+        unpacked.remove()
+        raise
+    if isinstance(source, BeatSeries):
+        return source
+    read_unpacked = source.read
+
+    # The default argument keeps the folder for as long as the recording can be read.
+    def read(chosen: Sequence[int], start: int, stop: int, _: object = unpacked) -> FloatArray:
+        return read_unpacked(chosen, start, stop)
+
+    return replace(source, read=read)
+
+
+def _unpack_member(
+    path: Path, member: str | None, annotator: str | None, unpacked: archives.Unpacked
+) -> Path:
+    member = member or _find_one(path, annotator).member or ""
+    place, slash, head = member.rpartition("/")
+    with archives.open_zip(path) as archive:
+        folders = archives.list_folders(archive)
+        if head not in (entries := folders.get(place + slash, {})):
+            raise RecordError(f"missing: {path.name} does not hold {head}. List its files again.")
+        above = (files for folder, files in folders.items() if member.startswith(folder))
+        wanted = [x for files in above for name, x in files.items() if bids.describes(name, head)]
+        wanted += [
+            entries[n] for n in list_members(archive, entries, annotator).files_of(head)[::-1]
+        ]
+        packed_bytes = min(sum(entry.compress_size for entry in wanted), path.stat().st_size)
+        archives.check_growth(path.name, packed_bytes, sum(entry.file_size for entry in wanted))
+        for entry in wanted:  # the head comes last
+            with archives.explain_damage(path.name):
+                content = archive.open(entry)
+            with content:
+                written = unpacked.add(entry.filename, content, entry.compress_size)
+    return written
+
+
 def _locate(path: Path, annotator: str | None) -> Path:
     """The file that stands for the record which `path` names."""
-    if ending_of(path.name) in ("hea", *EDF_ENDINGS, *TEXT_ENDINGS) and path.is_file():
+    if ending_of(path.name) in ("hea", "zip", *EDF_ENDINGS, *TEXT_ENDINGS) and path.is_file():
         return path
+    return _find_one(path, annotator).path
+
+
+def _find_one(path: Path, annotator: str | None) -> Input:
     inputs = find_inputs([path], annotator)
+    if len(inputs) > 1 and all(one.member for one in inputs):
+        raise RecordError(
+            f"ambiguous: {path.name} holds {len(inputs)} recordings. Give this archive to `pafline "
+            "analyze` by itself, or name one of them with member=."
+        )
     if inputs[0].problem:
         raise RecordError(inputs[0].problem)
     if len(inputs) > 1 or not inputs[0].path.is_file():
         raise RecordError(f"unsupported: {path.name} is not one recording. Name a single file.")
-    return inputs[0].path
-
-
-def _open_wfdb(record: Path, fs: float | None, annotator: str | None) -> Channels | BeatSeries:
-    header = read_header(record)
-    if annotator:
-        return _open_beats(record, [annotator], fs)
-    files = peek_header(header.path).signal_files
-    annotated = any(with_ending(record, ending).is_file() for ending in BEAT_ANNOTATORS)
-    if any(named_beside(record.parent, file).is_file() for file in files) or not annotated:
-        return open_signals(header, fs)
-    beats = _open_beats(record, list(BEAT_ANNOTATORS), fs)
-    absent = [f"The signal file {files[0]} is not there."] if files else []
-    return replace(beats, notes=(*absent, *beats.notes))
-
-
-def _open_beats(record: Path, annotators: list[str], fs: float | None) -> BeatSeries:
-    """From the first of these annotators that marks beats."""
-    present = [ending for ending in annotators if with_ending(record, ending).is_file()]
-    for ending in present or annotators:
-        marks, file = read_annotations(record, ending, fs), with_ending(record, ending).name
-        if (times_s := marks.beat_times_s).size:
-            limits.check_given_rate(file, marks.fs, fs)
-            duration_s = max(marks.duration_s, float(times_s[-1]))
-            return BeatSeries(times_s, duration_s, (f"The beats are those of {file}.",))
-    raise RecordError(
-        f"no beats: {file} marks none. Add the signal, or name another file with --annotator."
-    )
-
-
-def _check_given_rate(source: Channels, fs: float | None, lead: str | None) -> None:
-    if fs is not None:
-        limits.check_given_rate(source.file, source.channels[source.choose(lead)[0][0]].fs, fs)
-
-
-def _is_text(start: bytes) -> bool:
-    marked = start.startswith((b"\xff\xfe", b"\xfe\xff")) and start.count(0) > len(start) / 3
-    return marked or (bool(start) and all(byte >= 32 or byte in b"\t\r\n" for byte in start))
-
-
-def _ends_as_annotations(path: Path) -> bool:
-    """Archives and images can end in two zeros too, but they have no header beside them."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        described = b"## time resolution" in file.read(40)
-        file.seek(max(size - 2, 0))
-        ends = size % 2 == 0 and file.read() == b"\0\0"
-    return ends and (described or with_ending(path.with_suffix(""), "hea").is_file())
+    return inputs[0]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.endings import named_beside, with_ending
+from pafline.io.faults import is_passing_fault
 from pafline.io.text.files import decode_text
 
 NO_FILE = "~"
@@ -98,7 +99,9 @@ def peek_header(path: Path, follow_segments: bool = True) -> Header:
     """What planning needs. Empty for a faulty header: the record's own job reports the cause."""
     try:
         header = parse_header(path)
-    except (OSError, RecordError):
+    except (OSError, RecordError) as error:
+        if is_passing_fault(error):
+            raise
         return Header()
     files = [signal.file for signal in header.signals]
     parts = dict.fromkeys(name for name, _ in header.segments if name != NO_FILE)
@@ -111,6 +114,14 @@ def peek_header(path: Path, follow_segments: bool = True) -> Header:
         tuple(segment.name for segment in segments),
         header.comments,
     )
+
+
+def name_parts(content: bytes) -> list[str]:
+    """The segment headers or the signal files that a header names, even a faulty one."""
+    rows = [line.split() for line in decode_text(content).split("\n")]
+    first, *names = [row[0] for row in rows if row and not row[0].startswith("#")] or [""]
+    ending = ".hea" if "/" in first else ""
+    return [name.rpartition("/")[2] + ending for name in dict.fromkeys(names) if name != NO_FILE]
 
 
 def unreadable(file: str, detail: str) -> RecordError:

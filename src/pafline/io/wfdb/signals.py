@@ -14,6 +14,7 @@ from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channel, Channels
 from pafline.io.endings import named_beside
+from pafline.io.faults import is_passing_fault
 from pafline.io.leads import millivolts_per
 from pafline.io.wfdb import header as wfdb_header
 from pafline.io.wfdb.formats import SignalFile
@@ -44,6 +45,8 @@ def read_header(record: Path) -> Any:
     try:
         return wfdb.rdheader(str(record))
     except Exception as error:  # wfdb raises whatever its parser trips over
+        if is_passing_fault(error):
+            raise
         raise unreadable(header.path.name, record, error) from error
 
 

@@ -1,0 +1,138 @@
+"""Looking into .gz and .zip files, and unpacking a recording into a temporary folder of its own."""
+
+import gzip
+import io
+import lzma
+import shutil
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from pafline.errors import RecordError
+from pafline.io.endings import without_gz
+from pafline.io.faults import is_passing_fault
+
+MAX_MEMBERS = 200_000
+MAX_UNPACKED_BYTES = 8 * 10**9  # of one recording
+# An ECG shrinks about tenfold at most. Past the first size, what grows more than this is refused.
+FREE_BYTES, MAX_GROWTH = 100 * 10**6, 200
+MAX_DEPTH = 2  # a .gz in a .zip, or a .zip in a .zip
+_BLOCK = 2**20
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, OverflowError)
+
+
+class Unpacked:
+    """A temporary folder, which goes when the last reference to this object does."""
+
+    def __init__(self, archive: str) -> None:
+        self._archive, self._written, self._packed = archive, 0, 0
+        self.folder = Path(tempfile.mkdtemp(prefix="pafline-"))
+        self.remove = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+    def add(self, name: str, content: IO[bytes], packed_bytes: int) -> Path:
+        """Only the last part of `name` counts, so nothing lands outside the folder."""
+        name = name.replace("\\", "/").rpartition("/")[2].replace(":", "_")
+        if name != without_gz(name):
+            name, content = without_gz(name), _gunzip(content)
+        path = self.folder / (name if name.strip(". ") else "recording")
+        self._packed += packed_bytes
+        with path.open("wb") as file:
+            while True:
+                with explain_damage(self._archive):
+                    block = content.read(_BLOCK)
+                if not block:
+                    return path
+                self._written += len(block)
+                check_growth(self._archive, self._packed, self._written)
+                file.write(block)
+
+
+def check_growth(file: str, packed_bytes: int, size: int) -> None:
+    if size > min(max(FREE_BYTES, MAX_GROWTH * packed_bytes), MAX_UNPACKED_BYTES):
+        raise RecordError(
+            f"too large: {file} unpacks to over {size / 1e6:,.0f} MB. The limit is "
+            f"{MAX_UNPACKED_BYTES / 1e9:g} GB, and {MAX_GROWTH} times the packed size. If you "
+            "trust it, unpack it yourself."
+        )
+
+
+@contextmanager
+def explain_damage(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (*_DAMAGE, OSError, RuntimeError) as error:
+        # The decompressors raise an OSError without a number, and a wrong offset gives EINVAL.
+        if is_passing_fault(error) or getattr(error, "errno", None) not in (None, 22):
+            raise
+        cause = "is encrypted" if "encrypted" in str(error) else "is damaged or cut short"
+        if isinstance(error, NotImplementedError):
+            cause = "is packed by a method that pafline does not know"
+        raise RecordError(
+            f"unreadable: {file} {cause}. Unpack it yourself, or copy it again."
+        ) from error
+
+
+@contextmanager
+def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
+    with explain_damage(path.name):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        if len(archive.filelist) > MAX_MEMBERS:
+            raise RecordError(
+                f"too large: {path.name} has {len(archive.filelist):,} files, and the limit is "
+                f"{MAX_MEMBERS:,}. Unpack it yourself."
+            )
+        yield archive
+
+
+def list_folders(archive: zipfile.ZipFile) -> dict[str, dict[str, zipfile.ZipInfo]]:
+    """The files of each folder by their names. A folder's name is empty or ends in a slash."""
+    folders: dict[str, dict[str, zipfile.ZipInfo]] = {}
+    for entry in archive.filelist:
+        folder, slash, name = entry.filename.replace("\\", "/").rpartition("/")
+        hidden = any(p.startswith((".", "__MACOSX")) and p.strip(".") for p in folder.split("/"))
+        if name and not hidden:
+            folders.setdefault(folder + slash, {})[name] = entry
+    return dict(sorted(folders.items()))
+
+
+def read_file_start(path: str, size: int) -> bytes:
+    """Empty if the file cannot be read: opening it then gives the cause."""
+    try:
+        if not Path(path).is_file():  # opening a pipe would wait for ever
+            return b""
+        with open(path, "rb") as file:  # noqa: PTH123 (a Path is slow for large folders)
+            return _read_start(path, file, size)
+    except (*_DAMAGE, OSError) as error:
+        if is_passing_fault(error):
+            raise
+        return b""
+
+
+def read_member_start(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, size: int) -> bytes:
+    try:
+        with archive.open(entry) as file:
+            return _read_start(entry.filename, file, size)
+    except (*_DAMAGE, OSError, RuntimeError) as error:
+        if is_passing_fault(error):
+            raise
+        return b""
+
+
+def _read_start(name: str, file: IO[bytes], size: int) -> bytes:
+    file = file if name == without_gz(name) else _gunzip(file)
+    start = file.read(min(size, 2**13))  # asking for megabytes would allocate them
+    return start + file.read(size - len(start)) if len(start) == 2**13 else start
+
+
+def _gunzip(file: IO[bytes]) -> IO[bytes]:
+    """Browsers unpack a download and keep its name, so the content decides."""
+    buffered = io.BufferedReader(file)  # type: ignore[type-var]
+    if buffered.peek(2)[:2] != b"\x1f\x8b":
+        return buffered
+    return gzip.GzipFile(fileobj=buffered)  # type: ignore[return-value]
