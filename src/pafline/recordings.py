@@ -1,5 +1,7 @@
 """What a file turns into once it is opened: an ECG that is read in pieces, or beat times."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -23,6 +25,7 @@ class Signal:
     calibrated: bool = True  # False if the file has raw counts, so that the scale is not mV
     notes: tuple[str, ...] = ()  # what the reader inferred, for the user to check
     start_time: datetime | time | None = None  # on the recorder's clock; a time if it has no date
+    gaps_s: tuple[tuple[float, float], ...] = ()  # the starts and ends of what was not recorded
 
     @classmethod
     def from_array(cls, ecg_mv: FloatArray, fs: float) -> Self:
@@ -34,6 +37,11 @@ class Signal:
     @property
     def duration_s(self) -> float:
         return self.samples / self.fs
+
+    def skip_gap(self, sample: int) -> int:
+        """The end of the gap in which `sample` lies, or else `sample` itself."""
+        at = bisect_right(self.gaps_s, (sample / self.fs, math.inf))
+        return max(sample, math.floor(self.gaps_s[at - 1][1] * self.fs)) if at else sample
 
 
 @dataclass(frozen=True)

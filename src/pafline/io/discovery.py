@@ -21,7 +21,7 @@ __all__ = [
     *("Skipped", "describe_namesakes", "ending_of", "find_inputs", "record_name", "search_folder"),
     "survey_paths",
 ]
-_PLAIN_ENDINGS = ("hea", "dat", *EDF_ENDINGS, *TEXT_ENDINGS, *BEAT_ANNOTATORS)
+_PLAIN_ENDINGS = ("hea", *EDF_ENDINGS, *TEXT_ENDINGS, *BEAT_ANNOTATORS)
 
 
 @dataclass(frozen=True)
