@@ -25,7 +25,7 @@ class Signal:
     calibrated: bool = True  # False if the file has raw counts, so that the scale is not mV
     notes: tuple[str, ...] = ()  # what the reader inferred, for the user to check
     start_time: datetime | time | None = None  # on the recorder's clock; a time if it has no date
-    gaps_s: tuple[tuple[float, float], ...] = ()  # the starts and ends of what was not recorded
+    gaps: tuple[tuple[int, int], ...] = ()  # in order: the first missing sample, the one after them
 
     @classmethod
     def from_array(cls, ecg_mv: FloatArray, fs: float) -> Self:
@@ -40,8 +40,8 @@ class Signal:
 
     def skip_gap(self, sample: int) -> int:
         """The end of the gap in which `sample` lies, or else `sample` itself."""
-        at = bisect_right(self.gaps_s, (sample / self.fs, math.inf))
-        return max(sample, math.floor(self.gaps_s[at - 1][1] * self.fs)) if at else sample
+        at = bisect_right(self.gaps, (sample, math.inf))
+        return max(sample, self.gaps[at - 1][1]) if at else sample
 
 
 @dataclass(frozen=True)
@@ -52,3 +52,4 @@ class BeatSeries:
     duration_s: float
     notes: tuple[str, ...] = ()
     start_time: datetime | time | None = None
+    offset_s: float = 0.0  # what was taken off the file's own times, if it is an excerpt

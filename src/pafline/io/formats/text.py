@@ -9,4 +9,4 @@ from pafline.recordings import BeatSeries
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
-    return open_text(path, wish.fs, wish.lead)
+    return open_text(path, wish.fs, wish.lead, kind=wish.kind)
