@@ -48,7 +48,7 @@ def run_review(arguments: argparse.Namespace) -> int:
     try:
         listener = socket.create_server((_LOOPBACK, arguments.port))
     except (OSError, OverflowError) as error:
-        cause = os.strerror(error.errno or 0) if isinstance(error, OSError) else "no such port"
+        cause = (getattr(error, "strerror", None) or "no such port").split(" (while")[0]
         raise PaflineError(
             f"Port {arguments.port} cannot be used ({cause}). Pass another --port, or none."
         ) from None

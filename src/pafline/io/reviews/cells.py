@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 RHYTHMS = ("af", "not_af", "atrial_tachycardia", "unreadable")
@@ -22,7 +23,7 @@ def as_rhythm(cell: str) -> str | None:
 
 def as_seconds(cell: str, mark: str) -> float | None:
     """A number with this decimal mark, or hours:minutes:seconds."""
-    text = _PADDING.sub("", cell)
+    text = _PADDING.sub("", unicodedata.normalize("NFKC", cell))
     if clock := _CLOCK.fullmatch(text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     other = "," if mark == "." else "."

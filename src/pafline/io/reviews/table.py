@@ -23,6 +23,9 @@ _HEADERS = {
 }
 # Under such a header, two numbers are not a start and an end in seconds.
 _OTHER_MEASURE = re.compile(r"\b(ms|milli\w*|min\w*|h|hours?|samples?|dur\w*|dauer|length)\b")
+# A spreadsheet's error, such as #VALUE! or #N/A, begins like a comment.
+_COMMENT = re.compile(r'\W?\s*#(?!#*[,;\t]|[A-Z/0]+[!?]|N/?[AV]\b)|"?sep=')
+_SECONDS = re.compile(r"\W*(s|secs?|seconds?)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Table:
         return "".join(line for at, line in enumerate(self._lines) if at not in gone)
 
     def _split(self, delimiter: str) -> list[_Row]:
-        lines = ["\n" if re.match(r'\W?\s*#|"?sep=', line) else line for line in self._lines]
+        lines = ["\n" if _COMMENT.match(line) else line for line in self._lines]
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows, done = [], 0
         try:
@@ -102,6 +105,8 @@ class Table:
                 named = {cell.lower(): at for at, cell in enumerate(header.cells) if cell}
                 more = {key: at for key, at in named.items() if at not in places.values()}
                 data = [row for row in rows[first:] if row.cells not in above]
+                if data and sum(bool(_SECONDS.fullmatch(cell)) for cell in data[0].cells) == 2:
+                    del data[0]  # the units, under the header
                 return delimiter, header, data, more | places
         raise PaflineError(
             f"{self._name}: no row names the columns {', '.join(_HEADERS)}. Add that header, "

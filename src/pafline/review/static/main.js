@@ -3,7 +3,7 @@
 import { refreshCohort, startCohort } from "./cohort.js";
 import { byId } from "./dom.js";
 import { startKeys } from "./keys.js";
-import { startLoading } from "./loading.js";
+import { startLoading, stripIsShown } from "./loading.js";
 import { alarm, hasUnsaved } from "./messages.js";
 import { jumpTo, openRecord } from "./navigation.js";
 import { startCloud } from "./panels/cloud.js";
@@ -32,6 +32,12 @@ function showPage() {
   }
   byId("show-record").disabled = !state.record;
   if (state.page === "cohort") refresh().catch(alarm);
+}
+
+/** While it is busy, the page takes no decision. */
+function showBusy() {
+  const loading = state.page === "record" && !stripIsShown();
+  document.body.ariaBusy = String(state.busy || loading);
 }
 
 function pollWhileRanking() {
@@ -63,6 +69,7 @@ async function followAddress() {
 }
 
 watch(["page"], showPage);
+watch(["page", "busy", "strip", "samples"], showBusy);
 watch(["queue"], pollWhileRanking);
 watch(["page", "cursor", "scope"], keepAddress);
 const parts = [startLoading, startCohort, startRecord, startSidebar, startKeys];

@@ -7,8 +7,7 @@ import { AXIS, createPanel } from "./panel.js";
 
 function paint(frame) {
   const { ctx, width, height } = frame;
-  byId("cloud-title").textContent =
-    `RR against next RR, ${state.selection ? "selection" : "in view"}`;
+  byId("cloud-title").textContent = `Lorenz plot, ${state.selection ? "selection" : "all in view"}`;
   ctx.strokeStyle = "#c5ccd4";
   ctx.strokeRect(0, 0, width, height);
   ctx.stroke(new Path2D(`M0 ${height}L${width} 0`));

@@ -32,7 +32,14 @@ function boxesHigh() {
 }
 
 function baseline(row) {
-  return Math.round(boxesHigh() * (1 - (row + 0.55) / state.leads.length));
+  return boxesHigh() * (1 - (row + 0.5) / state.leads.length);
+}
+
+/** Halfway between the peaks and the troughs, so that tall beats fit. A lone spike does not count. */
+function findCentre(values) {
+  const known = Float32Array.from(values.filter((value) => value !== null)).sort();
+  const outliers = Math.floor(0.005 * known.length);
+  return known.length ? (known[outliers] + known.at(-1 - outliers)) / 2 : 0;
 }
 
 function traceLeads(plot) {
@@ -48,11 +55,8 @@ function traceLeads(plot) {
   const traces = plot.series.slice(1).map((_, row) => {
     if (row >= leads.length) return times.map(() => null);
     const values = samples.leads_uv[leads[row]].slice(first, stop);
-    const known = Float32Array.from(
-      values.filter((value, at) => value !== null && at % 4 === 0),
-    ).sort();
-    const [median, level] = [known[known.length >> 1] ?? 0, baseline(row)];
-    return values.map((uv) => (uv === null ? null : level + ((uv - median) * gain) / BOX_UV));
+    const [centre, level] = [findCentre(values), baseline(row)];
+    return values.map((uv) => (uv === null ? null : level + ((uv - centre) * gain) / BOX_UV));
   });
   return [times, ...traces];
 }
