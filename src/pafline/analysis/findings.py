@@ -15,7 +15,7 @@ from pafline.detection.rhythm import Rhythm, read_rhythm
 from pafline.ecg.spans import lie_in
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.assess import Risk, assess_risk
+from pafline.risk.assess import Risk, assess_trace
 
 _STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
 _LONGEST_BEAT_S = 3.0
@@ -86,6 +86,16 @@ class Findings:
 def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: Models) -> Findings:
     trace = scan.trace
     left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
+    risk = assess_trace(
+        trace,
+        rhythm.af_s,
+        unreadable_s=rhythm.unreadable_s,
+        decided_s=rhythm.checked_s,
+        tachycardia_s=rhythm.tachycardia_s,
+        beat_types=rhythm.beat_types,
+        screen=models.screen,
+        forecast=models.forecast,
+    )
     return Findings(
         scan.recording,
         trace.times_s,
@@ -94,7 +104,7 @@ def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: 
         rhythm.af_s,
         rhythm.unreadable_s,
         rhythm.burden,
-        assess_risk(scan.recording, screen=models.screen, forecast=models.forecast),
+        risk,
         measure_variability(trace.times_s, left_out_s, trace.duration_s),
         rhythm,
         {"atrial_tachycardia": rhythm.tachycardia_s},

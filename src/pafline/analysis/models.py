@@ -28,8 +28,8 @@ def load_models(files: Mapping[str, Path | str]) -> Models:
     own = {name: Path(path) for name, path in files.items()}
     return Models(
         detect=load_weights(own["detect"]) if "detect" in own else None,
-        screen=read_models(own["screen"]) if "screen" in own else None,
-        forecast=read_models(own["forecast"]) if "forecast" in own else None,
+        screen=read_models(own["screen"], "screen") if "screen" in own else None,
+        forecast=read_models(own["forecast"], "forecast") if "forecast" in own else None,
         label=" ".join(_name(name, own.get(name)) for name in MODEL_FILES),
     )
 

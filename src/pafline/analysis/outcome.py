@@ -15,16 +15,18 @@ from pafline.analysis.faults import explain
 from pafline.analysis.findings import conclude, measure_spans
 from pafline.analysis.models import Models, load_models
 from pafline.analysis.names import make_printable
-from pafline.analysis.request import Item, Options, choose_options, open_item, read_item_reference
+from pafline.analysis.request import Item, Options, choose_options, open_item
 from pafline.analysis.scanning import Scan, scan_recording
 from pafline.analysis.tabulation import summarize, tabulate
 from pafline.analysis.validation import compare, warn_of_training
 from pafline.arrays import FloatArray
+from pafline.datasets.references import Reference, read_reference
+from pafline.datasets.source import read_review
 from pafline.detection.episodes import FEWEST_BEATS
 from pafline.detection.rhythm import Rhythm, read_rhythm
 from pafline.errors import PaflineError
-from pafline.io.reviews import Decision, find_reviews, note_mismatches, read_decisions
-from pafline.recordings import Signal
+from pafline.io.reviews import Decision, find_reviews, note_mismatches
+from pafline.recordings import BeatSeries, Signal
 
 OK = "ok"
 _SEE_STATUS = "not analyzed: see status"
@@ -56,7 +58,7 @@ def examine(
     """The whole engine in one process. The workflow calls the same stages in separate jobs."""
     models = models or load_models({})
     try:
-        decisions = read_decisions(find_reviews(reviews, item.file_stem)) if reviews else []
+        decisions = read_review(find_reviews(reviews, item.file_stem) if reviews else None)
         scan = scan_recording(open_item(item, options), progress)
         rhythm = read_rhythm(scan.trace, decisions, models.detect)
         return describe(item, options, scan, rhythm, decisions, models, in_cohort)
@@ -86,7 +88,7 @@ def describe(
 ) -> Outcome:
     """All that follows from a scan and its rhythm."""
     found, page = conclude(scan, rhythm, decisions, models), None
-    reference, faults = _read_reference(item, options, found.duration_s)
+    reference, faults = _read_reference(item, options, found.recording)
     compared = compare(found, reference) if reference else None
     mismatches = note_mismatches(decisions, scan.fingerprint, found.duration_s)
     notes = [clean_text(item, note) for note in (*found.recording.notes, *mismatches, *faults)]
@@ -126,14 +128,16 @@ def clean_text(item: Item, text: str) -> str:
         for parent in sorted(parents, key=len, reverse=True):
             text = re.sub(rf"(?<![^\s'\"(]){re.escape(parent)}/", "", text)
     text = re.sub(r"(?<![^\s'\"(])/(?:[^\s/]+/)+", "", text)
-    # A fault in a record's corrections begins with the path of their file.
-    text = re.sub(rf"^.*[/\\](?={re.escape(item.file_stem)}\.\w+: line)", "reviews/", text)
     return make_printable(" ".join(text.split()))
 
 
-def _read_reference(item: Item, options: Options, duration_s: float) -> tuple[Any, list[str]]:
+def _read_reference(
+    item: Item, options: Options, recording: Signal | BeatSeries
+) -> tuple[Reference | None, list[str]]:
     """A faulty reference costs the record its validation, and not its findings."""
+    path = item.source if isinstance(item.source, Path) else None
     try:
-        return read_item_reference(item, options, duration_s), []
+        fs = choose_options(item, options).get("fs")
+        return read_reference(path, recording, item.listed, fs), []
     except PaflineError as error:
         return None, [f"Not validated: {error}"]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pafline.analysis.names import choose_file_stems, make_printable
-from pafline.analysis.people import People
+from pafline.datasets.references import Listed
 from pafline.errors import PaflineError, RecordError
 from pafline.io.inputs import find_inputs, open_input
 from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
@@ -17,6 +17,7 @@ from pafline.recordings import BeatSeries, Signal
 
 Source: TypeAlias = str | os.PathLike[str] | Signal | BeatSeries
 Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
+_Given: TypeAlias = Path | Signal | BeatSeries
 _Named: TypeAlias = tuple[str, Path | Signal | BeatSeries, str | None]
 
 
@@ -48,27 +49,13 @@ class Item:
     problem: str | None = None  # why it cannot be used, if that is known without opening it
     # Keywords of `open_input` for this recording alone, which outrank the flags.
     options: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Survey:
-    items: list[Item]
-    people: People
-    skipped: list[tuple[str, str]]  # the files that are no recordings, and why
-
-
-def survey_inputs(sources: Sources, options: Options, is_result: Callable[[Path], bool]) -> Survey:
-    return Survey(list_items(sources, options.annotator, is_result), People(), [])
+    listed: Listed | None = None  # its rows in a table of reference episodes
 
 
 def choose_options(item: Item, options: Options) -> dict[str, Any]:
     """The keywords with which `open_input` opens this item."""
     flags = {name: getattr(options, name) for name in ("fs", "lead", "annotator", "kind")}
     return {name: value for name, value in {**flags, **item.options}.items() if value is not None}
-
-
-def read_item_reference(item: Item, options: Options, duration_s: float) -> Any:
-    return None
 
 
 def open_item(item: Item, options: Options) -> Signal | BeatSeries:
@@ -91,20 +78,22 @@ def open_item(item: Item, options: Options) -> Signal | BeatSeries:
     return item.source
 
 
+def list_sources(sources: Sources) -> dict[str, _Given] | list[_Given]:
+    if isinstance(sources, Mapping):
+        return {str(name): _as_source(source) for name, source in sources.items()}
+    if isinstance(sources, Signal | BeatSeries):
+        return {"recording": sources}
+    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
+    return [_as_source(source) for source in listed]
+
+
 def list_items(
     sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
 ) -> list[Item]:
     """The inputs in order. `is_result` tells the files that an earlier run wrote among them."""
-    if isinstance(sources, Mapping):
-        named = [(str(name), _as_source(source), None) for name, source in sources.items()]
-    elif isinstance(sources, Signal | BeatSeries):
-        named = [("recording", sources, None)]
-    else:
-        listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-        return _to_items(
-            _name_sources([_as_source(source) for source in listed], annotator, is_result)
-        )
-    return _to_items(named)
+    if isinstance(given := list_sources(sources), dict):
+        return _to_items((name, source, None) for name, source in given.items())
+    return _to_items(_name_sources(given, annotator, is_result))
 
 
 def _as_source(source: object) -> Path | Signal | BeatSeries:

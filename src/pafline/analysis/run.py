@@ -25,8 +25,9 @@ from pafline.analysis.models import load_models
 from pafline.analysis.outcome import examine
 from pafline.analysis.pages.overview import Overview
 from pafline.analysis.progress import Progress
-from pafline.analysis.request import Item, Options, Sources, survey_inputs
+from pafline.analysis.request import Item, Options, Sources
 from pafline.analysis.review_files import match_reviews
+from pafline.analysis.survey import survey_inputs
 from pafline.analysis.workers import work_through
 from pafline.analysis.writers import Sink, open_tables
 
@@ -69,6 +70,7 @@ def run_analysis(
                 if stage:
                     write_record(stage, item, outcome)
         found.overview.skipped = survey.skipped
+        found.overview.warnings += survey.warnings
         if folder and reviews:
             found.overview.warnings += match_reviews(reviews, [i.file_stem for i in items])[1]
             found.finish(folder.stage, survey.people, reviews)

@@ -13,6 +13,7 @@ from pafline.analysis.findings import Findings
 from pafline.analysis.people import People
 from pafline.arrays import FloatArray
 from pafline.datasets.recognition import recognize_training_record
+from pafline.datasets.references import Reference
 from pafline.ecg.spans import complement, intersect
 from pafline.evaluation import validation as scoring
 from pafline.recordings import Signal
@@ -42,7 +43,7 @@ class Comparison:
     missed_s: FloatArray
 
 
-def compare(found: Findings, reference: Any) -> Comparison:
+def compare(found: Findings, reference: Reference) -> Comparison:
     rhythm, marked_s = found.rhythm, reference.beats_s
     scored_s = intersect(reference.known_s, complement(reference.flutter_s))
     scored_s = intersect(scored_s, np.array([[0, found.duration_s]]))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pafline.datasets.base import Adapter, Record, describe_record
 from pafline.datasets.labels import Labelled, find_labels, read_labels
+from pafline.datasets.side_tables import LABELS_FILE
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
 from pafline.io.discovery import (
@@ -18,11 +19,11 @@ from pafline.io.discovery import (
 )
 from pafline.io.edf import open_edf
 from pafline.io.endings import with_ending
+from pafline.io.faults import is_passing_fault
 from pafline.io.text.files import read_text
 from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries
 
-LABELS_FILE = "labels.csv"
 _GLANCE_CHARACTERS = 2**14
 
 
@@ -48,11 +49,11 @@ def _describe(folder: Path, files: list[str], row: Labelled | None) -> Record:
     file, path = files[0], files[0].rpartition(".")[0] or files[0]
     if ending_of(file) == "hea":  # text beside a WFDB record is an export of it, or notes on it
         files = [other for other in files if other == file or other.rpartition(".")[0] != path]
-    subject, label, fs, lead = row or (None, None, None, None)
+    subject, label, fs, lead, kind, _ = row or Labelled("", None, None, None)
     record = describe_record(
         folder, path, subject=subject, label=label, beats=["atr", "qrs"], rhythms="atr"
     )
-    record = replace(record, fs=fs, chosen_lead=lead)
+    record = replace(record, fs=fs, chosen_lead=lead, kind=kind)
     if len(files) > 1:
         return replace(record, problem=describe_namesakes(files), has_signal=False)
     qrs = with_ending(folder / path, "qrs")
@@ -67,7 +68,9 @@ def _describe(folder: Path, files: list[str], row: Labelled | None) -> Record:
 def _marks_beats(record: Path, fs: float | None) -> bool:
     try:
         return read_annotations(record, "atr", fs or 1000).beat_times_s.size > 0
-    except (RecordError, OSError):
+    except (RecordError, OSError) as error:
+        if is_passing_fault(error):
+            raise
         return True  # so that the record's own job reports the fault
 
 
@@ -83,7 +86,9 @@ def _glance(folder: Path, record: Record) -> Record:
 
             source = open_text(path, record.fs, record.chosen_lead, _GLANCE_CHARACTERS)
             share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)
-    except (RecordError, OSError):
+    except (RecordError, OSError) as error:
+        if is_passing_fault(error):
+            raise
         return replace(record, declares_signal=True)  # the record's own job reports the fault
     if isinstance(source, BeatSeries):
         return replace(record, duration_s=float(source.times_s[-1] - source.times_s[0]) / share)

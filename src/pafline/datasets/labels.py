@@ -4,7 +4,8 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from pafline.datasets.base import Label
 from pafline.errors import PaflineError
 from pafline.io.discovery import record_name
 from pafline.io.leads import plain_words
-from pafline.io.text.files import Row, read_rows
+from pafline.io.text.files import Row, find_rows
 from pafline.spelling import suggest
 
 _REQUIRED = ("record", "subject", "label")
@@ -25,15 +26,20 @@ _HEADERS = {
     "|标签|ラベル",
     "fs": "fs|sampl(e|ing) ?(rate|frequency)|abtastrate",
     "lead": "lead",
+    "kind": "kind",
 }
+_KINDS = ("ecg", "intervals", "beats")
+_FACT = "fact:"  # before the name of a further column
 _CHOICES = [label.value for label in Label]
 
 
 class Labelled(NamedTuple):
-    subject: str
+    subject: str  # empty in a table without that column
     label: Label | None
     fs: float | None
     lead: str | None
+    kind: str | None = None
+    facts: Mapping[str, str] = {}  # the further columns, as they are written
 
 
 def find_labels(usual: Path) -> Path | None:
@@ -49,31 +55,43 @@ def find_labels(usual: Path) -> Path | None:
 
 def read_labels(path: Path, records: Collection[str]) -> dict[str, Labelled]:
     """The rows by record. `records` are the names of those that have files."""
-    names = _Names(records)
-    accented = [_loosely(name) for name in records if not name.isascii()][:200]
-
-    def fit(text: str) -> int:
-        lower = _loosely(text)
-        headers = (re.search(words, plain_words(lower[:300])) for words in _HEADERS.values())
-        return sum(name in lower for name in accented) + sum(map(bool, headers))
-
+    names = RecordNames(records)
+    finders = (
+        partial(_find_header, required=_REQUIRED),
+        partial(_find_by_content, names=names),
+        partial(_find_header, required=_REQUIRED[:2]),
+        _find_facts_alone,
+    )
+    if (lines := find_rows(path, finders, names.fit)) is None:
+        raise PaflineError(
+            f"{path}: no row names the columns {', '.join(_REQUIRED)}. Add that header."
+        )
+    # A column of that name which holds none of the kinds is the user's own.
+    has_kinds = any(row.get("kind", "").lower() in _KINDS for _, row in lines)
     rows: dict[str, Labelled] = {}
-    finders = (_find_header, lambda table: _find_by_content(table, names))
-    for line, row in read_rows(path, _REQUIRED, fit, finders):
-        name, label, where = names.match(row["record"]), _as_label(row["label"]), f"line {line}"
-        if not name or not row["subject"]:
+    for line, row in lines:
+        name, label = names.match(row["record"]), _as_label(row.get("label", ""))
+        where, kind = f"line {line}", row.get("kind", "").lower() if has_kinds else ""
+        if not name or row.get("subject") == "":
             raise PaflineError(
                 f"{path}: {where} lacks its record or its subject. Fill both in: "
                 "the subject keeps a person on one side of every split."
             )
+        if kind and kind not in _KINDS:
+            raise PaflineError(f"{path}: {where} has the kind {kind!r}. {suggest(kind, _KINDS)}")
+        facts = {"label": label} if "label" in row else {}
+        facts |= {"kind": row["kind"]} if "kind" in row and not has_kinds else {}
+        facts |= {k.removeprefix(_FACT): cell for k, cell in row.items() if k.startswith(_FACT)}
         if label and label not in _CHOICES:
             hint = suggest(label, _CHOICES)
             raise PaflineError(f"{path}: {where} has the label {row['label']!r}. {hint}")
         entry = Labelled(
-            subject=unicodedata.normalize("NFC", " ".join(row["subject"].split())),
+            subject=unicodedata.normalize("NFC", " ".join(row.get("subject", "").split())),
             label=Label(label) if label else None,
             fs=_as_rate(row.get("fs", ""), f"{path}: {where}"),
             lead=row.get("lead") or None,
+            kind=kind or None,
+            facts=facts,
         )
         if rows.setdefault(name, entry) != entry:
             raise PaflineError(
@@ -82,7 +100,7 @@ def read_labels(path: Path, records: Collection[str]) -> dict[str, Labelled]:
     return rows
 
 
-class _Names:
+class RecordNames:
     """Finds a record although a spreadsheet has dropped its zeros or a typist its capitals."""
 
     def __init__(self, records: Collection[str]) -> None:
@@ -90,6 +108,13 @@ class _Names:
         self._alike = defaultdict(list)
         for name in self.known:
             self._alike[_loosely(name)].append(name)
+        self._accented = [_loosely(name) for name in records if not name.isascii()][:200]
+
+    def fit(self, text: str) -> int:
+        """How well a table, read in some code page, goes with the names."""
+        lower = _loosely(text)
+        headers = (re.search(words, plain_words(lower[:300])) for words in _HEADERS.values())
+        return sum(name in lower for name in self._accented) + sum(map(bool, headers))
 
     def match(self, cell: str) -> str:
         written = re.split(r"[/\\]", cell)[-1]
@@ -127,7 +152,7 @@ def _as_rate(cell: str, where: str) -> float | None:
     return fs
 
 
-def _name_columns(cells: Sequence[str]) -> dict[str, int]:
+def name_columns(cells: Sequence[str]) -> dict[str, int]:
     words, places = [plain_words(cell) for cell in cells], {}
     for key, pattern in _HEADERS.items():
         alike = [w for w in words if re.fullmatch(f"({pattern})( ?(id|name|hz))?", w)]
@@ -136,15 +161,25 @@ def _name_columns(cells: Sequence[str]) -> dict[str, int]:
     return places
 
 
-def _find_header(rows: Sequence[Row]) -> tuple[int, dict[str, int]] | None:
-    """A header in other words, or in another language."""
+def _find_header(rows: Sequence[Row], required: Sequence[str]) -> tuple[int, dict[str, int]] | None:
+    """The header may be in other words, or in another language."""
     for at, (_, cells) in enumerate(rows[:200]):
-        if set(_REQUIRED) <= set(places := _name_columns(cells)):
+        if set(required) <= set(places := name_columns(cells)):
+            for place, cell in enumerate(cells):
+                if cell and place not in places.values():
+                    is_twice = _FACT + cell in places
+                    places[_FACT + cell + f" {place + 1}" * is_twice] = place
             return at + 1, places
     return None
 
 
-def _find_by_content(rows: Sequence[Row], names: _Names) -> tuple[int, dict[str, int]] | None:
+def _find_facts_alone(rows: Sequence[Row]) -> tuple[int, dict[str, int]] | None:
+    """Labels without subjects are refused, since a study would put a person on both sides."""
+    found = _find_header(rows, _REQUIRED[:1])
+    return found if found and len(found[1]) > 1 and "label" not in found[1] else None
+
+
+def _find_by_content(rows: Sequence[Row], names: RecordNames) -> tuple[int, dict[str, int]] | None:
     """Without a known header: records, subjects and labels, in that order."""
     starts = (
         (first, record, label)
@@ -161,8 +196,8 @@ def _find_by_content(rows: Sequence[Row], names: _Names) -> tuple[int, dict[str,
         if not cells[record] or sum(map(bool, cells)) < 2:
             break
         first -= 1
-    named = _name_columns(rows[first - 1][1]) if first else {}
-    places = {key: at for key, at in named.items() if key in ("fs", "lead")}
+    named = name_columns(rows[first - 1][1]) if first else {}
+    places = {key: at for key, at in named.items() if key in ("fs", "lead", "kind")}
     header = rows[first - 1][1] if first else []
     rest = [
         at

@@ -8,7 +8,7 @@ import numpy as np
 import wfdb
 
 from pafline.datasets.base import Label
-from pafline.datasets.cohort import LABELS_FILE
+from pafline.datasets.side_tables import LABELS_FILE
 from pafline.datasets.simulator import Episodes, Heart, SimulatedRecord, simulate_record
 
 FS = 128

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
+from pafline.datasets.references import Listed, Reference, may_have_reference, read_reference
 from pafline.errors import PaflineError, RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.discovery import TEXT_ENDINGS, ending_of
 from pafline.io.endings import with_ending
-from pafline.io.inputs import open_channels
+from pafline.io.inputs import open_channels, open_input
 from pafline.io.reviews import Decision, read_decisions
 from pafline.io.wfdb.annotations import Annotations, read_annotations
 from pafline.io.wfdb.header import read_header
@@ -31,11 +32,20 @@ FEWEST_BEATS = 3
 TEXT_BEATS_HZ = 1000.0  # the grid on which beats from a text file count as annotations
 
 
+def read_review(path: Path | None) -> list[Decision]:
+    """A fault names the file without its folder, so that a row is the same wherever that lies."""
+    try:
+        return read_decisions(path) if path else []
+    except PaflineError as error:
+        raise RecordError(str(error).replace(str(path and path.parent), "reviews")) from None
+
+
 class RecordSource:
     """`entry` is the record as the plan describes it, and `lead` the user's choice of lead.
 
     `stored` gives what the engine has stored of the record in a table, and `review` is the file of
-    its corrections. What is not stored is computed, with the shipped models.
+    its corrections. `listed` are its rows in a table of reference episodes. What is not stored is
+    computed, with the shipped models.
 
     Every property but `beat_source` raises `RecordError` if the files cannot give it.
     """
@@ -47,11 +57,12 @@ class RecordSource:
         lead: str | None = None,
         stored: Callable[[str], Mapping[str, Any] | None] = lambda _: None,
         review: Path | None = None,
+        listed: Listed | None = None,
     ) -> None:
         self.file_stem: str = entry.get("file_stem", entry["name"])
         self.problem: str | None = entry.get("problem")
         self.preferred_lead: str | None = entry["lead"]
-        self._stored, self._review = stored, review
+        self._stored, self._review, self.listed = stored, review, listed
         self.name: str = entry["name"]
         self.dataset: str = entry["dataset"]
         self._path, self._entry = folder / entry["path"], entry
@@ -67,8 +78,8 @@ class RecordSource:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords for `open_input`."""
-        annotator = self._entry["beats"] if self._entry["beat_source"] == "annotations" else None
-        given = {"fs": self._entry.get("fs"), "lead": self._chosen_lead, "annotator": annotator}
+        given = {name: self._entry.get(name) for name in ("fs", "annotator", "kind", "member")}
+        given["lead"] = self._chosen_lead
         return {name: value for name, value in given.items() if value is not None}
 
     def read_stored(self, table: str) -> Mapping[str, Any]:
@@ -96,12 +107,7 @@ class RecordSource:
     @cached_property
     def decisions(self) -> list[Decision]:
         """A reviewer's, for a study whose `reads` asks for them."""
-        try:
-            return read_decisions(self._review) if self._review else []
-        except PaflineError as error:
-            raise RecordError(
-                str(error).replace(str(self._review.parent if self._review else ""), "reviews")
-            ) from None
+        return read_review(self._review)
 
     @cached_property
     def rhythm(self) -> "Rhythm":
@@ -124,8 +130,12 @@ class RecordSource:
         return label_rhythm(self.rhythm, *spans_s)
 
     @cached_property
-    def reference(self) -> Any:
-        return None
+    def reference(self) -> Reference | None:
+        if not may_have_reference(self.path, self.listed):
+            return None
+        with self._explained():
+            recording = open_input(self.path, **self.options)
+            return read_reference(self.path, recording, self.listed, self.options.get("fs"))
 
     @cached_property
     def beat_source(self) -> str:

@@ -9,6 +9,7 @@ from pafline.analysis.faults import explain
 from pafline.analysis.request import Item
 from pafline.datasets.source import RecordSource
 from pafline.io.array_tables import unpack_fields
+from pafline.io.faults import is_passing_fault
 from pafline.workflow.job import Job
 from pafline.workflow.parts import Cursor
 
@@ -29,16 +30,25 @@ class Pack:
 
         folder, review = Path(self._given["folder"]), self._given["reviews"].get(record)
         entry, lead = self._entries[record], self._given["lead"]
-        return RecordSource(folder, entry, lead, read_stored, review and Path(review))
+        return RecordSource(
+            folder,
+            entry,
+            lead,
+            read_stored,
+            review and Path(review),
+            self._given["references"].get(record),
+        )
 
 
 def to_item(source: RecordSource) -> Item:
     """The record as `analyze` would list it."""
-    return Item(source.name, source.file_stem, source.path, source.problem, source.options)
+    return Item(
+        source.name, source.file_stem, source.path, source.problem, source.options, source.listed
+    )
 
 
 def explain_content_fault(error: Exception) -> str:
     """Only a fault of a file's content is a result. A retry may heal any other."""
-    if isinstance(error, OSError | MemoryError):
+    if is_passing_fault(error):
         raise error
     return explain(error)

@@ -66,7 +66,7 @@ def _plan_gathering(
         "subjects": {record.name: record.subject for record in data.records},
         "facts": data.facts,
         "skipped": data.skipped,
-        "warnings": data.warnings,
+        "warnings": data.remarks + data.warnings,
     }
     code = stamp_code("workflow.steps.gather")
     outputs = {name: path.format(dataset=data.name) for name, path in layout.FINDINGS.items()}

@@ -10,8 +10,10 @@ from typing import Any
 from pafline.analysis.names import choose_file_stems, make_printable
 from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
+from pafline.datasets.side_tables import read_side_tables
 from pafline.errors import PaflineError
-from pafline.io.discovery import EDF_ENDINGS, ending_of
+from pafline.io.discovery import BEAT_ANNOTATORS, EDF_ENDINGS, ending_of
+from pafline.io.faults import is_passing_fault
 from pafline.spelling import suggest
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
@@ -21,6 +23,8 @@ from pafline.workflow.job import STATE, Job
 from pafline.workflow.plan.packing import pack_records
 from pafline.workflow.plan.snapshots import snapshot_reviews
 
+_DIGEST_LENGTH = 64  # A file that could not be read has a word in its place.
+_WHOLE_MB_PER_SAMPLE = 24e-6
 _HELD_PER_MB, _WHOLE_PER_MB = 4, 12  # in memory, for each MB of a record's files
 
 
@@ -36,8 +40,9 @@ class Inventory:
     order: list[str] = field(default_factory=list)  # the names, as `analyze` lists them
     sizes_mb: dict[str, float] = field(default_factory=dict)  # of each record's files
     facts: dict[str, dict[str, str]] = field(default_factory=dict)  # further columns of its labels
-    references: dict[str, str] = field(default_factory=dict)  # a digest of each record's reference
+    references: dict[str, Any] = field(default_factory=dict)  # each record's `Listed` rows
     skipped: list[list[str]] = field(default_factory=list)  # other files, and why
+    remarks: list[str] = field(default_factory=list)  # on the tables beside the recordings
     # These come from data/reviews, and are never remembered.
     reviews: dict[str, str] = field(default_factory=dict)  # the copy of each record's corrections
     warnings: list[str] = field(default_factory=list)
@@ -55,7 +60,8 @@ class Inventory:
 
     def measure_whole_mb(self, records: Sequence[Record]) -> float:
         """The same with all its samples in memory, and the copies that filtering one lead makes."""
-        return _WHOLE_PER_MB * max((self.sizes_mb[r.name] for r in records), default=0)
+        by_files = (_WHOLE_PER_MB * self.sizes_mb[r.name] for r in records)
+        return max([*by_files, *(_WHOLE_MB_PER_SAMPLE * r.samples for r in records)], default=0)
 
     def content(self, records: Sequence[Record]) -> str:
         """A digest of these records' files, subjects and labels."""
@@ -75,30 +81,36 @@ def take_inventory(config: Config, name: str) -> Inventory:
             places = " and ".join(record.path for record in records if record.name == twice)
             raise PaflineError(f"{folder}: {places} have one name. Rename or remove one.")
 
-    order = [
-        r.name
-        for r in sorted(
-            records, key=lambda r: (Path(r.path).parent.parts, Path(r.file or r.path + ".hea").name)
-        )
-    ]
+    heads = {r.name: Path(r.file or f"{r.path}.hea") for r in records}
+    listed = sorted(heads, key=lambda name: (heads[name].parent.parts, heads[name].name))
+    absent = {r.name for r in records if not r.is_found}
+    order = [name for name in listed if name not in absent]
+    tables = read_side_tables(folder, {name: folder / heads[name] for name in order})
     files = dict.fromkeys(file for record in records for file in record.files)
     digests = digest_files(folder, files, STATE / "digests" / f"{name}.json")
     # A set without any signal is one of annotations. Among signals, an absent one is a fault.
     optional = adapter.signals_optional or not any(record.has_signal for record in records)
 
-    stems = dict(zip(order, choose_file_stems([*map(make_printable, order)]), strict=True))
+    stems = dict(zip(listed, choose_file_stems([*map(make_printable, listed)]), strict=True))
 
     def describe(record: Record) -> dict[str, Any]:
         may_lack_signal = (optional or not record.declares_signal) and not record.file
         alone = record.beats and not record.has_signal and may_lack_signal
         holds_beats = record.file and not record.declares_signal
-        extras = {k: getattr(record, k) for k in ("file", "fs", "chosen_lead", "problem")}
+        extras = {
+            k: getattr(record, k)
+            for k in ("file", "fs", "chosen_lead", "problem", "kind", "member")
+        }
+        # The readers themselves fall back on the usual annotators, as they do for `analyze`.
+        if config.beats.source == "annotations" or (alone and record.beats not in BEAT_ANNOTATORS):
+            extras["annotator"] = record.beats
         return {
             **{k: getattr(record, k) for k in ("name", "path", "beats", "rhythms", "lead")},
             **{k: value for k, value in extras.items() if value},
             "dataset": name,
             "file_stem": stems[record.name],
             "beat_source": "annotations" if alone or holds_beats else config.beats.source,
+            "files": [file for file in record.files if len(digests[file]) == _DIGEST_LENGTH],
             "content": digest([digests[file] for file in record.files]),
         }
 
@@ -109,7 +121,9 @@ def take_inventory(config: Config, name: str) -> Inventory:
         packs[f"{first}_{digest([entries[record.name] for record in pack])}"] = pack
     simulated = name == SIMULATED or (folder / layout.SIMULATED_MARK).is_file()
     sizes_mb = {r.name: sum(_measure(folder / file) for file in r.files) / 1e6 for r in records}
-    return add_reviews(Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb))
+    facts = {record: dict(row.facts) for record, row in tables.labels.items()}
+    found = Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb, facts)
+    return add_reviews(replace(found, references=tables.references, remarks=tables.warnings))
 
 
 def add_reviews(data: Inventory) -> Inventory:
@@ -121,7 +135,9 @@ def add_reviews(data: Inventory) -> Inventory:
 def _measure(path: Path) -> int:
     try:
         return path.stat().st_size
-    except OSError:
+    except OSError as error:
+        if is_passing_fault(error):
+            raise
         return 0  # the record's own job reports the fault
 
 
@@ -129,6 +145,7 @@ def plan_fetch(config: Config, name: str) -> Job | None:
     """The job that simulates or downloads a data set, or None if it is there."""
     folder = config.folder(name)
     present = folder.is_dir() and any(not f.name.startswith(".") for f in folder.iterdir())
+    present = present and not (folder / ".download.partial").exists()
     mark = folder / layout.SIMULATED_MARK
     if name in config.sources:
         if not folder.is_dir():

@@ -16,7 +16,7 @@ from pafline.workflow.config import Config
 from pafline.workflow.job import STATE
 from pafline.workflow.plan.inventory import Inventory, add_reviews, take_inventory
 
-_PLAIN = ("simulated", "entries", "order", "sizes_mb", "facts", "references", "skipped")
+_PLAIN = ("simulated", "entries", "order", "sizes_mb", "facts", "references", "skipped", "remarks")
 
 
 def recall_inventory(config: Config, name: str) -> Inventory:

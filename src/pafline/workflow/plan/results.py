@@ -36,7 +36,7 @@ def plan_after_tables(
     for name in list_studies():
         if config.studies is None or name in config.studies:
             study = load_study(name)
-            wanted = find_wanted(study, datasets)
+            wanted = find_wanted(study, datasets, config.studies is not None)
             if config.studies is not None or can_run(study, wanted):
                 jobs += plan_study(config, study, wanted, recipes, manifests, pins)
     jobs += _plan_results(config, datasets, [*tables, *jobs])

@@ -1,6 +1,7 @@
 """The jobs of one study: its segments, its cohort and its training."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pafline.datasets.base import Record
@@ -25,12 +26,21 @@ from pafline.workflow.plan.tables import (
 Wanted = list[tuple[Inventory, list[Record]]]
 
 
-def find_wanted(study: Study, datasets: Sequence[Inventory]) -> Wanted:
-    """The records that a study takes. Simulated ones count only where real ones cannot feed it."""
-    found = [(d, [r for r in d.records if study.wants(d.name, r)]) for d in datasets]
+def find_wanted(study: Study, datasets: Sequence[Inventory], is_named: bool = False) -> Wanted:
+    """The records that a study takes. Simulated ones count only where real ones cannot feed it.
+
+    A study that `studies` names also learns from the findings, which `can_run` does not count.
+    """
+    found = [(d, [r for r in _mark_checked(d) if study.wants(d.name, r)]) for d in datasets]
     real = [(data, records) for data, records in found if records and not data.simulated]
     simulated = [(data, records) for data, records in found if records and data.simulated]
-    return real if can_run(study, real) or not simulated else simulated
+    learns = is_named and real and "rhythm" in study.reads
+    return real if learns or can_run(study, real) or not simulated else simulated
+
+
+def _mark_checked(data: Inventory) -> list[Record]:
+    checked = {*data.references, *data.reviews, *(r.name for r in data.records if r.rhythms)}
+    return [replace(r, is_checked=True) if r.name in checked else r for r in data.records]
 
 
 def can_run(study: Study, wanted: Wanted) -> bool:

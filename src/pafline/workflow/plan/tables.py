@@ -76,6 +76,9 @@ def describe_records(config: Config, data: Inventory, records: Sequence[Record])
         "records": [data.entries[record.name] for record in records],
         "lead": config.beats.lead,
         "reviews": {r.name: data.reviews[r.name] for r in records if r.name in data.reviews},
+        "references": {
+            r.name: data.references[r.name] for r in records if r.name in data.references
+        },
     }
 
 
