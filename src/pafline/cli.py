@@ -1,20 +1,26 @@
 """The `pafline` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
 import argparse
+import glob
+import io
 import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from pafline import __version__
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
+from pafline.io.machine import count_cores
 from pafline.review import command as review
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a file's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Everything after `run` belongs to Snakemake, its --help too.
         if words[:1] == ["run"]:
@@ -114,10 +120,19 @@ def _analyze(arguments: argparse.Namespace) -> int:
     options = Options(
         **{flag: getattr(arguments, flag) for flag in flags}, report=not arguments.no_report
     )
-    return run_command(arguments.inputs, arguments.out, options, _count_cores())
+    inputs = [path for given in arguments.inputs for path in _expand(given)]
+    return run_command(inputs, arguments.out, options, count_cores())
+
+
+def _expand(path: Path) -> list[Path]:
+    """The shells of Windows leave `*.edf` to the program."""
+    if sys.platform != "win32" or not {"*", "?"} & set(str(path)):
+        return [path]
+    return sorted(map(Path, glob.glob(str(path).replace("[", "[[]")))) or [path]  # noqa: PTH207
 
 
 def _init(arguments: argparse.Namespace) -> None:
+    _need_everything("init")
     import shlex
 
     from pafline.project import create_project
@@ -128,6 +143,7 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _print_settings(_: argparse.Namespace) -> None:
+    _need_everything("settings")
     from pafline.workflow.config_file import load_config
     from pafline.workflow.config_listing import describe_settings
 
@@ -135,6 +151,7 @@ def _print_settings(_: argparse.Namespace) -> None:
 
 
 def _run(words: Sequence[str]) -> None:
+    _need_everything("run")
     elsewhere = any(word.startswith(("-s", "--snakefile", "-d", "--directory")) for word in words)
     if not elsewhere and not {"-h", "--help", "--version"} & set(words):
         if not Path("Snakefile").is_file():
@@ -144,13 +161,15 @@ def _run(words: Sequence[str]) -> None:
         _check_writable(Path.cwd())
     placed = ("-c", "--cores", "-j", "--jobs", "--profile", "-e", "--executor")
     if not any(word.startswith(placed) for word in words) and "SNAKEMAKE_PROFILE" not in os.environ:
-        words = [f"--cores={_count_cores()}", *words]
+        words = [f"--cores={count_cores()}", *words]
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *words])
 
 
-def _count_cores() -> int:
-    """The cores that this process may use, which inside a cluster job are not the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _need_everything(command: str) -> None:
+    if not find_spec("snakemake"):
+        from pafline.installation import advise_full_install
+
+        raise PaflineError(f"`{command}` is not part of the light install. {advise_full_install()}")
 
 
 def _check_writable(folder: Path) -> None:
@@ -163,6 +182,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _download(arguments: argparse.Namespace) -> None:
+    _need_everything("download")
     from pafline.datasets.download import download_dataset, find_download
     from pafline.workflow.config_file import load_config
 

@@ -1,17 +1,25 @@
-"""Numba's compiler, with a cache that is sound.
+"""Numba's compiler, with a cache that is sound, and that processes and machines can share.
 
 A kernel holds copies of the kernels and constants that it uses, while Numba's own cache looks at
-the kernel's file alone. This one also looks at everything that the file imports from pafline.
+the kernel's file alone. Its index also goes wrong if two processes write it at once. Here a file's
+name is a digest of all that the machine code depends on, so there is no index.
 """
 
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core import config, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 
+from pafline import kernel_store
 from pafline.sources import digest_sources, list_sources
 
 
@@ -19,12 +27,10 @@ def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]]
     """`numba.njit` with these options, always cached. With a `signature` it compiles at once."""
 
     def compile_function(function: Callable[..., Any]) -> Any:
-        kernel = numba.jit(nopython=True, **options)(function)
+        kernel = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
         if kernel is function:  # NUMBA_DISABLE_JIT is set
             return kernel
-        # Where no folder can take a cache, each process compiles for itself.
-        with suppress(RuntimeError):
-            kernel._cache = _Cache(function)
+        kernel._cache = _Cache(function)
         if signature:
             kernel.compile(signature)
             kernel.disable_compile()
@@ -33,13 +39,45 @@ def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]]
     return compile_function
 
 
-class _Cache(FunctionCache):
+class _Cache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _stamp(function.__module__)
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
+        self._function = function
+        # Taken at the import, since the files may be edited while this process runs.
+        self._stamp = _stamp(function.__module__, function.__code__.co_filename)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if self._stamp and (code := kernel_store.load(self._name(signature, context.codegen()))):
+            return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # Code that holds an address of this process is of no use to another.
+        if self._stamp and not result.library.has_dynamic_globals:
+            code = serialize.dumps(result._reduce())
+            kernel_store.save(self._name(signature, result.codegen), code)
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        function = self._function
+        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+        facts = (
+            (function.__module__, function.__qualname__, function.__code__.co_firstlineno),
+            (self._stamp, str(signature), serialize.dumps(enclosed) if enclosed else b""),
+            (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__),
+            (codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)),  # with the processor
+        )
+        return f"{function.__name__.strip('<>')}-{_digest(repr(facts).encode())}"
 
 
 @cache
-def _stamp(module: str) -> str:
-    return digest_sources(path for path in list_sources([module]) if path.suffix == ".py")
+def _stamp(module: str, file: str) -> str | None:
+    """Of the kernel's file and all that it imports from pafline. None for code without a file."""
+    if not Path(file).is_file():
+        return None
+    needed = list_sources([module, __name__])
+    sources = (path for path in needed if path.suffix == ".py" and path.name != "moved.py")
+    return _digest(Path(file).read_bytes()) + digest_sources(sources)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]

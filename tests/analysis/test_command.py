@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -32,7 +31,7 @@ def open_input(path, real=request.open_input, **options):
 
 # A shell starts its background jobs deaf to Ctrl-C, and the tests may be one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-request.open_input, cli._count_cores = open_input, lambda: 2
+request.open_input, cli.count_cores = open_input, lambda: 2
 code = cli.main(sys.argv[1:])
 print("loaded:", *sys.modules)
 sys.exit(code)
@@ -134,15 +133,6 @@ def test_progress_in_a_log_is_a_plain_line_now_and_then(monkeypatch, capsys):
     for second in range(40):
         shown.update(0, second / 100)
     assert capsys.readouterr().err == "Analyzing: 4%\nAnalyzing: 19%\nAnalyzing: 34%\n"
-
-
-def test_an_install_with_nowhere_to_write_gets_a_private_cache(monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
-    compiling.provide_cache()
-    assert not os.environ["NUMBA_CACHE_DIR"]
-    monkeypatch.setattr(compiling, "_can_write", lambda _: False)
-    compiling.provide_cache()
-    assert Path(os.environ["NUMBA_CACHE_DIR"]).stat().st_mode & 0o777 == 0o700
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens():

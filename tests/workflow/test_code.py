@@ -43,7 +43,8 @@ def test_a_digest_covers_what_the_code_imports_and_reads(package, edited, change
     assert {module for module, old, new in pairs if old != new} == changed
 
 
-def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package):
+def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(package.parent / "cache"))
     header = "from pafline.jit import njit\n"
     inner = header + "@njit(inline='always')\ndef inner(): return {}\n"
     outer = "from pafline.inner import inner\n@njit()\ndef outer(): return inner()\n"

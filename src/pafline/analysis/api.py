@@ -9,7 +9,6 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.analysis.columns import SCHEMAS
-from pafline.analysis.compiling import provide_cache
 from pafline.analysis.request import Options, Sources
 
 
@@ -58,7 +57,6 @@ def analyze(
     """
     paths = (None if path is None else Path(path) for path in (models, reference))
     options = Options(fs, lead, annotator, report and out is not None, kind, *paths)
-    provide_cache()
     from pafline.analysis.collection import COHORT_FILES
     from pafline.analysis.run import run_analysis
 

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pafline.analysis.compiling import provide_cache
 from pafline.analysis.names import make_printable
 from pafline.analysis.request import Options
 
@@ -14,7 +13,6 @@ from pafline.analysis.request import Options
 def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) -> int:
     # Loading numba makes objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(50_000)
-    provide_cache()
     from pafline.analysis.outcome import OK
     from pafline.analysis.run import REPORT, run_analysis
 
@@ -28,7 +26,5 @@ def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) 
     finally:
         signal.signal(signal.SIGTERM, before)
     place = f"The report is {Path(out, REPORT)}" if options.report else f"The tables are in {out}"
-    text = make_printable(f"{overview.describe()}\n{place}")
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(make_printable(f"{overview.describe()}\n{place}"))
     return int(any(entry.summary["status"] != OK for entry in overview.failed))

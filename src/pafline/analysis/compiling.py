@@ -1,24 +1,10 @@
-"""Numba compiles the kernels at their first use. This tells the user, and gives it a cache."""
+"""Numba compiles a kernel that it has not stored at its first use. This tells the user."""
 
-import atexit
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-NOTICE = "Compiling the numerical code. This takes up to a minute, once after an install."
-
-
-def provide_cache() -> None:
-    """Numba refuses to load a kernel if it can write neither beside the code nor at home."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")  # noqa: PTH111
-    places = [Path(__file__).parents[1] / "ecg" / "__pycache__", home]
-    if os.environ.get("NUMBA_CACHE_DIR") or any(map(_can_write, places)):
-        return
-    os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="pafline-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+NOTICE = "Compiling the numerical code. This takes a minute or two, and is done only once."
 
 
 @contextmanager
@@ -39,8 +25,3 @@ def announce_compiling(say: Callable[[str], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Announcer()):
         yield
-
-
-def _can_write(folder: Path) -> bool:
-    nearest = next(place for place in (folder, *folder.parents) if os.path.exists(place))  # noqa: PTH110
-    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)

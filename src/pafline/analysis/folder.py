@@ -1,21 +1,24 @@
 """The folder of results, in which only files that an earlier run wrote are replaced or removed."""
 
-import fcntl
+import errno
 import json
 import os
 import shutil
 import signal
+import sys
 import threading
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from pafline.analysis.names import fold_name
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_json
+from pafline.io.atomic import replace_file, write_json
+from pafline.io.locks import try_lock
 
 PAGES, ANNOTATIONS, REVIEWS = "records", "annotations", "reviews"
-_LEDGER, _STAGE = ".pafline-results", ".pafline-partial"
+_LEDGER, _STAGE, _LOCK = ".pafline-results", ".pafline-partial", ".pafline-lock"
 
 
 class ResultFolder:
@@ -26,7 +29,6 @@ class ResultFolder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.stage = path, path / _STAGE
-        self._resolved = path.resolve()
         self._ledger: dict[str, list[str]] = {}
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             listed = json.loads((path / _LEDGER).read_bytes())["files"]
@@ -35,13 +37,19 @@ class ResultFolder:
                 for name, sums in listed.items()
                 if os.path.dirname(name) in ("", PAGES, ANNOTATIONS)  # noqa: PTH120
             }
+        self._spellings = {fold_name(name): name for name in self._ledger}
 
     def is_result(self, path: Path) -> bool:
         """Whether an earlier run wrote this file, or wrote into this subfolder."""
         if not self._ledger:
             return False
-        name = os.path.relpath(os.path.realpath(path), self._resolved)
-        return name in (PAGES, ANNOTATIONS, REVIEWS) or self._is_ours(name)
+        real = Path(os.path.realpath(path))
+        for folder in real.parents[:2]:
+            with suppress(OSError):
+                if folder.samefile(self.path):
+                    name = real.relative_to(folder).as_posix()
+                    return name in (PAGES, ANNOTATIONS, REVIEWS) or self._is_ours(name)
+        return False
 
     def check_free(self, names: Iterable[str]) -> None:
         """Refuse if a file of the user's has one of these names."""
@@ -53,6 +61,10 @@ class ResultFolder:
                 why = "has been edited" if name in self._ledger else "is no result of pafline"
                 raise PaflineError(
                     f"{path}: {why}, and would be overwritten. Move it, or pass another --out."
+                )
+            if sys.platform == "win32" and _is_held(path):
+                raise PaflineError(
+                    f"{path}: is open in another program. Close it, or pass another --out."
                 )
 
     def publish(self) -> None:
@@ -69,17 +81,19 @@ class ResultFolder:
                 (self.path / name).unlink()
             for name in new:
                 (self.path / name).parent.mkdir(exist_ok=True)
-                shutil.move(self.stage / name, self.path / name)
+                _move(self.stage / name, self.path / name)
             self._write_ledger(new)
             for emptied in {(self.path / name).parent for name in stale} - {self.path}:
-                with suppress(OSError):
-                    emptied.rmdir()
+                _remove_if_empty(emptied)
 
     def _is_ours(self, name: str) -> bool:
         path = self.path / name
-        if name not in self._ledger or path.is_symlink() or not path.is_file():
+        listed = name if name in self._ledger else self._spellings.get(fold_name(name))
+        if listed is None or path.is_symlink() or not path.is_file():
             return False
-        return _checksum(path) in self._ledger[name]
+        # Where the file system ignores letter case, a file answers to other spellings too.
+        known = self.path / listed
+        return known.exists() and known.samefile(path) and _checksum(path) in self._ledger[listed]
 
     def _write_ledger(self, files: dict[str, list[str]]) -> None:
         write_json(self.path / _LEDGER, {"format": 1, "files": files})
@@ -94,45 +108,72 @@ def open_folder(out: str | os.PathLike[str]) -> Iterator[ResultFolder]:
     is_new = not os.path.lexists(path)
     if not is_new and not path.is_dir():
         raise PaflineError(f"{path}: is no folder. Pass a folder for the results as --out.")
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = os.open(path, os.O_RDONLY)
-    except OSError as error:
-        raise _refuse(path, error) from None
-    try:
-        _lock(lock, path)
-        folder = ResultFolder(path)
-        shutil.rmtree(folder.stage, ignore_errors=True)
+    with ExitStack() as stack:
         try:
-            folder.stage.mkdir()
+            path.mkdir(parents=True, exist_ok=True)
+            if is_new:
+                stack.callback(_remove_if_empty, path)
+            stack.enter_context(_hold(path))
+            shutil.rmtree(path / _STAGE, ignore_errors=True)
+            (path / _STAGE).mkdir()
         except OSError as error:
-            raise _refuse(path, error) from None
+            raise PaflineError(
+                f"{path}: cannot take the results ({error.strerror}). Pass another --out."
+            ) from None
         try:
-            yield folder
+            yield ResultFolder(path)
         finally:
             with _uninterrupted():
-                shutil.rmtree(folder.stage, ignore_errors=True)
-                if is_new:
-                    with suppress(OSError):
-                        path.rmdir()
-    finally:
-        os.close(lock)
+                shutil.rmtree(path / _STAGE, ignore_errors=True)
+                stack.close()
 
 
-def _refuse(path: Path, error: OSError) -> PaflineError:
-    return PaflineError(f"{path}: cannot take the results ({error.strerror}). Pass another --out.")
-
-
-def _lock(descriptor: int, path: Path) -> None:
-    """The lock is on the folder itself, so that it leaves no file among the user's."""
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+@contextmanager
+def _hold(folder: Path) -> Iterator[None]:
+    """Lock a file in the folder, and leave no such file among the user's."""
+    path = folder / _LOCK
+    lock = try_lock(path)
+    # A run that was just ending may have removed the file between its opening and its locking.
+    if lock and not (path.exists() and os.path.samestat(path.stat(), os.fstat(lock.fileno()))):
+        lock.close()
+        lock = None
+    if lock is None:
         raise PaflineError(
-            f"{path}: another analysis is writing here. Wait for it, or pass another --out."
-        ) from None
-    except OSError:
-        pass  # Some cluster file systems have no locks.
+            f"{folder}: another analysis is writing here. Wait for it, or pass another --out."
+        )
+    with lock:
+        try:
+            yield
+        finally:
+            try:
+                path.unlink(missing_ok=True)
+            except PermissionError:  # Windows removes a file only if nobody has it open.
+                lock.close()
+                with suppress(OSError):
+                    path.unlink()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _is_held(path: Path) -> bool:
+    """As a spreadsheet holds the table that it shows."""
+    try:
+        path.open("r+b").close()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _move(new: Path, path: Path) -> None:
+    try:
+        replace_file(new, path)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # The subfolder may be a link to another disk.
+            raise
+        shutil.move(new, path)
 
 
 def _checksum(path: Path) -> str:

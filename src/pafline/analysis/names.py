@@ -9,6 +9,8 @@ from collections.abc import Sequence
 _LONGEST_STEM_BYTES = 120
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
 _AWKWARD = re.compile(r"[^\w .,()+\u0300-\u036f-]|^[ .-]|[ .]\Z")
+# Windows takes these for devices, whatever ending follows.
+_DEVICE = re.compile(r"\A(?=(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|\Z))", re.IGNORECASE)
 
 
 def make_printable(text: str) -> str:
@@ -27,20 +29,22 @@ def choose_file_stems(records: Sequence[str]) -> list[str]:
 
     An ordinary name is its own stem. Any other is tidied, and gets a digest of itself.
     """
-    uses = Counter(map(_fold, records))
+    uses = Counter(map(fold_name, records))
     taken: set[str] = set()
     stems = []
     for record in records:
-        tidy = _AWKWARD.sub("_", record).encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+        tidy = _DEVICE.sub("_", _AWKWARD.sub("_", record))
+        tidy = tidy.encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
         stem = tidy
-        if not record or tidy != record or uses[_fold(record)] > 1:
+        if not record or tidy != record or uses[fold_name(record)] > 1:
             stem = f"{tidy}_{hashlib.sha256(record.encode()).hexdigest()[:8]}"
-        while _fold(stem) in taken:
+        while fold_name(stem) in taken:
             stem = f"{tidy}_{hashlib.sha256(stem.encode()).hexdigest()[:8]}"
-        taken.add(_fold(stem))
+        taken.add(fold_name(stem))
         stems.append(stem)
     return stems
 
 
-def _fold(name: str) -> str:
+def fold_name(name: str) -> str:
+    """The same for all names that Windows or macOS takes for one."""
     return unicodedata.normalize("NFC", name).casefold()

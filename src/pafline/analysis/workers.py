@@ -15,10 +15,12 @@ from typing import Any
 from pafline.analysis.outcome import Outcome, fail
 from pafline.analysis.progress import Progress
 from pafline.analysis.request import Item
+from pafline.io.machine import measure_memory_bytes
 
 # From an input, where to tell its progress, and whether a core is spare.
 Work = Callable[[Item, Callable[[float], None], bool], Outcome]
 _WORKER_BYTES = 2**30
+_MOST_WORKERS = 60  # Windows waits on no more pipes than about this
 _AHEAD = 8  # outcomes of each worker that may wait in memory for an earlier one
 _DIED = "the process that analyzed it was killed or crashed. If memory ran out, analyze it alone."
 
@@ -26,8 +28,9 @@ _DIED = "the process that analyzed it was killed or crashed. If memory ran out, 
 def work_through(
     items: Sequence[Item], work: Work, cores: int, progress: Progress
 ) -> Generator[Outcome, None, None]:
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    count = min(cores, len(items) - 1, memory // _WORKER_BYTES)
+    count = min(cores, len(items) - 1, _MOST_WORKERS)
+    if count >= 2:
+        count = min(count, measure_memory_bytes() // _WORKER_BYTES)
     # The first input runs here in any case, so that the workers find the kernels compiled.
     for index, item in enumerate(items if count < 2 else items[:1]):
         yield work(item, partial(progress.update, index), cores > 1)
@@ -92,10 +95,11 @@ def _work_in_parallel(
 
 
 def _start(items: Sequence[Item], work: Work, others: Sequence[_Worker]) -> _Worker:
-    # A fork starts with the models loaded. On macOS the system's libraries do not survive one.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    # A fork starts with the models loaded. Windows has none, and macOS's libraries break in one.
+    forks = sys.platform == "linux" and hasattr(os, "fork")
+    context: Any = multiprocessing.get_context("fork" if forks else "spawn")
     ours, theirs = context.Pipe()
-    unused = [ours, *(worker.pipe for worker in others)]
+    unused = [ours, *(worker.pipe for worker in others)] if forks else []
     process = context.Process(target=_serve, args=(theirs, unused, items, work), daemon=True)
     process.start()
     theirs.close()

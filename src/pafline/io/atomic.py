@@ -2,8 +2,9 @@
 
 import json
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,9 @@ def atomic_path(path: Path, suffix: str = "", *, durable: bool = True) -> Iterat
     try:
         yield partial
         if durable:
-            with partial.open("rb") as written:
+            with partial.open("r+b") as written:  # Windows flushes only a file open for writing
                 os.fsync(written.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     except OSError as error:
         error.filename = error.filename or str(path)
         raise
@@ -31,9 +32,19 @@ def atomic_path(path: Path, suffix: str = "", *, durable: bool = True) -> Iterat
         partial.unlink(missing_ok=True)
 
 
+def replace_file(new: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open, so this waits."""
+    for pause_s in (0.02, 0.1, 0.3, 1.0):
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(pause_s)
+    new.replace(path)
+
+
 def write_text(path: Path, text: str, *, durable: bool = True) -> None:
     with atomic_path(path, durable=durable) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -1,0 +1,50 @@
+"""The cores and memory that this process may use: in a container or a job, not the machine's."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+_MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def count_cores() -> int:
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    for folder in _list_groups("cpu"):
+        match _read_numbers(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"):
+            case [quota, period] if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+def measure_memory_bytes() -> int:
+    import psutil
+
+    names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+    limits = (limit for group in _list_groups("memory") for limit in _read_numbers(group, *names))
+    return min([psutil.virtual_memory().total, *limits])
+
+
+def _list_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of those above it, in either version."""
+    try:
+        lines = _MEMBERSHIPS.read_text("utf-8", "surrogateescape").splitlines()
+    except OSError:  # Only Linux has them.
+        return
+    for line in lines:
+        _, controllers, place = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = PurePosixPath(place.lstrip("/"))
+            yield from (_GROUPS / controllers / above for above in (group, *group.parents))
+
+
+def _read_numbers(folder: Path, *names: str) -> list[int]:
+    """A file that is absent, or says `max`, sets no limit."""
+    numbers: list[int] = []
+    for name in names:
+        with suppress(OSError, ValueError):
+            numbers += [int(word) for word in (folder / name).read_bytes().split()]
+    return numbers
