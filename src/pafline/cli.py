@@ -107,6 +107,12 @@ def _build_parser() -> argparse.ArgumentParser:
     download.add_argument("names", metavar="NAME", nargs="+", help="such as afpdb or mitdb")
     download.add_argument("--mirror", metavar="URL", help="in place of downloads.mirror")
     download.set_defaults(action=_download)
+
+    note = commands.add_parser(
+        "note-source", help="for DVC: note the state of a data set under `sources`"
+    )
+    note.add_argument("name", metavar="NAME")
+    note.set_defaults(action=_note_source)
     return parser
 
 
@@ -194,3 +200,10 @@ def _download(arguments: argparse.Namespace) -> None:
         folder = Path("data/raw", name)
         download_dataset(name, folder, **config.downloads.model_dump(exclude={"automatic"}))
         print(f"{name} is in {folder}. To use it, list it under `datasets`.")
+
+
+def _note_source(arguments: argparse.Namespace) -> None:
+    _need_everything("note-source")
+    from pafline.workflow.source_notes import note_source
+
+    note_source(arguments.name)
