@@ -242,7 +242,6 @@ def test_sample_numbers_become_times_with_a_rate(opened):
         (table("time_s", [*BEATS, 4e6]), {}, "too long"),
         (table("rr_ms", [*RR, "8o0", *RR]), {}, f"'8o0' in line {RR.size + 2}"),
         (table("time_s,ecg,resp", TIME, ["x", *ECG[1:]], ECG), {}, "'x' in line 2"),
-        (table("hr;rr", [70] * 31, [*RR[:9], "812 790", *RR[:21]], delimiter=";"), {}, "'812 790'"),
         (table("rr_ms", [800]), {}, "too short"),
         ("rr_ms\n", {}, "no column of numbers"),
         ("\n", {}, "is empty"),

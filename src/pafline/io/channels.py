@@ -12,6 +12,7 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
+from pafline.io.faults import is_passing_fault
 from pafline.io.leads import choose_leads, list_names, millivolts_per
 from pafline.recordings import Signal
 
@@ -36,6 +37,7 @@ class Channels:
     read: Callable[[Sequence[int], int, int], FloatArray]
     notes: tuple[str, ...] = ()
     start_time: datetime | time | None = None
+    gaps_s: tuple[tuple[float, float], ...] = ()  # the stretches without data, in order
 
     def choose(self, lead: str | None) -> tuple[list[int], list[str]]:
         """The positions of the user's lead or of the ECG leads with the top rate, and notes."""
@@ -53,6 +55,8 @@ def explain_faults(file: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if is_passing_fault(error):
+            raise
         cause = error.strerror or type(error).__name__
         raise RecordError(
             f"unreadable: {file} or a file of it cannot be read ({cause}). Check the permissions "
@@ -101,17 +105,28 @@ def to_signal(source: Channels, chosen: Sequence[int], notes: Sequence[str] = ()
             values = values.reshape(len(leads), -1, step).mean(axis=2)
         return np.multiply(values, to_mv, out=values) if scaled else values
 
+    gaps = _count_gaps(source, fs / step)
     names = tuple(lead.name for lead in leads)
     return Signal(
-        read, samples // step, fs / step, names, calibrated, tuple(notes), source.start_time
+        read, samples // step, fs / step, names, calibrated, tuple(notes), source.start_time, gaps
     )
+
+
+def _count_gaps(source: Channels, fs: float) -> tuple[tuple[int, int], ...]:
+    spans = ((math.ceil(a * fs - 1e-4), math.floor(b * fs + 1e-4)) for a, b in source.gaps_s)
+    return tuple((start, stop) for start, stop in spans if stop > start)
 
 
 def _infer_scale(source: Channels, chosen: Sequence[int]) -> tuple[float, str | None]:
     """The factor that makes a QRS complex about 1 mV high, and the unit if one fits."""
     _, _, fs, samples = source.channels[chosen[0]]
     length = min(round(_PROBE_S * fs), samples)
-    starts = np.linspace(0, samples - length, _PROBES).astype(int).tolist()
+    gaps = np.array(_count_gaps(source, fs), dtype=np.int64).reshape(-1, 2)
+    # The probes are spread over the time that has samples.
+    skipped = np.concatenate([[0], np.diff(gaps).ravel().cumsum()])
+    spread = np.linspace(0, max(samples - skipped[-1] - length, 0), _PROBES).astype(int)
+    spread += skipped[np.searchsorted(gaps[:, 0] - skipped[:-1], spread, "right")]
+    starts = spread.clip(max=samples - length).tolist()
     probes = np.stack([source.read(chosen, start, start + length) for start in starts])
     heights = np.fmax.reduce(probes, axis=2) - np.fmin.reduce(probes, axis=2)
     height = max((np.median(h[h > 0]) for h in heights.T if (h > 0).any()), default=None)

@@ -1,18 +1,18 @@
 """A recording from named arrays, for the formats that store a table and not what it means."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import datetime, time
 
 import numpy as np
 
-from pafline.arrays import AnyArray
+from pafline.arrays import AnyArray, BoolArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.text.names import split_unit
+from pafline.io.text.columns import Column, Table
+from pafline.io.text.names import NO_BEAT, find_beat_types, split_unit
 from pafline.io.text.recording import interpret_table
-from pafline.io.text.table import Column, Table
+from pafline.io.text.starts import Start, find_start, parse_start
 from pafline.recordings import BeatSeries
 
 
@@ -24,7 +24,7 @@ def open_columns(
     kind: str | None = None,
     *,
     stated_fs: float | None = None,
-    start_time: datetime | time | None = None,
+    start_time: Start = None,
     preamble: Sequence[str] = (),
 ) -> Channels | BeatSeries:
     """Decide what the columns are, as for a text file, or raise `RecordError`.
@@ -41,9 +41,24 @@ def open_columns(
             f"unreadable: {file} has no column of numbers. It must hold voltages, RR intervals or "
             "beat times."
         )
-    table = Table(file, numeric, tuple(preamble), (), stated_fs)
-    source = interpret_table(table, fs, lead, kind)
-    return source if start_time is None else replace(source, start_time=start_time)
+    start = start_time or _find_start(columns) or find_start(preamble)
+    table = Table(file, numeric, tuple(preamble), (), stated_fs, start, _find_beats(columns, rows))
+    return interpret_table(table, fs, lead, kind)
+
+
+def _find_start(columns: Sequence[tuple[str, AnyArray]]) -> Start:
+    """From a column of dates and times that rises, as one of birth dates does not."""
+    dated = (values for _, values in columns if values.dtype.kind == "M" and values.size > 1)
+    return next((parse_start(str(x[0])) for x in dated if x[-1] > x[0]), None)
+
+
+def _find_beats(columns: Sequence[tuple[str, AnyArray]], rows: int) -> BoolArray | None:
+    texts = [(name, x) for name, x in columns if not _is_numeric(x) and len(x) == rows]
+    samples = [[str(cell) for cell in values[:1000]] for _, values in texts]
+    if (at := find_beat_types([name for name, _ in texts], samples)) is None:
+        return None
+    symbols, places = np.unique(texts[at][1].astype(str), return_inverse=True)
+    return np.array([not re.fullmatch(NO_BEAT, symbol) for symbol in symbols])[places]
 
 
 def _is_numeric(values: AnyArray) -> bool:

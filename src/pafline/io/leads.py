@@ -20,10 +20,12 @@ _ECG = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio|экг|心电|心電|심전도")
 # What a recorder computes from the ECG and names after it.
 _DERIVED = re.compile(
     r"\b(hr|hrv|rr|rri|ibi|bpm|rate|pulse?|edr|resp\w*|quality|sqi|peaks?|onsets?|offsets?|phase"
-    r"|status|marker|events?|flags?|off|impedance|annotations?|labels?)\b"
+    r"|status\d*|marker|events?|flags?|off|impedance|annotations?|labels?)\b"
 )
 _OTHER = re.compile(
-    r"e[eomd]g|pleth|ppg|pcg|s[ap]o2|co2|\b(a?bp|nibp|art|pap|cvp|icp|gsr|eda|sat|loc|roc|hf|fc"
+    r"e[eomd]g|pleth|ppg|pcg|bvp|nirs|ele[ck]tro(en|my|oc|ok|derm|gastr)|ээг|эмг|脑电|脳波|肌电|筋電"
+    r"|gonio|force|audio|humid|price|\b(.acc|xyz|pzt|rip|rsp|eda\w+|egg|scg|bcg|icg|scl|scr|lux"
+    r"|belt|stim\w*|pupil\w*|gaze\w*|eye\w*|infrared|ir|red|green|microphone|acoustic|voice)\b|s[ap]o2|co2|\b(a?bp|nibp|art|pap|cvp|icp|gsr|eda|sat|loc|roc|hf|fc"
     r"|(acc|gyr|mag|temp|thor|abd|snor|pos|press|breath|atem|atm|nasal|therm|trig|batt|activ"
     r"|herzfreq|heartrate)\w*|\w*flow|chest|chin|leg|effort|light|sound|mic|steps|speed|altitude"
     r"|cadence|age|weight|height|sex|id|nseq"

@@ -1,18 +1,20 @@
-"""Beat times from a text file's column of RR intervals or of times."""
+"""Beat times from a text file's column of times."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
-from pafline.io.text.names import names_samples, seconds_per
-from pafline.io.text.table import Column
-from pafline.io.text.times import UNIX_TIMES_S, counts_rows, known_unit_s, read_axis
+from pafline.io.text.columns import Column
+from pafline.io.text.names import names_beats, names_samples
+from pafline.io.text.pulse import doubt_intervals, ticks_like_a_clock
+from pafline.io.text.times import UNIX_TIMES_S, counts_rows, find_grid, known_unit_s, read_axis
 from pafline.recordings import BeatSeries
 
 MEDIAN_RR_S = (0.25, 2.5)  # 240 to 24 beats a minute
-_SHORTEST_GAP_S = 2.0  # a phone stamps beats up to a second or so late
-_LATE_BEATS = 30
+_EXCERPT_S = 30.0  # beats that begin later are part of a longer recording
 
 
 def interval_unit_s(median: float) -> float | None:
@@ -20,55 +22,12 @@ def interval_unit_s(median: float) -> float | None:
     return next((s for s in (1.0, 1e-3) if MEDIAN_RR_S[0] <= median * s <= MEDIAN_RR_S[1]), None)
 
 
-def from_intervals(file: str, column: Column, axis: Column | None, fs: float | None) -> BeatSeries:
-    """The first beat is at 0 s. A time column places the beats, or at least the gaps."""
-    values, notes = column.checked(file).astype(np.float64), []
-    usable = values > 0
-    _require_beats(file, np.count_nonzero(usable) + 1)
-    median, stated_s = float(np.median(values[usable])), seconds_per(column.unit)
-    unit_s = interval_unit_s(median)
-    if names_samples(f"{column.name} {column.unit}"):
-        unit_s = 1 / _require_rate(file, "intervals in samples", fs)
-    elif stated_s and 0.15 <= median * stated_s <= 4:
-        unit_s = stated_s
-    elif unit_s:
-        notes.append(f"From their size, the intervals are read as {'s' if unit_s == 1 else 'ms'}.")
-    else:
-        raise RecordError(
-            f"ambiguous: {file} has intervals of about {median:g}, which is no heartbeat in ms or "
-            "in s. If they count samples, name the column rr_samples and pass --fs."
-        )
-    if (negative := np.count_nonzero(values < 0)) > max(0.1 * values.size, 1):
-        raise RecordError(
-            f"unreadable: {file} has {negative:,} negative intervals. Check that the column holds "
-            "RR intervals, or name the right one with --lead."
-        )
-    if dropped := values.size - np.count_nonzero(usable):
-        notes.append(f"Left out {dropped:,} intervals that are empty, zero or negative.")
-    rr_s = values[usable] * unit_s
-    limits.check_duration(file, float(rr_s.max()))
-    times_s = np.concatenate([[0], np.cumsum(values[usable]) * unit_s])
-    if axis is None or (counts_rows(axis) and known_unit_s(axis) is None):
-        return _to_series(file, times_s, notes)
-
-    stamps = read_axis(file, axis)
-    steps = np.diff(stamps[usable])
-    if not (steps > 0).any():
-        return _to_series(file, times_s, notes)
-    stamp_s = known_unit_s(axis) or interval_unit_s(float(np.median(steps[steps > 0])))
-    if stamp_s is None:
-        return _to_series(file, times_s, [*notes, "The time column has no clear unit: not used."])
-    agree = any(np.mean(np.abs(steps * stamp_s - rr) < 0.006) > 0.9 for rr in (rr_s[1:], rr_s[:-1]))
-    if agree and not axis.is_clock and np.nanmin(stamps) * stamp_s < UNIX_TIMES_S[0]:
-        return _from_moments(file, stamps[values != 0] * stamp_s, False, notes)
-    return _to_series(file, _open_gaps(times_s, stamps[usable] * stamp_s, notes), notes)
-
-
-def from_times(file: str, axis: Column, fs: float | None) -> BeatSeries:
+def from_times(file: str, axis: Column, fs: float | None, declared: bool = False) -> BeatSeries:
+    """`declared` is whether the user has said that these are beats."""
     values, notes = read_axis(file, axis), []
     values = values[np.isfinite(values)]
     steps = np.diff(values)
-    _require_beats(file, np.count_nonzero(steps > 0) + 1)
+    require_beats(file, np.count_nonzero(steps > 0) + 1)
     median, unit_s = float(np.median(steps[steps > 0])), known_unit_s(axis)
     whole = not (values % 1).any()
     if not (unit_s and 0.15 <= median * unit_s <= 4):
@@ -76,7 +35,7 @@ def from_times(file: str, axis: Column, fs: float | None) -> BeatSeries:
             what = "sample numbers"
             if not names_samples(axis.name):
                 what = f"whole numbers about {median:g} apart, which may be sample numbers or ms"
-            unit_s = 1 / _require_rate(file, what, fs)
+            unit_s = 1 / require_rate(file, what, fs)
             notes.append(f"The values are read as the sample numbers of beats at {fs:g} Hz.")
         elif unit_s is None and not counts_rows(axis) and (unit_s := interval_unit_s(median)):
             notes.append(f"The values are read as beat times in {'s' if unit_s == 1 else 'ms'}.")
@@ -87,10 +46,42 @@ def from_times(file: str, axis: Column, fs: float | None) -> BeatSeries:
             f"no beats: {file} has only times, and their steps of about {median:g} are no "
             "heartbeats. Check the unit and --fs, or export the voltages too."
         )
-    return _from_moments(file, values * unit_s, axis.is_clock, notes)
+    beats = from_moments(file, values * unit_s, axis.is_clock, notes)
+    named = names_beats(axis.name)
+    doubt = doubt_intervals(np.diff(beats.times_s), named)
+    if not named and ticks_like_a_clock(beats.times_s):
+        doubt = "they keep to a fixed period, as a logger's do"
+    elif beats.times_s.size > 10 and not (np.round(np.diff(beats.times_s), 4) % 0.25).any():
+        doubt = "they are too coarse to show a rhythm"
+    if doubt and not declared:
+        raise RecordError(
+            f"no beats: {file} has times whose steps are unlike a heart's: {doubt}. If each row "
+            "is one heartbeat, pass --kind beats."
+        )
+    return beats
 
 
-def _from_moments(file: str, times_s: FloatArray, is_clock: bool, notes: list[str]) -> BeatSeries:
+def marks_beats(column: Column) -> bool:
+    """Whether a column is 0 but for a 1 in a few rows."""
+    ones = np.count_nonzero(column.start == 1)
+    return bool(1 < ones < 0.2 * column.start.size and ones == np.count_nonzero(column.start))
+
+
+def from_marks(file: str, column: Column, axis: Column | None, fs: float | None) -> BeatSeries:
+    """From a row for each sample, with a 1 at each beat."""
+    if axis is None or counts_rows(axis):
+        fs = require_rate(file, "a mark at each beat's sample", fs)
+    grid, notes = find_grid(file, axis, fs)
+    rows = np.flatnonzero(np.diff((column.checked(file) == 1).astype(np.int8), prepend=0) > 0)
+    require_beats(file, rows.size)
+    rows = np.append(rows, column.values.size)
+    shifts = (grid.samples - grid.rows)[np.searchsorted(grid.rows, rows, "right") - 1]
+    times_s = (rows + shifts) / grid.fs
+    beats = to_series(file, times_s[:-1], [*notes, "The rows with a 1 are read as beats."])
+    return replace(beats, duration_s=float(times_s[-1]))
+
+
+def from_moments(file: str, times_s: FloatArray, is_clock: bool, notes: list[str]) -> BeatSeries:
     times_s = times_s[np.isfinite(times_s)]
     steps = np.diff(times_s)
     if steps[back := int(steps.argmin())] < -MEDIAN_RR_S[1]:
@@ -101,38 +92,27 @@ def _from_moments(file: str, times_s: FloatArray, is_clock: bool, notes: list[st
     if disordered := np.count_nonzero(steps <= 0):
         notes.append(f"Sorted or merged {disordered:,} beats that are repeated or out of order.")
     first = float(times_s.min())
-    # An elapsed time on a clock starts near zero, and a time of day does not.
-    if first < 0 or first > UNIX_TIMES_S[0] or (is_clock and first > 60):
-        notes.append("Times count from the first beat.")
-        times_s = times_s - first
-    return _to_series(file, times_s, notes)
+    if 0 <= first <= _EXCERPT_S:
+        return to_series(file, times_s, notes)
+    if is_clock or first > UNIX_TIMES_S[0]:
+        return to_series(file, times_s - first, [*notes, "Times count from the first beat."])
+    notes.append(f"Times count from the first beat, which the file has at {first:.12g} s.")
+    return replace(to_series(file, times_s - first, notes), offset_s=first)
 
 
-def _open_gaps(times_s: FloatArray, stamps_s: FloatArray, notes: list[str]) -> FloatArray:
-    """Add the time for which the stamps run ahead of the intervals and stay ahead."""
-    lag_s = np.concatenate([stamps_s - times_s[1:], np.full(_LATE_BEATS - 1, np.nan)])
-    floor_s = np.fmin.reduce(np.lib.stride_tricks.sliding_window_view(lag_s, _LATE_BEATS), axis=1)
-    jumps_s = np.diff(floor_s, prepend=floor_s[0])
-    gaps = np.flatnonzero(jumps_s > _SHORTEST_GAP_S)
-    if not gaps.size:
-        return times_s
-    notes.append(f"Gaps in the time column: {gaps.size}, of {jumps_s[gaps].sum():.4g} s in all.")
-    return np.concatenate([[0], np.insert(np.diff(times_s), gaps, jumps_s[gaps]).cumsum()])
-
-
-def _to_series(file: str, times_s: FloatArray, notes: list[str]) -> BeatSeries:
+def to_series(file: str, times_s: FloatArray, notes: list[str]) -> BeatSeries:
     limits.check_duration(file, float(times_s.max()))
     # A microsecond is finer than any recorder, and coarser than the rounding of a long sum.
     times_s = np.unique(np.round(times_s, 6))
     return BeatSeries(times_s, float(times_s[-1]), tuple(notes))
 
 
-def _require_beats(file: str, count: int | np.integer) -> None:
+def require_beats(file: str, count: int | np.integer) -> None:
     if count < 3:
         raise RecordError(f"too short: {file} has fewer than 3 beats. Use a longer recording.")
 
 
-def _require_rate(file: str, what: str, fs: float | None) -> float:
+def require_rate(file: str, what: str, fs: float | None) -> float:
     if fs is None:
         raise RecordError(
             f"ambiguous: {file} has {what}, and no sampling rate. Pass --fs, for example "

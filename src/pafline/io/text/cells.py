@@ -75,7 +75,11 @@ def is_empty(cells: pa.Array) -> BoolArray:
 
 def is_missing(cells: pa.Array) -> BoolArray:
     """Whether each cell is empty, or one of the words for that."""
-    return _to_numpy(pc.match_substring_regex(cells, f"^({MISSING})$").cast(pa.uint8()), np.bool_)
+    return matches(cells, MISSING)
+
+
+def matches(cells: pa.Array, pattern: str) -> BoolArray:
+    return _to_numpy(pc.match_substring_regex(cells, f"^({pattern})$").cast(pa.uint8()), np.bool_)
 
 
 def parse_numbers(cells: pa.Array) -> FloatArray:

@@ -5,12 +5,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import zip_longest
 from statistics import mean
 
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.leads import Kind, classify_channel
-from pafline.io.text.names import is_unit, names_intervals, names_time, states_unit
+from pafline.io.text.names import find_beat_types, is_unit, names_intervals, names_time, states_unit
 
 # These patterns also go to pyarrow, so they keep to what RE2 knows.
 MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|null|none|nat|-+|\.|\?|"
@@ -27,6 +28,7 @@ _CLOCK = re.compile(
 )
 _SAMPLE_LINES = 60
 _FEWEST_ACROSS = 8
+_SPARE_INTERVALS = 4
 
 
 class Cell(Enum):
@@ -44,6 +46,8 @@ class Layout:
     columns: dict[int, Cell]  # the positions of those with numbers or clock times
     names: dict[int, str]  # empty where there is no header
     preamble: tuple[str, ...]  # the lines before the data that are not blank
+    beat_types: int | None = None  # the position of a column with symbols such as N and V
+    first_clock: str = ""  # the first row's date and time of day
 
 
 def find_layout(file: str, lines: Sequence[str]) -> Layout:
@@ -61,7 +65,8 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
     sample = [lines[at] for at in numeric[len(numeric) // 2 :][-_SAMPLE_LINES:]]
     delimiter = _find_delimiter(sample, [lines[at] for at in filled])
     limits.check_channels(file, len(_split(sample[0], delimiter)))
-    rows = [[_kind(cell) for cell in _split(line, delimiter)] for line in sample]
+    cells = [_split(line, delimiter) for line in sample]
+    rows = [[_kind(cell) for cell in row] for row in cells]
     columns = _find_columns(rows)
     if not columns:
         raise _no_numbers(file)
@@ -93,12 +98,22 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
     width = max(len(row) for row in rows)
     header = _find_header(above, delimiter, max(columns) + 1, width)
     # A column may be empty for a long time, as when a recording starts with a gap.
-    for place in range(min(max(len(header), width), limits.MAX_CHANNELS)):
+    # A row may also have more intervals than the header has names.
+    spare = _SPARE_INTERVALS if delimiter and header and names_intervals(header[-1]) else 0
+    for place in range(min(max(len(header), width) + spare, limits.MAX_CHANNELS)):
         if not any(row[place : place + 1] == [Cell.TEXT] for row in rows):
             columns.setdefault(place, Cell.NUMBER)
     names = {place: header[place] if place < len(header) else "" for place in sorted(columns)}
     skip = above_at[-1] + 1 if above_at else 0
-    return Layout(delimiter, False, skip, dict(sorted(columns.items())), names, above)
+    types = find_beat_types(header, list(zip_longest(*cells, fillvalue="")))
+    elapsed = "elapsed" in " ".join(header).lower()
+    moment = [] if elapsed else [x for x in _split(lines[first], delimiter) if _is_moment(x)]
+    in_order = dict(sorted(columns.items()))
+    return Layout(delimiter, False, skip, in_order, names, above, types, " ".join(moment))
+
+
+def _is_moment(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell) or re.fullmatch(r"\d+([-./])\d+\1\d+", cell))
 
 
 def is_comment(line: str) -> bool:
@@ -226,6 +241,7 @@ def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width
             rows.append([line.strip(PADDING + ",;")])
         elif delimiter == " " and '"' not in line:
             words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line)
+            words = [word for word in words if word != "#"]  # as in `Sample #`
             apart = re.split(r"\s{2,}|\t", line.strip())
             rows.append(apart if len(words) > width else words)
         else:

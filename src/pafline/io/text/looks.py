@@ -36,14 +36,15 @@ def look_at(values: FloatArray, rate_given: bool = False) -> Look:
     sized = interval_unit_s(median) is not None and (
         np.count_nonzero(values < 0.15 * median) <= max(0.1 * values.size, 1)
     )
-    if values.size < 2 * _WINDOW:
+    if values.size < (1 if rate_given else 2) * _WINDOW:
         return Look.INTERVALS if sized else Look.NEITHER
     windows = values[: values.size // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
     steps = np.diff(windows[:, 3:])  # a first interval is often no real one
     power = (steps**2).mean(axis=1) + 1e-30
     spikiness = np.median((steps**4).mean(axis=1) / power**2)
     smoothness = np.median((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / power)
-    if (spikiness > 5.5 and smoothness > 0.3) or (spikiness > 3.3 and smoothness > 0.5):
+    fine = not sized or np.median(np.abs(steps)) < 0.01 * median
+    if (spikiness > 5.5 and smoothness > 0.3) or (spikiness > 3.3 and smoothness > 0.5 and fine):
         return Look.WAVEFORM
     if not sized:
         return Look.WAVEFORM if smoothness > 0.97 else Look.NEITHER

@@ -13,14 +13,34 @@ _SECONDS = {
     60.0: "min|minut[eio]\\w?",
     3600.0: "h|hours?",
 }
-_COUNTS = re.compile(r"adu|adc|counts?|raw|lsb|nu|au|a u|digits?|samples?|nd")
+_COUNTS = re.compile(r"adu|adc|counts?|raw|lsb|nu|no units?|au|a u|digits?|samples?|nd")
 _TIME = re.compile(
     r"time|zeit|temps|tiempo|\btempo\b|tijd|czas|\b(t|ts|tid|aika|cas|ido|zaman|hora|heure|date"
     r"|datum|elapsed|epoch|clock)\b|время|时间|時間|時刻|시간"
 )
 _INTERVAL = re.compile(
-    r"\b(r ?r ?i?s?|nn ?i?|ibi|inter ?beat|rr(ms|sec|int\w+))\b|\binterval|интервал|間隔|间期|间隔"
+    r"\b(r ?r ?i?s?|nn ?i?s?|ibis?|ppi|bbi|inter ?beat|rr(ms|sec|int\w+)|(rri?|ibi)\d+)\b"
+    r"|heart ?period|beat to beat|\binterval|интервал|間隔|间期|间隔"
 )
+_BEATS = re.compile(r"beat|peak|qrs|\br\b|\br ?(wave|time|loc|pos|zack)|schlag|battement|latido")
+# What may stand beside the time or the interval of a beat.
+_ABOUT_A_BEAT = re.compile(
+    r"type|typ\b|kind|code|class|label|symbol|annot|rhythm|quality|sqi|artifact|artefact|ectop"
+    r"|valid|flag|ampl|height|width|\b(sub|chan|num|aux|p|q|s|t|pr|qt|qtc|st)\b"
+)
+_HEART_RATE = re.compile(r"\b(hr|bpm|hf|fc|pulse?)\b|heart ?rate|herzfreq")
+_HEART = re.compile(r"hrv|heart|herz|cardi|kardi|e[ck]g|holter|polar|kubios|tachogram")
+_PLACEHOLDER = re.compile(
+    r"((unnamed|col(umn)?|var|field|ch(annel)?|data|values?|vals?|wert|valeur|valor|series|array"
+    r"|arr|raw|[a-z]|\d+)\d* ?)*"
+)
+_NO_HEART = re.compile(
+    r"react|reakt|respons|latenc|\b(rts?|isi|iti|soa|ping|rtt|lap|tap\w*|key\w*|step\w*)\b|stimul"
+    r"|trial|spike|stride|gait|breath|blink|fixation|saccad|click|price|preis|stock|sales|cost"
+)
+_BEAT_TYPE = re.compile(r"[NLRBAaJSVrFejnE/fQU?]|(?i:normal|sinus|pvc|pac|apc|s?veb?|s?ves|paced)")
+# WFDB's symbols for all that is no beat, and an empty cell. This pattern also goes to pyarrow.
+NO_BEAT = r"[-+~|x!\[\]ptu()sT*D=@^`]?|\(.*|(?i:nan?|none|noise|marker|comment|arte?i?fact)"
 _SAMPLE = re.compile(r"sampl|abtast|echantillon|muestra|campion|amostra|\b(index|idx|frame)")
 _RATE = re.compile(
     r"\b(fs|sr|s?freq\w*|hz)\b|sampl\w* ?(rate|freq)|messrate|abtast(rate|freq)|echantillonnage"
@@ -71,6 +91,49 @@ def names_time(name: str) -> bool:
 
 def names_intervals(name: str) -> bool:
     return bool(_INTERVAL.search(plain_words(name)))
+
+
+def names_beats(name: str) -> bool:
+    return bool(_BEATS.search(plain_words(name)))
+
+
+def names_heart_rate(name: str) -> bool:
+    return bool(_HEART_RATE.search(plain_words(name)))
+
+
+def describes_beats(name: str) -> bool:
+    return names_beats(name) or bool(_ABOUT_A_BEAT.search(plain_words(name)))
+
+
+def mentions_heart(text: str) -> bool:
+    return bool(_HEART.search(plain_words(text))) or names_intervals(text)
+
+
+def names_no_heart(name: str) -> bool:
+    """Whether these are the times or amounts of something else that has a heartbeat's size."""
+    words = plain_words(name)
+    return bool(_NO_HEART.search(words)) and not re.search(r"\b(rri?|nni?|ibi|hrv|ecg)\b", words)
+
+
+def says_nothing(name: str) -> bool:
+    """Whether a header is empty, a bare unit, or a placeholder such as `x` and `Column1`."""
+    words = [word for word in plain_words(name[:100]).split() if not seconds_per(word)]
+    return all(len(word) < 12 and _PLACEHOLDER.fullmatch(word) for word in words)
+
+
+def find_beat_types(header: Sequence[str], columns: Sequence[Sequence[str]]) -> int | None:
+    """The position of the column that gives each row's beat type, from a sample of the cells."""
+    found = []
+    for at, cells in enumerate(columns):
+        name = "".join(header[at : at + 1])
+        symbols = [cell for cell in cells if not re.fullmatch(NO_BEAT, cell)]
+        typed = sum(bool(_BEAT_TYPE.fullmatch(cell)) for cell in symbols)
+        plausible = says_nothing(name) or describes_beats(name)
+        # A column that is mostly empty and has no N marks only the odd beats.
+        whole = typed > 0.9 * len(cells) or {"n", "normal"} & {cell.lower() for cell in symbols}
+        if plausible and whole and typed > max(0.9 * len(symbols), 0.25 * len(cells)):
+            found.append(("rhythm" in name.lower(), at))
+    return min(found)[1] if found else None
 
 
 def names_samples(name: str) -> bool:

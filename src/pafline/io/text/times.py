@@ -7,8 +7,8 @@ import numpy as np
 from pafline.arrays import FloatArray, IntArray
 from pafline.errors import RecordError
 from pafline.io import limits
+from pafline.io.text.columns import Column
 from pafline.io.text.names import names_samples, names_time, seconds_per
-from pafline.io.text.table import Column
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 UNIX_TIMES_S = (5e8, 4e9)  # from 1985 to 2096

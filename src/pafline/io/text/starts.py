@@ -1,0 +1,73 @@
+"""When a recording began, from the dates and clock times in a text file."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, time, timedelta, timezone
+from typing import TypeAlias
+
+from pafline.io.leads import plain_words
+
+Start: TypeAlias = datetime | time | None
+
+_TIME = re.compile(
+    r"(?<![\d:+])(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d+))? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?", re.I
+)
+_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[-./](\d\d?)[-./](\d\d?)(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)([-./])(\d\d?)\2(\d{4})(?!\d)")
+_BEGINS = re.compile(r"start|begin|record|creat|acqui|measur|aufzeichn|enregistr|registr|記録|记录")
+_OTHER_MOMENT = re.compile(
+    r"birth|\b(dob|born|end|ende|stop|fin)\b|geb[ou]|naiss|na[cs]+i|fodel|syntym|рожд|生|생"
+    r"|export|print|modif|duration|dauer|duree|length|elapsed"
+)
+_RECENT_UNIX_S = (1e9, 4e9)  # before 2001, such a number more likely counts from another epoch
+
+
+def parse_start(text: str) -> Start:
+    """A time of day with its date. A date that reads two ways, as 01/02/2024 does, is left out."""
+    if not (found := _TIME.search(text)):
+        return None
+    hour, minute, second = map(int, found.groups()[:3])
+    if found[5]:
+        hour = hour % 12 + 12 * (found[5].upper() == "PM")
+    try:
+        clock = time(hour, minute, second, int((found[4] or "").ljust(6, "0")[:6]))
+        day = _parse_day(text)
+        return datetime.combine(day, clock, _parse_zone(found[6])) if day else clock
+    except ValueError:
+        return None
+
+
+def find_start(preamble: Sequence[str]) -> Start:
+    """From a line such as `Recorded Date,2024-05-01 07:30:12 +0200`, and never a birth date."""
+    for line in (line[:200] for line in preamble):
+        start, words = parse_start(line), plain_words(line)
+        if start is None or _OTHER_MOMENT.search(words):
+            continue
+        # A birth date in a language that is not known here has no time of day but midnight.
+        if _BEGINS.search(words) or (isinstance(start, datetime) and start.time() != time()):
+            return start
+    return None
+
+
+def from_unix(seconds: float) -> datetime | None:
+    low, high = _RECENT_UNIX_S
+    return datetime.fromtimestamp(round(seconds, 3), UTC) if low < seconds < high else None
+
+
+def _parse_day(text: str) -> datetime | None:
+    if found := _YEAR_FIRST.search(text):
+        return datetime(int(found[1]), int(found[2]), int(found[3]))
+    if found := _YEAR_LAST.search(text):
+        first, second, year = int(found[1]), int(found[3]), int(found[4])
+        if found[2] == "." or first > 12 or first == second:
+            return datetime(year, second, first)
+        if second > 12:
+            return datetime(year, first, second)
+    return None
+
+
+def _parse_zone(zone: str | None) -> timezone | None:
+    if not zone or zone[0] not in "+-":
+        return UTC if zone else None
+    offset = timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
+    return timezone(offset if zone[0] == "+" else -offset)
