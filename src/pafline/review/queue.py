@@ -5,24 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import AnyArray, FloatArray
+from pafline.arrays import FloatArray
 from pafline.detection.corrections import SLIVER_S, Corrected
 from pafline.ecg.spans import complement, covered, find_runs, intersect, lie_in, unite
 from pafline.review.findings import Rhythm
 
-# The detector is surer than it is right, so its log-odds are divided by this.
-TEMPERATURE = 2.0
-# A passage is in doubt where the chance of an error, averaged over some beats, passes a level.
-DOUBT_LEVEL, DOUBT_BEATS = 0.15, 15
+# A beat's doubt is the model's probability of the other answer. A passage is listed where that,
+# averaged over some beats, passes a level.
+NEAR_MISS_LEVEL, WEAK_AF_LEVEL, DOUBT_BEATS = 0.05, 0.2, 15
+# A reviewer overturns a stretch about as often as its mean doubt, squared, times these.
+OVERTURNED = {"af": 2.0, "weak_af": 0.5, "near_miss": 4.0, "atrial_tachycardia": 4.0}
 SHORTEST_DOUBT_S, JOINED_WITHIN_S = 8.0, 30.0
 # Episodes of this length or more have their doubtful passages listed on their own.
 LONG_EPISODE_S = 300.0
 # The chance that unreadable time is readable, and then unlike the rest of the record.
-UNREADABLE_CHANCE, SHORTEST_UNREADABLE_S = 0.02, 30.0
+UNREADABLE_CHANCE, SHORTEST_UNREADABLE_S = 0.002, 30.0
 
 
 class Item(NamedTuple):
-    stake: float  # the burden error that the unreviewed part is expected to hold, from 0 to 1
+    stake: float  # how far a decision on it is expected to move the burden, from 0 to 1
     kind: str
     start_s: float
     end_s: float
@@ -33,7 +34,7 @@ class Doubts:
     """What the beats say against the model's rhythm. It does not change with the review."""
 
     edges_s: FloatArray  # between the beats
-    wrong_s: FloatArray  # the seconds up to each edge that are expected to be wrong
+    doubt_s: FloatArray  # the seconds up to each edge, each weighted by its doubt
     near_misses_s: FloatArray
     weak_af_s: FloatArray
 
@@ -44,19 +45,17 @@ def find_doubts(times_s: FloatArray, af_probability: FloatArray, model: Rhythm) 
         return Doubts(np.zeros(1), np.zeros(1), nothing, nothing)
     edges_s = np.concatenate([times_s[:1], (times_s[1:] + times_s[:-1]) / 2, times_s[-1:]])
     in_af = lie_in(model.af_s, times_s)
-    against = np.nan_to_num(np.where(in_af, 1 - af_probability, af_probability)).clip(0, 1)
-    softened = against ** (1 / TEMPERATURE)
-    chance = softened / (softened + (1 - against) ** (1 / TEMPERATURE))
+    doubt = np.nan_to_num(np.where(in_af, 1 - af_probability, af_probability)).clip(0, 1)
     readable_s = np.diff(edges_s) - covered(model.unreadable_s, edges_s)
-    wrong_s = np.append(0, np.cumsum(chance * readable_s))
+    doubt_s = np.append(0, np.cumsum(doubt * readable_s))
 
-    smooth = np.convolve(chance, np.full(DOUBT_BEATS, 1 / DOUBT_BEATS), "same")
-    doubtful_s = _join(edges_s[find_runs(smooth > DOUBT_LEVEL)])
+    smooth = np.convolve(doubt, np.full(DOUBT_BEATS, 1 / DOUBT_BEATS), "same")
+    near_s = _lasting(_join(edges_s[find_runs((smooth > NEAR_MISS_LEVEL) & ~in_af)]))
     # A short break between two episodes is a near miss as a whole.
-    breaks_s = intersect(_join(model.af_s), complement(model.af_s))
-    near_s = intersect(unite(_lasting(doubtful_s), breaks_s), complement(unite(*model)))
-    weak_s = intersect(doubtful_s, _lasting(model.af_s, LONG_EPISODE_S))
-    return Doubts(edges_s, wrong_s, _lasting(near_s), _lasting(weak_s))
+    near_s = intersect(unite(near_s, _join(model.af_s)), complement(unite(*model)))
+    weak_s = _join(edges_s[find_runs(smooth > WEAK_AF_LEVEL)])
+    weak_s = intersect(weak_s, _lasting(model.af_s, LONG_EPISODE_S))
+    return Doubts(edges_s, doubt_s, _lasting(near_s), _lasting(weak_s))
 
 
 def list_items(doubts: Doubts, model: Rhythm, now: Corrected, duration_s: float) -> list[Item]:
@@ -81,10 +80,10 @@ def list_items(doubts: Doubts, model: Rhythm, now: Corrected, duration_s: float)
         parts = intersect(spans, counted_s)
         owner = np.searchsorted(spans[:, 0], parts[:, 0], "right") - 1
         left_s = np.bincount(owner, np.diff(parts).ravel(), len(spans))
-        at_ends = np.interp(parts, doubts.edges_s, doubts.wrong_s)
-        wrong_s: AnyArray = np.bincount(owner, np.diff(at_ends).ravel(), len(spans))
-        if kind == "unreadable":
-            wrong_s = UNREADABLE_CHANCE * left_s
+        at_ends = np.interp(parts, doubts.edges_s, doubts.doubt_s)
+        doubt = np.bincount(owner, np.diff(at_ends).ravel(), len(spans)) / np.maximum(left_s, 1e-3)
+        chance = OVERTURNED[kind] * doubt**2 if kind in OVERTURNED else UNREADABLE_CHANCE
+        wrong_s = np.minimum(chance, 1) * left_s
         pending = left_s >= np.minimum(SLIVER_S, np.diff(spans).ravel() / 2)
         rows = zip((wrong_s[pending] / duration_s).tolist(), spans[pending].tolist(), strict=True)
         items += [Item(stake, kind, *span) for stake, span in rows]

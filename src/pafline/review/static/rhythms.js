@@ -35,8 +35,9 @@ export function listEpisodes(record) {
     .sort((one, other) => one.span[0] - other.span[0]);
 }
 
+/** Of a tachycardia inside AF and that AF, the tachycardia. */
 export function episodeAt(record, time) {
-  return listEpisodes(record).find(({ span }) => span[0] <= time && time < span[1]) ?? null;
+  return listEpisodes(record).findLast(({ span }) => span[0] <= time && time < span[1]) ?? null;
 }
 
 /** The seconds of `span` that the `spans` cover. */

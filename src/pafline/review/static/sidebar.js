@@ -37,7 +37,7 @@ function drawQueue() {
       item.key,
       `${points(item.stake)} at stake`,
     ];
-    const title = "At stake is the error to expect in this record's burden, in percentage points.";
+    const title = "At stake is how far a decision may be expected to move the burden, in points.";
     // J and K walk the queue, so Tab need not.
     return element(
       "li",
