@@ -8,14 +8,18 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+from pafline.arrays import FloatArray
 from pafline.errors import RecordError
+from pafline.io.channels import Channels
 from pafline.io.endings import without_gz
 from pafline.io.faults import is_passing_fault
+from pafline.recordings import BeatSeries
 
 MAX_MEMBERS = 200_000
 MAX_UNPACKED_BYTES = 8 * 10**9  # of one recording
@@ -50,6 +54,24 @@ class Unpacked:
                 self._written += len(block)
                 check_growth(self._archive, self._packed, self._written)
                 file.write(block)
+
+    def keep(self, source: Channels | BeatSeries) -> Channels | BeatSeries:
+        """The same recording, which holds on to the folder for as long as it can be read."""
+        if isinstance(source, BeatSeries):
+            return source
+        read_unpacked = source.read
+
+        def read(chosen: Sequence[int], start: int, stop: int, _: object = self) -> FloatArray:
+            return read_unpacked(chosen, start, stop)
+
+        return replace(source, read=read)
+
+
+def check_whole(path: Path, archive: zipfile.ZipFile) -> int:
+    """The unpacked size of a format that is a .zip inside."""
+    size = sum(entry.file_size for entry in archive.filelist)
+    check_growth(path.name, path.stat().st_size, size)
+    return size
 
 
 def check_growth(file: str, packed_bytes: int, size: int) -> None:

@@ -1,11 +1,9 @@
 """Opening a recording in any format. `docs/formats.md` lists the formats."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io import archives, limits
 from pafline.io.channels import Channels, explain_faults, to_signal
@@ -84,10 +82,12 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
         return FORMATS[0].open(path, wish)
     with path.open("rb") as file:
         start = file.read(START_BYTES)
-    entry = find_format(ending, start)
-    unmarked = find_format("", start) is None and ending not in (*EDF_ENDINGS, *TEXT_ENDINGS)
+    entry = find_format(path.name, start)
+    unmarked = entry is None or (ending == "ecg" and not find_format("", start))
     if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
         return open_beats(record, [path.suffix[1:]], wish.fs)
+    if unmarked and is_text(start):
+        entry = None
     source = (entry or _fall_back(path, start)).open(path, wish)
     if isinstance(source, Channels) and wish.fs is not None:
         own_fs = source.channels[source.choose(wish.lead)[0][0]].fs
@@ -138,15 +138,7 @@ def _open_packed(path: Path, wish: Wish, member: str | None, depth: int) -> Chan
     except BaseException:
         unpacked.remove()
         raise
-    if isinstance(source, BeatSeries):
-        return source
-    read_unpacked = source.read
-
-    # The default argument keeps the folder for as long as the recording can be read.
-    def read(chosen: Sequence[int], start: int, stop: int, _: object = unpacked) -> FloatArray:
-        return read_unpacked(chosen, start, stop)
-
-    return replace(source, read=read)
+    return unpacked.keep(source)
 
 
 def _unpack_member(

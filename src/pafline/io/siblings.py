@@ -1,6 +1,5 @@
 """The files of one folder, on disk or in an archive, by the recording to which each belongs."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -9,6 +8,7 @@ from pafline.io import limits
 from pafline.io.endings import split_name, without_gz
 from pafline.io.formats import (
     BEAT_ANNOTATORS,
+    EDF_ENDINGS,
     ENDINGS,
     SIGNAL_ENDINGS,
     START_BYTES,
@@ -21,7 +21,7 @@ from pafline.io.wfdb.header import name_parts
 # From a file's name and a size to that much of its start, unpacked. Empty if it cannot be read.
 ReadStart = Callable[[str, int], bytes]
 _SHARED_ENDINGS = ("mat", "ecg")  # WFDB uses them too, for signals and for annotations
-_ANNOTATIONS_END = b"## time resolution"
+_RATE_NOTE = b"## time resolution"
 
 
 class Siblings:
@@ -41,10 +41,12 @@ class Siblings:
     def sort_out(self) -> tuple[list[str], dict[str, str]]:
         """The heads, and the reason for each file that is part of no recording."""
         heads = [n for stem in self._by_stem for n in self.heads(stem) if n not in self._owners]
+        exports = {name: why for name in heads if (why := self._explain_export(name))}
+        heads = [name for name in heads if name not in exports]
         used = {name for head in heads for name in self.files_of(head)}
         rest = (name for names in self._by_stem.values() for name in names if name not in used)
         return heads, {
-            name: self.why_skipped(name) or "belongs to another recording"
+            name: self.why_skipped(name) or exports.get(name, "belongs to another recording")
             for name in rest
             if not is_cohort_table(name)
         }
@@ -93,10 +95,18 @@ class Siblings:
         if split_name(head)[1] in (*ENDINGS, *self._annotators, "dat", "zip"):
             return None
         start = self.start(head)
-        return None if _ANNOTATIONS_END in start[:40] else explain_unknown_format(head, start)
+        return None if _RATE_NOTE in start[:40] else explain_unknown_format(head, start)
 
     def start(self, name: str) -> bytes:
         return self._read_start(name, START_BYTES)
+
+    def _explain_export(self, name: str) -> str | None:
+        """Text or EDF beside a WFDB record is an export of it, or notes on it."""
+        stem, ending = split_name(name)
+        if ending not in (*EDF_ENDINGS, *TEXT_ENDINGS):
+            return None
+        header = next((n for n in self._by_stem[stem] if split_name(n)[1] == "hea"), None)
+        return header and f"has the name of the WFDB record {header}"
 
     def _skips(self, name: str) -> bool:
         return self.why_skipped(name) is not None
@@ -150,7 +160,7 @@ class Siblings:
 
 
 def _rank(ending: str) -> int:
-    first = ("hea", "edf", "bdf", "rec", *TEXT_ENDINGS)
+    first = ("hea", *EDF_ENDINGS, *TEXT_ENDINGS)
     return first.index(ending) if ending in first else len(first)
 
 
@@ -159,4 +169,5 @@ def _is_json(name: str) -> bool:
 
 
 def _looks_like_annotations(start: bytes) -> bool:
-    return bool(re.match(rb"..{0,8}" + _ANNOTATIONS_END, start, re.DOTALL))
+    """Those of WFDB or of ISHNE."""
+    return _RATE_NOTE in start[:40] or start.startswith(b"ANN  1.0")

@@ -80,7 +80,7 @@ def explain_side_file(name: str, read_start: Callable[[], bytes]) -> str | None:
 def explain_unknown_format(name: str, start: bytes) -> str | None:
     """Why a file that could be a recording is not read. None if a reader may try it."""
     ending = split_name(name)[1]
-    if find_format(ending, start):
+    if find_format(name, start):
         return None
     advice = next((text for text, known in _ADVICE.items() if re.fullmatch(known, ending)), None)
     if advice is None and (is_text(start) or not start):

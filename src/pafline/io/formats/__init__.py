@@ -6,11 +6,14 @@ imported only when such a file is opened.
 
 import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 from pafline.io.channels import Channels
+from pafline.io.endings import split_name
+from pafline.io.formats.damage import explain_content
 from pafline.recordings import BeatSeries
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
@@ -33,24 +36,44 @@ class Format(NamedTuple):
     name: str
     module: str  # below `pafline.io`
     endings: tuple[str, ...]
-    mark: bytes = b""  # a pattern that the start of every such file matches
+    mark: bytes = b""  # a pattern that the start of such a file matches, whatever its name
+    stem: str = ""  # how the name ends before the ending
 
     def open(self, path: Path, wish: Wish) -> Channels | BeatSeries:
         opener: Callable[[Path, Wish], Channels | BeatSeries]
-        opener = import_module(f"pafline.io.{self.module}").open_file
-        return opener(path, wish)
+        explains_itself = self.module in ("wfdb.record", "edf", "formats.text")
+        with nullcontext() if explains_itself else explain_content(path.name, self.name):
+            opener = import_module(f"pafline.io.{self.module}").open_file
+            return opener(path, wish)
 
 
+_XML = rb"(\xef\xbb\xbf)?\s*(?=<).*(<|<\w+:|DOCTYPE )"
 FORMATS = (
     Format("WFDB", "wfdb.record", ("hea", *BEAT_ANNOTATORS)),
     Format("EDF, EDF+ and BDF", "edf", EDF_ENDINGS, rb"(0 {7}|\xffBIOSEMI)[^\n]{248}"),
+    Format("ISHNE", "formats.ishne", ("ecg", "ishne"), rb"ISHNE1\.0"),
+    Format("DICOM", "formats.dicom", ("dcm", "dicom"), rb".{128}DICM"),
+    Format("HL7 aECG", "formats.aecg", ("xml",), _XML + rb"AnnotatedECG\b"),
+    Format("GE MUSE XML", "formats.muse", ("xml",), _XML + rb"RestingECG\b"),
+    Format("BIDS physio", "formats.physio", ("tsv",), stem="physio"),
+    Format("Biopac AcqKnowledge", "formats.biopac", ("acq",)),
+    Format("FIT", "formats.fit", ("fit",), rb"[\x0c\x0e].{7}\.FIT"),
+    Format("Kardia", "formats.kardia", ("atc",), rb"ALIVE\0\0\0"),
+    Format("NumPy", "formats.npy", ("npy", "npz"), rb"\x93NUMPY"),
+    Format("MATLAB", "formats.matlab", ("mat",), rb"MATLAB 5\.0 MAT"),
+    Format("HDF5", "formats.hdf5", ("h5", "hdf5", "hdf"), rb"\x89HDF\r\n|MATLAB 7\.3 MAT"),
+    Format("Parquet", "formats.parquet", ("parquet",), rb"PAR1\x15"),
+    Format("Excel", "formats.xlsx", ("xlsx", "xlsm")),
     Format("Text", "formats.text", TEXT_ENDINGS),
 )
 ENDINGS = tuple(dict.fromkeys(ending for entry in FORMATS for ending in entry.endings))
 
 
-def find_format(ending: str, start: bytes) -> Format | None:
-    """By the start of the file if that is telling, or else by the ending of its name."""
-    marked = [entry for entry in FORMATS if entry.mark and re.match(entry.mark, start, re.DOTALL)]
-    named = [entry for entry in FORMATS if ending in entry.endings]
-    return next(iter([entry for entry in marked if entry in named] or marked or named), None)
+def find_format(name: str, start: bytes) -> Format | None:
+    """By the start of the file if that is telling, or else by its name."""
+    if start[:4] in (b"\xff\xfe<\0", b"\xfe\xff\0<"):
+        start = start.decode("utf-16", "replace").encode()
+    stem, ending = split_name(name)
+    marked = (entry for entry in FORMATS if entry.mark and re.match(entry.mark, start, re.DOTALL))
+    named = (entry for entry in FORMATS if ending in entry.endings and stem.endswith(entry.stem))
+    return next(marked, None) or next(named, None)

@@ -1,4 +1,4 @@
-"""BIDS physiological recordings: a table without a header, and JSON sidecars that describe it."""
+"""Finding the JSON sidecars that describe a physiological recording in BIDS."""
 
 import os
 from pathlib import Path

@@ -1,0 +1,45 @@
+"""Turning whatever a parser trips over into one clear error, which quotes nothing of the file."""
+
+import errno
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pafline.errors import PaflineError, RecordError
+from pafline.io.faults import is_passing_fault
+
+_TALKATIVE = ("pydicom", "bioread")
+
+
+@contextmanager
+def explain_content(file: str, format_name: str) -> Iterator[None]:
+    """A library's errors, warnings and logs can hold a patient's name, so all are dropped."""
+    for name in _TALKATIVE:
+        logging.getLogger(name).addFilter(_drop)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except PaflineError:
+        raise
+    except ImportError as error:
+        raise PaflineError(
+            f"{file}: reading {format_name} needs the package {error.name}. Install pafline again, "
+            "with its dependencies."
+        ) from error
+    except Exception as error:
+        # A wrong offset in a file gives EINVAL.
+        of_the_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if of_the_system or is_passing_fault(error):
+            raise
+        raise RecordError(
+            f"unreadable: {file} is not valid {format_name}, or it is damaged or cut short. Copy "
+            "or export it again."
+        ) from None
+    finally:
+        for name in _TALKATIVE:
+            logging.getLogger(name).removeFilter(_drop)
+
+
+def _drop(record: logging.LogRecord) -> bool:
+    return False

@@ -1,0 +1,63 @@
+"""The XML that GE's MUSE system exports for a resting ECG."""
+
+import base64
+import re
+from datetime import datetime, time
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pafline.errors import RecordError
+from pafline.io.channels import Channels
+from pafline.io.formats import Wish
+from pafline.io.formats.markup import read_tree
+from pafline.io.formats.traces import Trace, join_traces, make_start, name_lead
+
+
+def open_file(path: Path, wish: Wish) -> Channels:
+    return open_tree(path.name, read_tree(path))
+
+
+def open_tree(file: str, root: Element) -> Channels:
+    """The stored leads of the rhythm strip. The other limb leads are sums of these."""
+    waveforms = root.findall("Waveform")
+    strips = [one for one in waveforms if "median" not in one.findtext("WaveformType", "").lower()]
+    if waveforms and not strips:
+        raise RecordError(
+            f"too short: {file} has only median beats. Export it again, with the rhythm strip."
+        )
+    traces = max(map(_read_leads, strips), key=lambda x: sum(len(t.counts) for t in x), default=[])
+    return join_traces(file, traces, _read_start(root))
+
+
+def _read_leads(waveform: Element) -> list[Trace]:
+    fs = _number(waveform, "SampleBase", 0) * 10 ** _number(waveform, "SampleExponent", 0)
+    traces = []
+    for at, lead in enumerate(waveform.findall("LeadData")):
+        raw = base64.b64decode(lead.findtext("WaveFormData", ""))
+        size = int(_number(lead, "LeadSampleSize", 2))
+        counts = np.frombuffer(raw, f"<i{size}", len(raw) // size).astype(np.float32)
+        counts -= _number(lead, "FirstSampleBaseline", 0)
+        # Leads that were recorded one after another each begin at their own sample.
+        if 0 < (late := int(_number(lead, "LeadOffsetFirstSample", 0))) <= 10 * counts.size:
+            counts = np.pad(counts, (late, 0), constant_values=np.nan)
+        gain = _number(lead, "LeadAmplitudeUnitsPerBit", 0)
+        unit = lead.findtext("LeadAmplitudeUnits", "uV").strip() if gain else "adu"
+        traces.append(
+            Trace(name_lead(lead.findtext("LeadID", ""), at), unit, fs, counts, gain or 1)
+        )
+    return traces
+
+
+def _number(parent: Element, tag: str, default: float) -> float:
+    return float(parent.findtext(tag, "").strip().replace(",", ".") or default)
+
+
+def _read_start(root: Element) -> datetime | time | None:
+    day, clock = (
+        [int(n) for n in re.findall(r"\d{1,4}", root.findtext(f"TestDemographics/{tag}", ""))[:3]]
+        for tag in ("AcquisitionDate", "AcquisitionTime")
+    )
+    is_american = len(day) == 3 and day[2] > 31  # month, day, year
+    return make_start([day[2], *day[:2]] if is_american else day, clock)

@@ -1,0 +1,90 @@
+"""From the stored channels of a format to `Channels`, and from its dates to a start time."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.errors import RecordError
+from pafline.io import limits
+from pafline.io.channels import Channel, Channels
+from pafline.io.leads import Kind, classify_channel
+
+STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+UTC_NOTE = "The file gives its start in UTC, so clock times are UTC and not local."
+
+
+class Trace(NamedTuple):
+    name: str
+    unit: str
+    fs: float
+    counts: Any  # anything with a length that gives an array when it is sliced
+    gain: float = 1.0
+    offset: float = 0.0
+    invalid: int | None = None  # the count that marks a missing sample
+
+
+def join_traces(
+    file: str,
+    traces: Sequence[Trace],
+    start_time: datetime | time | None = None,
+    notes: Sequence[str] = (),
+) -> Channels:
+    """A trace that is shorter than others of its rate ends in NaN."""
+    if not traces:
+        raise RecordError(f"no ECG: {file} holds no waveform. Export it again, with its samples.")
+    limits.check_channels(file, len(traces))
+    samples: dict[float, int] = {}
+    for trace in traces:
+        if not (0 < trace.fs < math.inf and abs(trace.gain) < 1e20 and abs(trace.offset) < 1e20):
+            raise RecordError(f"unreadable: {file} gives no valid rate or scale. Export it again.")
+        samples[trace.fs] = max(samples.get(trace.fs, 0), len(trace.counts))
+
+    def read(chosen: Sequence[int], start: int, stop: int) -> FloatArray:
+        values = np.full((len(chosen), stop - start), np.nan, dtype=np.float32)
+        for row, trace in zip(values, (traces[at] for at in chosen), strict=True):
+            counts = np.asarray(trace.counts[start:stop])
+            with np.errstate(all="ignore"):
+                scaled = counts * np.float64(trace.gain) + trace.offset
+                valid = (np.abs(scaled) < 1e30) & (
+                    counts != trace.invalid if trace.invalid else True
+                )
+            row[: counts.size] = np.where(valid, scaled, np.nan)
+        return values
+
+    channels = [Channel(trace.name, trace.unit, trace.fs, samples[trace.fs]) for trace in traces]
+    return Channels(file, channels, read, tuple(notes), start_time)
+
+
+def name_lead(name: str, position: int) -> str:
+    """For a format in which every channel is an ECG lead, whatever its name."""
+    name = re.sub("^AV([RLF])$", r"aV\1", name.strip()[:40])
+    return name if classify_channel(name, "") is Kind.ECG else f"ECG {name or position + 1}"
+
+
+def make_start(day: Sequence[int], clock: Sequence[int]) -> datetime | time | None:
+    """From a year, month and day, and an hour, minute, second and microsecond, if valid."""
+    try:
+        moment = time(*clock) if clock else None  # type: ignore[arg-type]
+    except (ValueError, OverflowError):
+        return None
+    try:
+        year, month, date = day
+        return None if moment is None else datetime.combine(datetime(year, month, date), moment)
+    except (ValueError, OverflowError):
+        return moment
+
+
+def parse_start(text: str) -> datetime | time | None:
+    """From `20200131101500.25` or `2020-1-31T10:15:00.25`. The clock stays local: a zone is cut."""
+    found = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(\.\d+)?", text.strip()) or re.match(
+        r"(\d{4})-(\d\d?)-(\d\d?)[T ](\d\d?):(\d\d?)(?::(\d\d?))?(\.\d+)?", text.strip()
+    )
+    if not found:
+        return None
+    numbers = [int(part or 0) for part in found.groups()[:6]]
+    return make_start(numbers[:3], [*numbers[3:], min(round(float(found[7] or 0) * 1e6), 999_999)])
