@@ -11,14 +11,14 @@ import numpy as np
 from pafline.analysis.names import choose_file_stems, make_printable
 from pafline.datasets.references import Listed
 from pafline.errors import PaflineError, RecordError
-from pafline.io.inputs import find_inputs, open_input
+from pafline.io.discovery import Skipped, survey_paths
+from pafline.io.inputs import open_input
 from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
 from pafline.recordings import BeatSeries, Signal
 
 Source: TypeAlias = str | os.PathLike[str] | Signal | BeatSeries
 Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
 _Given: TypeAlias = Path | Signal | BeatSeries
-_Named: TypeAlias = tuple[str, Path | Signal | BeatSeries, str | None]
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,28 @@ def list_items(
     sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
 ) -> list[Item]:
     """The inputs in order. `is_result` tells the files that an earlier run wrote among them."""
+    return find_items(sources, annotator, is_result)[0]
+
+
+def find_items(
+    sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
+) -> tuple[list[Item], list[Skipped]]:
+    """With the files among them that are no recordings."""
     if isinstance(given := list_sources(sources), dict):
-        return _to_items((name, source, None) for name, source in given.items())
-    return _to_items(_name_sources(given, annotator, is_result))
+        return _name_items([Item(name, "", source) for name, source in given.items()]), []
+    paths = [source for source in given if isinstance(source, Path)]
+    # A pattern such as * brings the results along, which must not count as namesakes.
+    paths = [path for path in paths if len(paths) == 1 or not is_result(path)]
+    inputs, skipped = survey_paths(paths, annotator and annotator.lstrip("."))
+    items = [
+        Item(one.name, "", one.path, one.problem, {"member": one.member})
+        for one in inputs
+        if not is_result(one.path)
+    ]
+    for number, source in enumerate(given, start=1):
+        if not isinstance(source, Path):
+            items.append(Item(f"recording_{number}", "", source))
+    return _name_items(items), [one for one in skipped if not is_result(one.path)]
 
 
 def _as_source(source: object) -> Path | Signal | BeatSeries:
@@ -107,30 +126,9 @@ def _as_source(source: object) -> Path | Signal | BeatSeries:
     )
 
 
-def _name_sources(
-    sources: list[Path | Signal | BeatSeries],
-    annotator: str | None,
-    is_result: Callable[[Path], bool],
-) -> list[_Named]:
-    paths = [source for source in sources if isinstance(source, Path)]
-    annotator = annotator and annotator.lstrip(".")
-    found = find_inputs(paths, annotator)
-    if any(is_result(entry.path) for entry in found):
-        # Looking again keeps a result from counting as the namesake of a recording.
-        found = find_inputs([entry.path for entry in found if not is_result(entry.path)], annotator)
-    named: list[_Named] = [(entry.name, entry.path, entry.problem) for entry in found]
-    for number, source in enumerate(sources, start=1):
-        if not isinstance(source, Path):
-            named.append((f"recording_{number}", source, None))
-    return named
-
-
-def _to_items(named: Iterable[_Named]) -> list[Item]:
-    entries = list(named)
-    if not entries:
+def _name_items(items: list[Item]) -> list[Item]:
+    if not items:
         raise PaflineError("there is no recording among the inputs. Name files or their folder.")
-    records = [make_printable(name) for name, _, _ in entries]
-    return [
-        Item(record, stem, *entry[1:])
-        for record, stem, entry in zip(records, choose_file_stems(records), entries, strict=True)
-    ]
+    records = [make_printable(item.record) for item in items]
+    named = zip(items, records, choose_file_stems(records), strict=True)
+    return [replace(item, record=record, file_stem=stem) for item, record, stem in named]

@@ -40,6 +40,7 @@ def store_scan(scan: Scan) -> dict[str, Any]:
         "fingerprint": scan.fingerprint,
         "notes": opened.notes,
         "start_time": write_start(opened.start_time),
+        "offset_s": 0.0 if isinstance(opened, Signal) else opened.offset_s,
         "signal": isinstance(opened, Signal) and [getattr(opened, name) for name in _SIGNAL_FIELDS],
     }
 
@@ -53,7 +54,9 @@ def restore_scan(fields: Mapping[str, Any], reopen: Callable[[], Signal | BeatSe
     }
     if not fields["signal"]:
         return Scan(
-            BeatSeries(trace.times_s, trace.duration_s, **about), trace, fields["fingerprint"]
+            BeatSeries(trace.times_s, trace.duration_s, offset_s=fields["offset_s"], **about),
+            trace,
+            fields["fingerprint"],
         )
     reopen = cache(reopen)
 

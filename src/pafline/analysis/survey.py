@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pafline.analysis.names import make_printable
 from pafline.analysis.people import People
-from pafline.analysis.request import Item, Options, Sources, list_items, list_sources
+from pafline.analysis.request import Item, Options, Sources, find_items, list_sources
 from pafline.datasets.episode_tables import read_episode_table
 from pafline.datasets.side_tables import SideTables, read_side_tables, warn_of_strangers
 from pafline.errors import PaflineError
@@ -21,9 +22,10 @@ class Survey:
 
 def survey_inputs(sources: Sources, options: Options, is_result: Callable[[Path], bool]) -> Survey:
     sources = list_sources(sources)
-    items, skipped = list_items(sources, options.annotator, is_result), list[tuple[str, str]]()
+    items, skipped = find_items(sources, options.annotator, is_result)
     given = [] if isinstance(sources, Mapping) else [s for s in sources if isinstance(s, Path)]
-    tables = _read_tables(items, [path for path in given if path.is_dir()])
+    folders = [path for path in given if path.is_dir()]
+    tables = _read_tables(items, folders)
     if options.reference:
         if not options.reference.is_file():
             raise PaflineError(f"{options.reference}: is not there. Correct --reference.")
@@ -35,7 +37,15 @@ def survey_inputs(sources: Sources, options: Options, is_result: Callable[[Path]
         {name: row.subject for name, row in tables.labels.items()},
         {name: row.facts for name, row in tables.labels.items()},
     )
-    return Survey([_inform(item, tables) for item in items], people, skipped, tables.warnings)
+    others = [
+        (path.relative_to(_find_home(path, folders)).as_posix(), why) for path, why in skipped
+    ]
+    others = [(make_printable(name), why) for name, why in others]
+    return Survey([_inform(item, tables) for item in items], people, others, tables.warnings)
+
+
+def _find_home(path: Path, folders: Sequence[Path]) -> Path:
+    return next((folder for folder in folders if folder in path.parents), path.parent)
 
 
 def _read_tables(items: Sequence[Item], folders: Sequence[Path]) -> SideTables:
@@ -43,8 +53,7 @@ def _read_tables(items: Sequence[Item], folders: Sequence[Path]) -> SideTables:
     homes: dict[Path, dict[str, Path]] = {}
     for item in items:
         if isinstance(path := item.source, Path):
-            home = next((folder for folder in folders if folder in path.parents), path.parent)
-            homes.setdefault(home, {})[item.record] = path
+            homes.setdefault(_find_home(path, folders), {})[item.record] = path
     tables = SideTables()
     for home, paths in homes.items():
         own = read_side_tables(home, paths, is_whole=home in folders)

@@ -37,14 +37,13 @@ class Record:
     duration_s: float = 0.0
     has_signal: bool = False
     declares_signal: bool = True
-    file: str | None = None  # the EDF or text file, for a record that is not WFDB
+    file: str | None = None  # of a record that is not WFDB
     fs: float | None = None  # the user's, for a file that gives none
     chosen_lead: str | None = None  # the user's, for this record alone
     problem: str | None = None  # why it cannot be used, if that shows from the names alone
     kind: str | None = None  # the user's word for what the file's numbers are
     member: str | None = None  # its place in an archive of several recordings
     samples: int = 0  # of all its leads together, where a header tells
-    is_found: bool = True  # False if a table lists it and it has no file
     is_checked: bool = False  # whether a reference or a reviewer vouches for some of its rhythm
 
 

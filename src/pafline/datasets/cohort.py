@@ -1,6 +1,6 @@
 """A user's own cohort: a folder of recordings, with `labels.csv` if they are labelled."""
 
-from collections import defaultdict
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,12 +10,13 @@ from pafline.datasets.side_tables import LABELS_FILE
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
 from pafline.io.discovery import (
+    BEAT_ANNOTATORS,
     EDF_ENDINGS,
     TEXT_ENDINGS,
-    describe_namesakes,
+    Input,
     ending_of,
+    find_inputs,
     record_name,
-    search_folder,
 )
 from pafline.io.edf import open_edf
 from pafline.io.endings import with_ending
@@ -25,44 +26,46 @@ from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries
 
 _GLANCE_CHARACTERS = 2**14
+_BYTES_PER_S = 800  # of a usual Holter, for a format whose start does not tell its length
 
 
 def list_records(folder: Path) -> list[Record]:
-    files: dict[str, list[str]] = defaultdict(list)
-    for found in search_folder(folder):
-        files[found.name].append(found.path.relative_to(folder).as_posix())
+    found = {one.name: one for one in find_inputs([folder]) if one.path != folder}
     # A record that is listed and has no files is still returned, to be reported as missing.
     listed = read_text(folder / "RECORDS").split("\n") if (folder / "RECORDS").is_file() else []
-    for path in map(str.strip, listed):
-        if path and not path.startswith(".") and not path.endswith("/"):
-            name = path.rpartition("/")[2]
-            if name not in files:
-                files.setdefault(record_name(name), [f"{record_name(path)}.hea"])
+    paths = [record_name(p) for p in map(str.strip, listed) if p and p[0] != "." and p[-1] != "/"]
+    absent = {path.rpartition("/")[2]: path for path in paths}
     table = find_labels(folder / LABELS_FILE)
-    rows = read_labels(table, files) if table else {}
-    for name in rows:
-        files.setdefault(name, [f"{name}.hea"])
-    return [_describe(folder, paths, rows.get(name)) for name, paths in sorted(files.items())]
+    rows = read_labels(table, {*found, *absent}) if table else {}
+    absent = {name: name for name in rows} | absent
+    records = [_describe(folder, one, rows.get(name)) for name, one in found.items()]
+    records += [_label(folder, absent[name], rows.get(name)) for name in absent.keys() - found]
+    return sorted(records, key=lambda record: record.name)
 
 
-def _describe(folder: Path, files: list[str], row: Labelled | None) -> Record:
-    file, path = files[0], files[0].rpartition(".")[0] or files[0]
-    if ending_of(file) == "hea":  # text beside a WFDB record is an export of it, or notes on it
-        files = [other for other in files if other == file or other.rpartition(".")[0] != path]
+def _label(folder: Path, path: str, row: Labelled | None) -> Record:
     subject, label, fs, lead, kind, _ = row or Labelled("", None, None, None)
     record = describe_record(
         folder, path, subject=subject, label=label, beats=["atr", "qrs"], rhythms="atr"
     )
-    record = replace(record, fs=fs, chosen_lead=lead, kind=kind)
-    if len(files) > 1:
-        return replace(record, problem=describe_namesakes(files), has_signal=False)
-    qrs = with_ending(folder / path, "qrs")
+    return replace(record, fs=fs, chosen_lead=lead, kind=kind)
+
+
+def _describe(folder: Path, found: Input, row: Labelled | None) -> Record:
+    file = found.path.relative_to(folder).as_posix()
+    record = _label(folder, path := file.rpartition(".")[0] or file, row)
+    files = tuple(Path(os.path.relpath(own, folder)).as_posix() for own in found.files)
+    subject = (row and row.subject) or found.name
+    record = replace(record, name=found.name, subject=subject, member=found.member)
+    if found.problem:
+        return replace(record, problem=found.problem, has_signal=False, files=())
     # An .atr file may hold the rhythms alone.
-    if record.beats == "atr" and qrs.is_file() and not _marks_beats(folder / path, fs):
-        record = replace(record, beats="qrs", files=(*record.files, path + qrs.suffix))
-    if ending_of(file) in (*EDF_ENDINGS, *TEXT_ENDINGS):
-        return _glance(folder, replace(record, file=file, files=(file, *record.files[1:])))
-    return record
+    has_qrs = record.beats == "atr" and with_ending(folder / path, "qrs").is_file()
+    if has_qrs and not _marks_beats(folder / path, record.fs):
+        record = replace(record, beats="qrs")
+    if ending_of(file) in ("hea", *BEAT_ANNOTATORS):
+        return replace(record, files=tuple(dict.fromkeys([*record.files, *files])))
+    return _glance(folder, replace(record, file=file, files=files, has_signal=False))
 
 
 def _marks_beats(record: Path, fs: float | None) -> bool:
@@ -75,17 +78,21 @@ def _marks_beats(record: Path, fs: float | None) -> bool:
 
 
 def _glance(folder: Path, record: Record) -> Record:
-    """Add what the start of an EDF or text file shows: its kind and roughly its duration."""
+    """Add what the start of a file shows: its kind and roughly its duration."""
     path = folder / str(record.file)
     source: Channels | BeatSeries
     try:
         if ending_of(path.name) in EDF_ENDINGS:
             source, share = open_edf(path), 1.0
-        else:
+        elif ending_of(path.name) in TEXT_ENDINGS:
             from pafline.io.text.recording import open_text  # pyarrow is slow to import
 
-            source = open_text(path, record.fs, record.chosen_lead, _GLANCE_CHARACTERS)
+            lead, kind = record.chosen_lead, record.kind
+            source = open_text(path, record.fs, lead, _GLANCE_CHARACTERS, kind=kind)
             share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)
+        else:
+            duration_s = path.stat().st_size / _BYTES_PER_S
+            return replace(record, duration_s=duration_s, has_signal=True, declares_signal=True)
     except (RecordError, OSError) as error:
         if is_passing_fault(error):
             raise
@@ -93,7 +100,9 @@ def _glance(folder: Path, record: Record) -> Record:
     if isinstance(source, BeatSeries):
         return replace(record, duration_s=float(source.times_s[-1] - source.times_s[0]) / share)
     duration_s = source.channels[0].samples / source.channels[0].fs / share
-    return replace(record, duration_s=duration_s, has_signal=True, declares_signal=True)
+    samples = round(sum(channel.samples for channel in source.channels) / share)
+    signal = replace(record, has_signal=True, declares_signal=True)
+    return replace(signal, duration_s=duration_s, samples=samples)
 
 
 ADAPTER = Adapter(list_records)

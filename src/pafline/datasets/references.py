@@ -14,6 +14,7 @@ from pafline.datasets.cpsc2021 import CLASSES
 from pafline.ecg.spans import complement, intersect, unite
 from pafline.errors import RecordError
 from pafline.io.discovery import EDF_ENDINGS, ending_of
+from pafline.io.edf import read_edf_annotations
 from pafline.io.endings import with_ending
 from pafline.io.reviews.cells import as_rhythm
 from pafline.io.wfdb.annotations import BEAT_SYMBOLS, read_annotations
@@ -75,9 +76,8 @@ def _find_annotated(path: Path) -> Path | None:
 def _read_wfdb(path: Path, recording: Signal | BeatSeries, fs: float | None) -> Reference | None:
     if (record := _find_annotated(path)) is None:
         return None
-    is_signal = isinstance(recording, Signal)
     marks = read_annotations(record, "atr", recording.fs if isinstance(recording, Signal) else fs)
-    shift_s = 0.0 if is_signal else getattr(recording, "offset_s", 0.0)
+    shift_s = 0.0 if isinstance(recording, Signal) else recording.offset_s
     changes = [(r.start_s - shift_s, _OF_NOTES.get(r.name, "not_af")) for r in marks.rhythms]
     # CPSC 2021 marks the AF alone, and says in the header that it has marked all of it.
     comments = peek_header(with_ending(record, "hea")).comments
@@ -92,8 +92,6 @@ def _read_edf(path: Path, duration_s: float) -> Reference | None:
     """EDF+ has no fixed words. A rhythm has a duration, a start and an end, or a WFDB note."""
     if ending_of(path.name) not in EDF_ENDINGS:
         return None
-    return None  # until
-    from pafline.io.edf import read_edf_annotations
 
     changes, lasting, beats_s = [], [], []
     for onset_s, length_s, text in sorted(read_edf_annotations(path), key=lambda note: note[0]):

@@ -13,7 +13,7 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.datasets.references import Listed, Reference, may_have_reference, read_reference
 from pafline.errors import PaflineError, RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
-from pafline.io.discovery import TEXT_ENDINGS, ending_of
+from pafline.io.discovery import EDF_ENDINGS, ending_of
 from pafline.io.endings import with_ending
 from pafline.io.inputs import open_channels, open_input
 from pafline.io.reviews import Decision, read_decisions
@@ -228,21 +228,22 @@ class RecordSource:
                 yield
         except RecordError as error:
             message = str(error)
-            if "--fs" in message and "labels.csv" not in message:
-                message += " In a cohort, --fs is the column fs of labels.csv."
+            for flag in ("fs", "kind"):
+                if f"--{flag}" in message and "labels.csv" not in str(error):
+                    message += f" In a cohort, --{flag} is the column {flag} of labels.csv."
             raise RecordError(message.replace("--lead", "beats.lead")) from error
 
     @cached_property
     def _content(self) -> Channels | BeatSeries:
         with self._explained():
             if self._file:
-                return open_channels(self._file, self._entry.get("fs"), self._chosen_lead)
+                return open_channels(self._file, **self.options | {"annotator": None})
             return open_signals(read_header(self._path), self._entry.get("fs"))
 
     @property
     def _text_beats(self) -> BeatSeries | None:
-        is_text = self._file and ending_of(self._file.name) in TEXT_ENDINGS
-        return self._content if is_text and isinstance(self._content, BeatSeries) else None
+        may_be_beats = self._file and ending_of(self._file.name) not in EDF_ENDINGS
+        return self._content if may_be_beats and isinstance(self._content, BeatSeries) else None
 
     @property
     def _channels(self) -> Channels:

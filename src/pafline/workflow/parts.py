@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from pafline.io.tables import open_table, read_by_record
 from pafline.workflow.job import Job
+from pafline.workflow.presence import requiring_files
 from pafline.workflow.stale import aside_for, remove_earlier_versions
 
 _KEYS = b"pafline_record_keys"
@@ -61,7 +62,8 @@ def write_parts(
                 made = {name: old.take(record) for name, old in cursors[earlier[record]].items()}
             else:
                 print(f"computing {record!a}", flush=True)
-                made = dict(compute(record))
+                with requiring_files(job.arguments, record):
+                    made = dict(compute(record))
             for name, rows in made.items():
                 if rows is not None and rows.num_rows:
                     tables[name].add_table(rows)

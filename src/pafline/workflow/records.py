@@ -49,6 +49,6 @@ def to_item(source: RecordSource) -> Item:
 
 def explain_content_fault(error: Exception) -> str:
     """Only a fault of a file's content is a result. A retry may heal any other."""
-    if is_passing_fault(error):
+    if isinstance(error, OSError) or is_passing_fault(error):
         raise error
     return explain(error)

@@ -12,7 +12,7 @@ from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
 from pafline.datasets.side_tables import read_side_tables
 from pafline.errors import PaflineError
-from pafline.io.discovery import BEAT_ANNOTATORS, EDF_ENDINGS, ending_of
+from pafline.io.discovery import BEAT_ANNOTATORS, EDF_ENDINGS, Skipped, ending_of, survey_paths
 from pafline.io.faults import is_passing_fault
 from pafline.spelling import suggest
 from pafline.workflow import layout
@@ -81,11 +81,16 @@ def take_inventory(config: Config, name: str) -> Inventory:
             places = " and ".join(record.path for record in records if record.name == twice)
             raise PaflineError(f"{folder}: {places} have one name. Rename or remove one.")
 
-    heads = {r.name: Path(r.file or f"{r.path}.hea") for r in records}
-    listed = sorted(heads, key=lambda name: (heads[name].parent.parts, heads[name].name))
-    absent = {r.name for r in records if not r.is_found}
-    order = [name for name in listed if name not in absent]
-    tables = read_side_tables(folder, {name: folder / heads[name] for name in order})
+    inputs, skipped = survey_paths([folder])
+    named = {record.name for record in records}
+    order = [one.name for one in inputs if one.name in named]
+    skipped += [
+        Skipped(one.path, f"is no record of {name}")
+        for one in inputs
+        if one.name not in named and one.path != folder
+    ]
+    tables = read_side_tables(folder, {one.name: one.path for one in inputs if one.name in named})
+    listed = [*order, *sorted(named - set(order))]
     files = dict.fromkeys(file for record in records for file in record.files)
     digests = digest_files(folder, files, STATE / "digests" / f"{name}.json")
     # A set without any signal is one of annotations. Among signals, an absent one is a fault.
@@ -123,7 +128,10 @@ def take_inventory(config: Config, name: str) -> Inventory:
     sizes_mb = {r.name: sum(_measure(folder / file) for file in r.files) / 1e6 for r in records}
     facts = {record: dict(row.facts) for record, row in tables.labels.items()}
     found = Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb, facts)
-    return add_reviews(replace(found, references=tables.references, remarks=tables.warnings))
+    others = [[make_printable(path.relative_to(folder).as_posix()), why] for path, why in skipped]
+    return add_reviews(
+        replace(found, references=tables.references, skipped=others, remarks=tables.warnings)
+    )
 
 
 def add_reviews(data: Inventory) -> Inventory:

@@ -2,17 +2,19 @@
 
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from pafline.datasets.duplicates import find_duplicates, merge_people
 from pafline.errors import PaflineError
 from pafline.io.atomic import write_json
+from pafline.io.faults import is_passing_fault
 from pafline.io.tables import scan_files, write_frame
 from pafline.studies import load_study
 from pafline.studies.base import RECORD, Material
 from pafline.workflow.job import Job
+from pafline.workflow.presence import require_files
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
@@ -24,7 +26,7 @@ def run(job: Job) -> None:
     try:
         frames = _select(job)
     except PaflineError as error:
-        if job.arguments["required"]:
+        if job.arguments["required"] or is_passing_fault(error):
             raise
         facts["skipped"] = str(error)
     folder = job.output("cohort").parent
@@ -45,10 +47,13 @@ def _select(job: Job) -> dict[str, pl.DataFrame]:
     records = _identify_people(job, pl.DataFrame(list(entries), schema=RECORD, orient="row"))
     broken = records.filter(pl.col("status") != "ok").select(*RECORD, cause="status")
 
+    opened: list[tuple[Path, dict[str, Any]]] = []
+
     def open_record(dataset: str, name: str) -> "RecordSource":
         from pafline.datasets.source import RecordSource
 
         source = sources[dataset]
+        opened.append((Path(source["folder"]), entries[dataset, name]))
         return RecordSource(Path(source["folder"]), entries[dataset, name], source["lead"])
 
     tables = {table: job.paths(table) for table in study.tables}
@@ -61,6 +66,9 @@ def _select(job: Job) -> dict[str, pl.DataFrame]:
         causes = "".join(f"\n  {d}/{r}: {cause}" for d, r, cause in broken.head(10).rows())
         unreadable = f"\n{broken.height} records are unreadable:{causes}" if causes else ""
         raise PaflineError(f"{error}{unreadable}") from None
+    finally:
+        for folder, entry in opened:
+            require_files(folder, entry)
 
     left_out = pl.concat([broken, cohort.left_out.select(broken.columns)]).sort(RECORD)
     return {"samples": cohort.samples, "left_out": left_out, **cohort.exhibits}

@@ -39,7 +39,7 @@ def run(job: Job) -> None:
     with open_tables(stage, {}, parquet=False) as tables:
         found = Collection(tables, Options(), folder)
         for entry in given["records"]:
-            text, beats = stored.pop(entry["name"])
+            text, beats = stored[entry["name"]]
             item = to_item(RecordSource(Path(given["folder"]), entry, given["lead"]))
             found.add(item, Outcome(**json.loads(text.as_py())), beats=beats)
     found.overview.skipped = given["skipped"]
