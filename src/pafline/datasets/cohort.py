@@ -9,18 +9,11 @@ from pafline.datasets.labels import Labelled, find_labels, read_labels
 from pafline.datasets.side_tables import LABELS_FILE
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.discovery import (
-    BEAT_ANNOTATORS,
-    EDF_ENDINGS,
-    TEXT_ENDINGS,
-    Input,
-    ending_of,
-    find_inputs,
-    record_name,
-)
+from pafline.io.discovery import Input, find_inputs, record_name
 from pafline.io.edf import open_edf
-from pafline.io.endings import with_ending
+from pafline.io.endings import ending_of, with_ending
 from pafline.io.faults import is_passing_fault
+from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, TEXT_ENDINGS
 from pafline.io.text.files import read_text
 from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries

@@ -13,9 +13,9 @@ from pafline.arrays import FloatArray
 from pafline.datasets.cpsc2021 import CLASSES
 from pafline.ecg.spans import complement, intersect, unite
 from pafline.errors import RecordError
-from pafline.io.discovery import EDF_ENDINGS, ending_of
 from pafline.io.edf import read_edf_annotations
-from pafline.io.endings import with_ending
+from pafline.io.endings import ending_of, with_ending
+from pafline.io.formats import EDF_ENDINGS
 from pafline.io.reviews.cells import as_rhythm
 from pafline.io.wfdb.annotations import BEAT_SYMBOLS, read_annotations
 from pafline.io.wfdb.header import peek_header
@@ -52,7 +52,8 @@ def read_reference(
     path: Path | None, recording: Signal | BeatSeries, listed: Listed | None, fs: float | None
 ) -> Reference | None:
     """A table's rows outrank the rhythms that are annotated in or beside the file at `path`."""
-    marked = path and (_read_wfdb(path, recording, fs) or _read_edf(path, recording.duration_s))
+    marked = _read_wfdb(path, recording, fs) if path else None
+    marked = marked or (_read_edf(path, recording.duration_s) if path else None)
     if listed is None:
         return marked
     origin, rows = listed

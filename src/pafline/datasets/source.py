@@ -13,8 +13,8 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.datasets.references import Listed, Reference, may_have_reference, read_reference
 from pafline.errors import PaflineError, RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
-from pafline.io.discovery import EDF_ENDINGS, ending_of
-from pafline.io.endings import with_ending
+from pafline.io.endings import ending_of, with_ending
+from pafline.io.formats import EDF_ENDINGS
 from pafline.io.inputs import open_channels, open_input
 from pafline.io.reviews import Decision, read_decisions
 from pafline.io.wfdb.annotations import Annotations, read_annotations

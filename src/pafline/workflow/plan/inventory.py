@@ -12,8 +12,10 @@ from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
 from pafline.datasets.side_tables import read_side_tables
 from pafline.errors import PaflineError
-from pafline.io.discovery import BEAT_ANNOTATORS, EDF_ENDINGS, Skipped, ending_of, survey_paths
+from pafline.io.discovery import Skipped, survey_paths
+from pafline.io.endings import ending_of
 from pafline.io.faults import is_passing_fault
+from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS
 from pafline.spelling import suggest
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
