@@ -64,8 +64,7 @@ def test_an_unknown_number_of_records_is_counted(tmp_path):
 @pytest.mark.parametrize(
     ("offset", "text", "message"),
     [
-        (236, "99999999", "too long"),
-        (236, "50      ", "truncated"),
+        (244, "99999999", "too long"),
         (244, "0       ", "unreadable"),
         (244, "5       ", "unsupported: a.edf is sampled at 50 Hz"),
         (252, "9999", "too large"),

@@ -1,5 +1,6 @@
 """The score of the China Physiological Signal Challenge 2021."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,6 +10,7 @@ import numpy as np
 
 from pafline.arrays import AnyArray, IntArray
 
+_WAVE_CHANGE = re.compile(r"(?i)\(\w*T\d*[+-]")  # such as (ST0+, (T1- and (rtst0-
 AF_NOTES = ("(AFIB", "(AFL")  # the challenge counts flutter as AF
 
 Endpoints = Sequence[Sequence[int]]  # the first and last sample of each episode
@@ -41,14 +43,23 @@ class RecordScore(NamedTuple):
 
 
 def build_reference(
-    samples: IntArray, notes: AnyArray, length: int, record_class: RecordClass | None = None
+    samples: IntArray,
+    notes: AnyArray,
+    length: int,
+    record_class: RecordClass | None = None,
+    symbols: AnyArray | None = None,
 ) -> Reference:
     """The reference from a record's annotations, which need not come from the challenge.
 
     An episode runs from an AF note to the next note of any other rhythm, or to the record's end.
-    Without `record_class`, a record is persistent if it has no rhythm but AF.
+    Without `record_class`, a record is persistent if it has no rhythm but AF. Only a `+` among
+    the `symbols` marks a rhythm. Without them, notes of ST and T changes are told by their form.
     """
     rhythms = np.flatnonzero(np.char.startswith(notes, "("))
+    if symbols is None:
+        rhythms = np.array([at for at in rhythms if not _WAVE_CHANGE.match(notes[at])], int)
+    else:
+        rhythms = rhythms[symbols[rhythms] == "+"]
     is_af = np.isin(notes[rhythms], AF_NOTES)
     changes = rhythms[np.diff(is_af, prepend=False)].tolist()
     if len(changes) % 2:

@@ -21,6 +21,7 @@ from pafline.io.endings import without_gz
 from pafline.io.faults import is_passing_fault
 from pafline.recordings import BeatSeries
 
+Folders = dict[str, dict[str, zipfile.ZipInfo]]
 MAX_MEMBERS = 200_000
 MAX_UNPACKED_BYTES = 8 * 10**9  # of one recording
 # An ECG shrinks about tenfold at most. Past the first size, what grows more than this is refused.
@@ -112,15 +113,20 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
         yield archive
 
 
-def list_folders(archive: zipfile.ZipFile) -> dict[str, dict[str, zipfile.ZipInfo]]:
+def list_folders(archive: zipfile.ZipFile) -> Folders:
     """The files of each folder by their names. A folder's name is empty or ends in a slash."""
-    folders: dict[str, dict[str, zipfile.ZipInfo]] = {}
+    folders: Folders = {}
     for entry in archive.filelist:
         folder, slash, name = entry.filename.replace("\\", "/").rpartition("/")
         hidden = any(p.startswith((".", "__MACOSX")) and p.strip(".") for p in folder.split("/"))
         if name and not hidden:
             folders.setdefault(folder + slash, {})[name] = entry
     return dict(sorted(folders.items()))
+
+
+def find_member(folders: Folders, member: str) -> zipfile.ZipInfo | None:
+    folder, slash, name = member.rpartition("/")
+    return folders.get(folder + slash, {}).get(name)
 
 
 def read_file_start(path: str, size: int) -> bytes:

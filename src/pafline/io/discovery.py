@@ -3,7 +3,7 @@
 import os
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -112,15 +112,18 @@ def list_siblings(folder: Path, annotator: str | None, files: list[str] | None =
 
 
 def list_members(
-    archive: zipfile.ZipFile, entries: Mapping[str, zipfile.ZipInfo], annotator: str | None
+    archive: zipfile.ZipFile, folders: archives.Folders, folder: str, annotator: str | None
 ) -> Siblings:
-    return Siblings(
-        entries, lambda name, n: archives.read_member_start(archive, entries[name], n), annotator
-    )
+    def read_start(name: str, size: int) -> bytes:
+        entry = archives.find_member(folders, folder + name)
+        return archives.read_member_start(archive, entry, size) if entry else b""
+
+    return Siblings(folders[folder], read_start, annotator)
 
 
 def _walk(top: Path, annotator: str | None) -> Iterator[Input | Skipped]:
     visited = set()
+    owned: set[Path] = set()  # signal files of headers in a folder above
 
     def refuse(error: OSError) -> None:
         if is_passing_fault(error):
@@ -142,7 +145,9 @@ def _walk(top: Path, annotator: str | None) -> Iterator[Input | Skipped]:
         siblings = list_siblings(folder, annotator, [n for n in files if n not in results])
         heads, reasons = siblings.sort_out()
         for head in heads:
-            yield from _describe(folder, siblings, head, annotator)
+            if not owned or folder / head not in owned:
+                owned.update(folder / name for name in siblings.files_of(head) if "/" in name)
+                yield from _describe(folder, siblings, head, annotator)
         yield from (Skipped(folder / name, reason) for name, reason in reasons.items())
     yield from refused
 
@@ -194,10 +199,12 @@ def _describe(
 def _look_into(whole: Input, annotator: str | None) -> list[Input | Skipped]:
     found: list[Input | Skipped] = []
     with archives.open_zip(whole.path) as archive:
-        for folder, entries in archives.list_folders(archive).items():
-            siblings = list_members(archive, entries, annotator)
+        folders, owned = archives.list_folders(archive), set[str]()
+        for folder in folders:
+            siblings = list_members(archive, folders, folder, annotator)
             heads, reasons = siblings.sort_out()
-            for head in heads:
+            for head in (head for head in heads if folder + head not in owned):
+                owned.update(folder + name for name in siblings.files_of(head))
                 name, problem = split_name(head)[0], siblings.why_unread(head)
                 found.append(replace(whole, name=name, member=folder + head, problem=problem))
             place = whole.path / folder.lstrip("/")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime, time
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channel, Channels
+from pafline.io.dates import make_start, shift_start
 from pafline.io.formats import Wish
 from pafline.io.text.files import decode_text
 from pafline.io.text.names import count_known_words
@@ -47,8 +49,8 @@ def open_edf(path: Path) -> Channels:
     """In a discontinuous file, the time between two data records is NaN."""
     with _explained(path):
         edf = _Edf(path)
-        channels = edf.list_channels()
-    return Channels(path.name, channels, edf.read, tuple(edf.notes))
+        channels, start_time = edf.list_channels(), edf.read_start()
+    return Channels(path.name, channels, edf.read, tuple(edf.notes), start_time, edf.gaps_s)
 
 
 @contextmanager
@@ -65,6 +67,7 @@ class _Edf:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.notes: list[str] = []
+        self.gaps_s: tuple[tuple[float, float], ...] = ()
         with path.open("rb") as file:
             head = file.read(256)
             if len(head) < 256 or head[:8].strip() not in (b"0", b"\xffBIOSEMI"):
@@ -113,6 +116,21 @@ class _Edf:
             for position, at in enumerate(self._signals)
         ]
 
+    def read_start(self) -> datetime | time | None:
+        """EDF+ gives the whole year among the recording's details, or X for a hidden date."""
+        day, clock = (
+            [*map(int, re.findall(rb"\d+", self._head[at : at + 8]))] for at in (168, 176)
+        )
+        stated = re.match(rb"Startdate (?:X\b|\d\d-\w{3}-(\d{4}))", self._head[88:168])
+        if stated:
+            day = [*day[:2], int(stated[1])] if stated[1] else []
+        elif day[2:] and day != [1, 1, 85]:  # the date that stands for an unknown one
+            day[2] += 1900 if day[2] >= 85 else 2000
+        else:
+            day = []
+        start = make_start(day[::-1], clock if len(clock) == 3 else ())
+        return start and shift_start(start, (self._read_onset(0) or 0) if self._tracks else 0)
+
     def read_annotations(self) -> list[EdfAnnotation]:
         found, origin_s = [], None
         for first in range(0, self._records if self._tracks else 0, 4096):
@@ -140,16 +158,27 @@ class _Edf:
         return values
 
     def _count_records(self, claimed: int) -> int:
-        limits.check_duration(self._path.name, claimed * self._record_s)
         stored = (self._path.stat().st_size - self._header_bytes) // self._offsets[-1]
-        if stored < max(claimed, 1):
+        if not stored:
             raise RecordError(
-                f"truncated: {self._path.name} has {stored:,} data records and its header needs "
-                f"{max(claimed, 1):,}. Copy or export it again."
+                f"truncated: {self._path.name} has no whole data record. Copy or export it again."
             )
-        records = claimed if claimed > 0 else stored  # a recorder that was cut off leaves -1
-        limits.check_duration(self._path.name, records * self._record_s)
-        return records
+        counts = f"The header counts {claimed:,} data records, and the file holds {stored:,}."
+        if stored < claimed:
+            self.notes.append(f"{counts} It is cut short, and is read as far as it goes.")
+        elif 0 < claimed < stored:  # a recorder that was cut off leaves -1, or its last count
+            if self._tracks and self._read_onset(stored - 1) is None:
+                self.notes.append(f"{counts} The others have no time, and are left out.")
+                stored = claimed
+            else:
+                self.notes.append(f"{counts} All are read.")
+        limits.check_duration(self._path.name, stored * self._record_s)
+        return stored
+
+    def _read_onset(self, record: int) -> float | None:
+        (track,) = self._read_bytes(self._tracks[:1], record, record + 1)
+        found = re.match(rb"[+-]\d{1,15}(\.\d*)?(?=[\x14\x15])", track.tobytes())
+        return float(found[0]) if found else None
 
     def _read_bytes(self, signals: Sequence[int], first: int, last: int) -> list[AnyArray]:
         """For each signal (record, byte). The other signals pass through memory in small parts."""
@@ -201,8 +230,11 @@ class _Edf:
         if (gaps_s < -0.01 * self._record_s).any():
             raise ValueError("its data records overlap in time")
         limits.check_duration(self._path.name, onsets_s[-1] + self._record_s)
-        if not (gaps_s := gaps_s[gaps_s > 1e-4]).size:
+        before = np.flatnonzero(gaps_s > 1e-4)
+        if not (gaps_s := gaps_s[before]).size:
             return None
+        edges_s = (onsets_s[before] + self._record_s).tolist(), onsets_s[before + 1].tolist()
+        self.gaps_s = tuple(zip(*edges_s, strict=True))
         self.notes.append(f"Gaps in the recording: {gaps_s.size}, of {gaps_s.sum():.4g} s in all.")
         return onsets_s
 

@@ -145,16 +145,16 @@ def _unpack_member(
     path: Path, member: str | None, annotator: str | None, unpacked: archives.Unpacked
 ) -> Path:
     member = member or _find_one(path, annotator).member or ""
-    place, slash, head = member.rpartition("/")
+    head = member.rpartition("/")[2]
+    place = member.removesuffix(head)
     with archives.open_zip(path) as archive:
         folders = archives.list_folders(archive)
-        if head not in (entries := folders.get(place + slash, {})):
+        if not archives.find_member(folders, member):
             raise RecordError(f"missing: {path.name} does not hold {head}. List its files again.")
         above = (files for folder, files in folders.items() if member.startswith(folder))
         wanted = [x for files in above for name, x in files.items() if bids.describes(name, head)]
-        wanted += [
-            entries[n] for n in list_members(archive, entries, annotator).files_of(head)[::-1]
-        ]
+        names = list_members(archive, folders, place, annotator).files_of(head)
+        wanted += filter(None, (archives.find_member(folders, place + n) for n in names[::-1]))
         packed_bytes = min(sum(entry.compress_size for entry in wanted), path.stat().st_size)
         archives.check_growth(path.name, packed_bytes, sum(entry.file_size for entry in wanted))
         for entry in wanted:  # the head comes last

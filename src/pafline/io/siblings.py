@@ -138,15 +138,21 @@ class Siblings:
 
     def _parts_of(self, head: str) -> list[str]:
         """The segments and signal files that a WFDB header names, as far as they are there."""
-        if split_name(head)[1] != "hea":
+        if split_name(head)[1] != "hea" or "/" in head:
             return []
         if head not in self._parts:
             self._parts[head] = []  # so that a header which names itself ends the search
             named = name_parts(self._read_start(head, limits.MAX_HEADER_BYTES))
-            parts = [n if n in self.files else self._by_lower.get(n.lower()) for n in named]
+            parts = [self._find(name) for name in named]
             direct = [part for part in parts if part and part != head]
             self._parts[head] = direct + [file for part in direct for file in self._parts_of(part)]
         return self._parts[head]
+
+    def _find(self, name: str) -> str | None:
+        """A header may name a file in a subfolder, and a copy of it may be in capitals."""
+        if name in self.files or ("/" in name and self._read_start(name, 1)):
+            return name
+        return self._by_lower.get(name.rpartition("/")[2].lower())
 
     @cached_property
     def _owners(self) -> dict[str, str]:

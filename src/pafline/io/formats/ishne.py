@@ -9,8 +9,9 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channel, Channels
+from pafline.io.dates import make_start
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import STANDARD_LEADS, make_start, name_lead
+from pafline.io.formats.traces import STANDARD_LEADS, name_lead
 
 _HEADER_BYTES = 522
 _LEADS = dict(enumerate([*"XYZ", *STANDARD_LEADS, "ES", "AS", "AI"], start=2))
@@ -55,6 +56,4 @@ def open_file(path: Path, wish: Wish) -> Channels:
         )
         for at, (code, step) in enumerate(zip(codes, nanovolts, strict=False))
     ]
-    unset = not any(clock) and make_start(day[::-1], clock) == make_start((), clock)
-    start_time = None if unset else make_start(day[::-1], clock)
-    return Channels(path.name, channels, read, tuple(notes), start_time)
+    return Channels(path.name, channels, read, tuple(notes), make_start(day[::-1], clock))

@@ -1,4 +1,4 @@
-"""From the stored channels of a format to `Channels`, and from its dates to a start time."""
+"""From the stored channels of a format to `Channels`."""
 
 import math
 import re
@@ -64,27 +64,3 @@ def name_lead(name: str, position: int) -> str:
     """For a format in which every channel is an ECG lead, whatever its name."""
     name = re.sub("^AV([RLF])$", r"aV\1", name.strip()[:40])
     return name if classify_channel(name, "") is Kind.ECG else f"ECG {name or position + 1}"
-
-
-def make_start(day: Sequence[int], clock: Sequence[int]) -> datetime | time | None:
-    """From a year, month and day, and an hour, minute, second and microsecond, if valid."""
-    try:
-        moment = time(*clock) if clock else None  # type: ignore[arg-type]
-    except (ValueError, OverflowError):
-        return None
-    try:
-        year, month, date = day
-        return None if moment is None else datetime.combine(datetime(year, month, date), moment)
-    except (ValueError, OverflowError):
-        return moment
-
-
-def parse_start(text: str) -> datetime | time | None:
-    """From `20200131101500.25` or `2020-1-31T10:15:00.25`. The clock stays local: a zone is cut."""
-    found = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(\.\d+)?", text.strip()) or re.match(
-        r"(\d{4})-(\d\d?)-(\d\d?)[T ](\d\d?):(\d\d?)(?::(\d\d?))?(\.\d+)?", text.strip()
-    )
-    if not found:
-        return None
-    numbers = [int(part or 0) for part in found.groups()[:6]]
-    return make_start(numbers[:3], [*numbers[3:], min(round(float(found[7] or 0) * 1e6), 999_999)])

@@ -17,6 +17,7 @@ BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 # By code. A space stands for a code without a meaning.
 SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(64)
 SKIP, SUBTYPE, NOTE = 59, 61, 63  # codes of words that are no annotations themselves
+END = 0  # the word that ends a file
 FS_NOTE = "## time resolution: "
 
 
@@ -42,8 +43,8 @@ class Annotations:
 
     @property
     def rhythms(self) -> list[Rhythm]:
-        """Each annotated rhythm, which lasts until the next. Other notes are passed over."""
-        marks = np.flatnonzero(np.char.startswith(self.notes, "("))
+        """Each annotated rhythm, which lasts until the next. Only a `+` marks one."""
+        marks = np.flatnonzero(np.char.startswith(self.notes, "(") & (self.symbols == "+"))
         edges = [*(self.samples[marks] / self.fs).tolist(), self.duration_s]
         return [Rhythm(str(self.notes[at])[1:], *edges[i : i + 2]) for i, at in enumerate(marks)]
 
@@ -55,10 +56,7 @@ def read_annotations(record: Path, annotator: str, fs: float | None = None) -> A
     if not path.is_file():
         raise RecordError(f"missing: {path.name} is not there. Copy it beside its header.")
     limits.check_bytes(path.name, path.stat().st_size, limits.MAX_ANNOTATION_BYTES)
-    content = path.read_bytes()
-    if len(content) % 2 or not content.endswith(b"\0\0"):
-        raise RecordError(f"truncated: {path.name} has no end mark. Copy or download it again.")
-    samples, codes, subtypes, texts = _parse(path.name, content)
+    samples, codes, subtypes, texts = _parse(path.name, path.read_bytes())
     # Comments at sample 0 describe the file itself.
     defining = (samples == 0) & (codes == SYMBOLS.index('"'))
     definitions = "\n".join(texts.get(at, "") for at in np.flatnonzero(defining).tolist())
@@ -91,23 +89,26 @@ def _parse(file: str, content: bytes) -> tuple[IntArray, IntArray, IntArray, dic
     A word has a code in its top 6 bits and a time step in the other 10. Only the words that are
     followed by raw bytes, which can look like any word, have to be walked through in order.
     """
-    words = np.frombuffer(content, "<u2")[:-1]
+    words = np.frombuffer(content, "<u2", len(content) // 2)
     codes = words >> 10
     steps = np.where(codes < SKIP, words & 1023, 0).astype(np.int64)
     texts, end = {}, 0
-    for at in np.flatnonzero((codes == SKIP) | (codes == NOTE)).tolist():
+    for at in np.flatnonzero((codes == SKIP) | (codes == NOTE) | (words == END)).tolist():
         if at < end:
             continue
+        if words[at] == END:  # what follows is padding, or left over from a longer file
+            words, codes, steps = words[:at], codes[:at], steps[:at]
+            break
         is_skip = content[2 * at + 1] >> 2 == SKIP
         size = 4 if is_skip else content[2 * at]
         raw, end = content[2 * at + 2 : 2 * at + 2 + size], at + 1 + (size + 1) // 2
-        if end > words.size:
-            raise unreadable(file, "it ends inside an annotation")
         codes[at + 1 : end], steps[at + 1 : end] = SKIP, 0
         if is_skip:
             steps[at] = int.from_bytes(raw[2:] + raw[:2], "little", signed=True)
         else:
-            texts[at] = raw.decode("latin-1").strip("\0 ")
+            texts[at] = raw.partition(b"\0")[0].decode("latin-1").strip()
+    else:
+        raise RecordError(f"truncated: {file} has no end mark. Copy or download it again.")
     marks = np.flatnonzero(codes < SKIP)
     if words.size and (not marks.size or codes[0] > SKIP):
         raise unreadable(file, "it does not start with an annotation")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from pafline.io.wfdb.header import SignalLine, unreadable
 
 _DIFFERENCES = 8
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
+_SUMMED_SAMPLES = 2**18
 _CHECKPOINT_FRAMES = 2**16
 
 
@@ -100,6 +102,21 @@ class SignalFile:
             return self._read_packed(start, stop)
         checkpoint, skipped = divmod(start, _CHECKPOINT_FRAMES)
         return self._add_up(start - skipped, stop, self._checkpoints[checkpoint])[skipped:]
+
+    def matches_checksums(self, frames: int) -> bool:
+        """A checksum of 0 is taken for none, since many programs write that."""
+        if not any(line.checksum for line in self._lines):
+            return True
+        sums, step = [0] * self._width, max(_SUMMED_SAMPLES // self._width, 1)
+        for start in range(0, frames, step):
+            counts = self.read(start, min(start + step, frames))
+            for column in range(self._width):  # far faster than a sum along the axis
+                sums[column] += int(counts[:, column].sum(dtype=np.int16))
+        ends = accumulate(line.per_frame for line in self._lines)
+        return all(
+            line.checksum in (0, sum(sums[end - line.per_frame : end]) % 2**16)
+            for line, end in zip(self._lines, ends, strict=True)
+        )
 
     def _read_packed(self, start: int, stop: int) -> IntArray:
         packing, count = _PACKINGS[self._format], (stop - start) * self._width

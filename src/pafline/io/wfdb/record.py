@@ -6,12 +6,15 @@ from pathlib import Path
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
+from pafline.io.dates import shift_start
 from pafline.io.endings import ending_of, named_beside, with_ending
 from pafline.io.formats import BEAT_ANNOTATORS, Wish
 from pafline.io.wfdb.annotations import read_annotations
 from pafline.io.wfdb.header import peek_header, read_header
 from pafline.io.wfdb.signals import open_signals
 from pafline.recordings import BeatSeries
+
+_EXCERPT_S = 30.0
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
@@ -27,10 +30,12 @@ def _open_record(record: Path, fs: float | None, annotator: str | None) -> Chann
     if annotator:
         return open_beats(record, [annotator], fs)
     files = peek_header(header.path).signal_files
-    annotated = any(with_ending(record, ending).is_file() for ending in BEAT_ANNOTATORS)
+    # PhysioNet's databases of RR intervals have headers without signals, and beats in .ecg.
+    annotators = [*BEAT_ANNOTATORS, *([] if files else ["ecg"])]
+    annotated = any(with_ending(record, ending).is_file() for ending in annotators)
     if any(named_beside(record.parent, file).is_file() for file in files) or not annotated:
-        return open_signals(header, fs)
-    beats = open_beats(record, list(BEAT_ANNOTATORS), fs)
+        return open_signals(header, fs, verify=True)
+    beats = open_beats(record, annotators, fs)
     absent = [f"The signal file {files[0]} is not there."] if files else []
     return replace(beats, notes=(*absent, *beats.notes))
 
@@ -42,10 +47,27 @@ def open_beats(record: Path, annotators: list[str], fs: float | None) -> BeatSer
         marks, file = read_annotations(record, ending, fs), with_ending(record, ending).name
         if (times_s := marks.beat_times_s).size:
             limits.check_given_rate(file, marks.fs, fs)
+            header = read_header(record) if with_ending(record, "hea").is_file() else None
             duration_s = max(marks.duration_s, float(times_s[-1]))
-            return BeatSeries(times_s, duration_s, (f"The beats are those of {file}.",))
+            notes = (f"The beats are those of {file}.",)
+            beats = BeatSeries(times_s, duration_s, notes, header.start_time if header else None)
+            return _as_excerpt(beats, states_length=bool(header and header.duration_s))
     raise RecordError(
         f"no beats: {file} marks none. Add the signal, or name another file with --annotator."
+    )
+
+
+def _as_excerpt(beats: BeatSeries, states_length: bool) -> BeatSeries:
+    """Beats that begin far from zero count from the first, unless they fill most of the record."""
+    first_s, last_s = float(beats.times_s[0]), float(beats.times_s[-1])
+    if first_s <= _EXCERPT_S or last_s - first_s >= beats.duration_s * (
+        0.5 if states_length else 0.9
+    ):
+        return beats
+    start_time = beats.start_time and shift_start(beats.start_time, first_s)
+    note = f"Times count from the first beat, which the file has at {first_s:.12g} s."
+    return BeatSeries(
+        beats.times_s - first_s, last_s - first_s, (*beats.notes, note), start_time, first_s
     )
 
 

@@ -15,7 +15,7 @@ from pafline.io import limits
 from pafline.io.channels import Channel, Channels
 from pafline.io.endings import named_beside
 from pafline.io.faults import is_passing_fault
-from pafline.io.leads import millivolts_per
+from pafline.io.leads import list_names, millivolts_per
 from pafline.io.wfdb import header as wfdb_header
 from pafline.io.wfdb.formats import SignalFile
 from pafline.io.wfdb.header import NO_FILE, FullHeader, SignalLine, parse_header
@@ -68,10 +68,11 @@ def read_recording(record: Path) -> Recording:
     return Recording(np.stack(leads), header.fs, tuple(lead.name for lead in source.channels))
 
 
-def open_signals(header: FullHeader, fs: float | None = None) -> Channels:
+def open_signals(header: FullHeader, fs: float | None = None, *, verify: bool = False) -> Channels:
     """Check a record's files, and read none of their samples yet.
 
-    `fs` stands in for a frame rate that the header leaves out.
+    `fs` stands in for a frame rate that the header leaves out. To `verify` the checksums, the files
+    are read through once.
     """
     file, notes = header.path.name, []
     if header.states_fs and all(header.fs * line.per_frame != fs for line in header.signals):
@@ -87,6 +88,11 @@ def open_signals(header: FullHeader, fs: float | None = None) -> Channels:
     limits.check_duration(file, starts[-1] / fs)
     if not starts[-1]:
         raise RecordError(f"too short: {file} has no samples. Copy or download it again.")
+    if verify and (wrong := sorted({n for part in segments for n in part.find_wrong_sums()})):
+        notes.append(
+            f"The samples in {list_names(wrong, 4)} do not match the header's checksum. The file "
+            "may be damaged or edited."
+        )
 
     def read(chosen: Sequence[int], start: int, stop: int) -> FloatArray:
         per_frame = lines[chosen[0]].per_frame
@@ -102,7 +108,9 @@ def open_signals(header: FullHeader, fs: float | None = None) -> Channels:
         Channel(line.name or str(at), line.unit, fs * line.per_frame, starts[-1] * line.per_frame)
         for at, line in enumerate(lines)
     ]
-    return Channels(file, channels, read, tuple(notes))
+    spans = (starts[at : at + 2] for at, segment in enumerate(segments) if segment.is_empty)
+    gaps_s = tuple((start / fs, stop / fs) for start, stop in spans)
+    return Channels(file, channels, read, tuple(notes), header.start_time, gaps_s)
 
 
 class _Segment:
@@ -120,6 +128,11 @@ class _Segment:
         self.frames = frames or min((file.frames for file in self._files.values()), default=0)
         for file in self._files.values():
             file.require(self.frames)
+        self.is_empty = not self._files
+
+    def find_wrong_sums(self) -> list[str]:
+        files = self._files.items()
+        return [name for name, file in files if not file.matches_checksums(self.frames)]
 
     def fill(self, values: FloatArray, chosen: Sequence[int], start: int, stop: int) -> None:
         decoded = {}
