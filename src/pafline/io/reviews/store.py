@@ -67,7 +67,7 @@ def _change(path: Path, edit: Callable[[Table], str | None]) -> list[Decision]:
     from filelock import FileLock, Timeout  # only the review page writes
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    # The lock lies beside the folder, which DVC versions.
+    # The lock lies beside the folder, so that the folder holds nothing but decisions.
     lock = path.parent.with_name(f".{path.parent.name}.lock")
     partial = path.with_name(f".{path.name}.partial")
     try:

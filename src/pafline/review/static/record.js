@@ -26,7 +26,7 @@ function drawHeading() {
   ].join(" · ");
   const notes = [record.problem, ...record.notes].filter(Boolean);
   byId("notes").replaceChildren(...notes.map((note) => element("p", {}, `⚠ ${note}`)));
-  byId("clock").disabled = startOfClock(record) === null;
+  byId("clock").hidden = startOfClock(record) === null;
   byId("clock").value = showsClock() ? "clock" : "elapsed";
 }
 
