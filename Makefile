@@ -7,8 +7,10 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 run: $(VENV)/.installed
 	$(VENV)/bin/pafline run --quiet rules --config 'datasets=[simulated]' 'studies=[onset_hrv]'
 	@echo
-	@echo "The report is results/report.html. Its data is simulated, and proves nothing about people."
+	@echo "The findings are in results/findings/simulated/report.html, and the study in results/report.html."
+	@echo "Their data is simulated, and proves nothing about people."
 	@echo "Next, after 'source $(VENV)/bin/activate':"
+	@echo "  pafline review .                                    check and correct the findings"
 	@echo "  snakemake --cores 2                                 every study, simulated"
 	@echo "  snakemake --cores 2 --config 'datasets=[afpdb]'     real recordings (a 200 MB download)"
 	@echo "  MLFLOW_DISABLE_TELEMETRY=true mlflow ui --backend-store-uri sqlite:///results/mlflow.db"

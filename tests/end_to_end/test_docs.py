@@ -34,8 +34,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    # CONTRIBUTING.md's commands are those that run these tests.
-    found = [p for p in sorted(PAGES) if blocks(p, language) and p.name != "CONTRIBUTING.md"]
+    # CONTRIBUTING.md's commands are those that run these tests, and test_own_study runs the other.
+    others = ("CONTRIBUTING.md", "own-study.md")
+    found = [p for p in sorted(PAGES) if blocks(p, language) and p.name not in others]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
@@ -85,7 +86,7 @@ def test_the_labels_are_valid(page, tmp_path):
     for block in blocks(page, "csv"):
         (tmp_path / "labels.csv").write_text(block)
         rows = [line.split(",")[:3] for line in block.splitlines()[1:]]
-        assert [[r.name, r.subject, r.label] for r in list_records(tmp_path)] == rows
+        assert [[r.name, r.subject, r.label or ""] for r in list_records(tmp_path)] == rows
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
