@@ -1,0 +1,84 @@
+"""What the three networks that tell the beats' types see of a beat and its neighbours."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pafline.arrays import AnyArray, FloatArray
+from pafline.ecg.forms import MEASURES
+
+BEATS_BEFORE, BEATS_AFTER = 8, 6
+HISTORY = 64  # the beats before one that give its usual interval and how much that varies
+LONGEST_RR_S = 3.0
+_NEAR = 3  # beats to each side whose being ventricular bears on a beat's timing
+TIMING = BEATS_BEFORE + BEATS_AFTER + 1 + 7 + 9
+RHYTHM_INPUTS = TIMING + 2 * _NEAR + 1
+_BRIEF = [*range(BEATS_BEFORE - 2, BEATS_BEFORE + 3), *range(TIMING - 9, TIMING)]
+_OF_NEIGHBOURS = [0, 2, 10, 15]
+SHAPE_INPUTS = len(_BRIEF) + 2 * (MEASURES + 2 * len(_OF_NEIGHBOURS))
+_ATRIAL = [14, 15, 17, 18, 19, 21, 22]
+ATRIAL_INPUTS = 2 + 3 * len(_ATRIAL)
+
+
+def describe_timing(times_s: FloatArray) -> FloatArray:
+    """Return (beat, `TIMING`): the intervals around each of two or more beats, as log ratios."""
+    rr = np.log(np.diff(times_s).clip(0.15, LONGEST_RR_S)).astype(np.float32)
+    rr = np.append(np.median(rr[:BEATS_AFTER]), rr)  # each beat's is the one that it ends
+    near = _windows(rr, BEATS_BEFORE, BEATS_AFTER)
+    usual = np.sort(near, axis=1)[:, near.shape[1] // 2 - 1 : near.shape[1] // 2 + 2].mean(axis=1)
+    change = np.diff(rr, prepend=rr[0])
+    changes = _windows(change, 3, 3)
+    # Quantiles of the past change slowly, so every fourth beat's serve the next three too.
+    past, unrest = (
+        np.sort(_windows(x, HISTORY, BEATS_AFTER)[::4], axis=1)[:, ranks].repeat(4, axis=0)
+        for x, ranks in ((rr, [10, 35, 60]), (np.abs(change), [17, 35, 56]))
+    )
+    past, unrest = past[: rr.size], unrest[: rr.size] + 0.01
+    return np.column_stack(
+        [
+            np.arcsinh(8 * (near - usual[:, None])),
+            np.arcsinh(changes / unrest[:, :1]) / 2,
+            np.arcsinh(8 * (past - rr[:, None])),
+            np.log(unrest) + 3,
+            3 * usual + 1,
+            3 * rr + 1,
+            np.log(np.sort(np.abs(_windows(change, 5, 5)), axis=1)[:, 3] + 0.01) + 3,
+        ]
+    ).astype(np.float32)
+
+
+def rhythm_inputs(timing: FloatArray, ventricular: AnyArray | None) -> FloatArray:
+    """`ventricular` is each beat's chance of being so by its shape, or None without a waveform."""
+    known = np.zeros((len(timing), 2 * _NEAR + 1), np.float32)
+    if ventricular is not None:
+        known[:] = 2 * _windows(ventricular, _NEAR, _NEAR)
+        known[:, _NEAR] = 1  # in the beat's own place: that the others are known
+    return np.hstack([timing, known])
+
+
+def shape_inputs(timing: FloatArray, forms: FloatArray) -> FloatArray:
+    """`forms` is (beat, 2, measure), from `ecg.forms`."""
+    brief = np.pad(forms[:, :, _OF_NEIGHBOURS], ((1, 1), (0, 0), (0, 0)), mode="reflect")
+    leads = np.concatenate([forms, brief[:-2], brief[2:]], axis=2)
+    return np.hstack([timing[:, _BRIEF], leads.reshape(len(forms), -1)], dtype=np.float32)
+
+
+def atrial_inputs(early_odds: FloatArray, forms: FloatArray) -> FloatArray:
+    """The log-odds of S by timing, and how the P wave differs from the usual one in either lead."""
+    waves = forms[:, :, _ATRIAL]
+    before = np.concatenate([waves[:1], waves[:-1]]).mean(axis=1)
+    return np.column_stack(
+        [early_odds / 3, early_odds.clip(-3, 3), waves.min(axis=1), waves.max(axis=1), before]
+    ).astype(np.float32)
+
+
+def swap_leads(inputs: FloatArray) -> FloatArray:
+    """The `shape_inputs` of the same beats with the leads in the other order."""
+    first, second = np.hsplit(inputs[:, len(_BRIEF) :], 2)
+    return np.hstack([inputs[:, : len(_BRIEF)], second, first])
+
+
+def _windows(values: AnyArray, before: int, after: int) -> AnyArray:
+    # The start mirrors no further than the windows look ahead anyway.
+    head = np.resize(values[: BEATS_AFTER + 1], before)[::-1]
+    padded = np.concatenate([head, np.pad(values, (0, after), mode="reflect")])
+    return sliding_window_view(padded, before + after + 1)

@@ -1,0 +1,1 @@
+"""The study that trains the networks that tell the beats' types."""

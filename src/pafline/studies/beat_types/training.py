@@ -1,0 +1,122 @@
+"""How the three networks learn from one set of training people, each after the one before."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.detection.beat_types import inputs
+from pafline.detection.beat_types.model import WIDTHS, Model, judge_earliness, judge_shapes
+from pafline.detection.trace import SHAPE_SCALE
+
+N, S, V, FUSION, UNCLASSED, FALSE = range(6)
+# Of each class, a series gives about this many beats at most, so that no person sets the tone.
+MOST_OF_A_CLASS = 400
+# Most N beats are plainly so. Only this share of those is kept, and weighs that much more.
+PLAIN_SHARE = 0.12
+PLAIN_CHANGE = 0.06
+PENALTIES = {"shape": 0.02, "rhythm": 0.003, "atrial": 0.03}
+BATCH = 256
+PARTS = 4  # of an epoch, after each of which the weights are noted
+
+Lesson = tuple[FloatArray, IntArray, FloatArray]  # inputs, classes and weights
+
+
+@dataclass(frozen=True)
+class Series:
+    """The beats of one recording, or of one changed copy of it."""
+
+    times_s: FloatArray
+    truth: IntArray
+    is_af: BoolArray
+    packed_forms: IntArray | None
+
+    @property
+    def forms(self) -> FloatArray | None:
+        return None if self.packed_forms is None else self.packed_forms / np.float32(SHAPE_SCALE)
+
+
+def learn_types(series: Sequence[Series], epochs: int, rng: np.random.Generator) -> Model:
+    shown = [x for x in series if x.packed_forms is not None]
+    model = dict(fit_network("shape", (teach_shape(x, rng) for x in shown), epochs, rng))
+    model |= fit_network("rhythm", (teach_rhythm(x, rng) for x in series), epochs, rng)
+    return model | fit_network("atrial", (teach_atrial(model, x, rng) for x in shown), epochs, rng)
+
+
+def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
+    forms, truth = series.forms, series.truth
+    assert forms is not None
+    rows = inputs.shape_inputs(inputs.describe_timing(series.times_s), forms)
+    rows = np.where(rng.random((len(rows), 1)) < 0.5, rows, inputs.swap_leads(rows))
+    is_plain = (truth == N) & (forms[:, :, 15].max(axis=1) < 0)
+    usable = (truth != FUSION) & (truth != UNCLASSED)
+    kept, weights = _thin(truth, usable, is_plain, rng)
+    return rows[kept], np.select([truth == V, truth == FALSE], [1, 2])[kept], weights
+
+
+def teach_rhythm(series: Series, rng: np.random.Generator) -> Lesson:
+    truth = series.truth
+    timing = inputs.describe_timing(series.times_s)
+    # A changed copy has the timing of its original, so each recording with a signal counts less.
+    usable = (truth <= V) & ~series.is_af
+    if series.packed_forms is not None:
+        usable &= rng.random(truth.size) < 0.5
+    change = np.abs(np.diff(np.log(np.diff(series.times_s)), prepend=np.zeros(2)))
+    is_plain = (truth == N) & (np.convolve(change, np.ones(3), "same") < 2 * PLAIN_CHANGE)
+    scale = max(truth.size / 30_000, 1)
+    usable &= ~is_plain | (rng.random(truth.size) < 1 / scale**2)
+    kept, weights = _thin(truth, usable, is_plain, rng, 3 * scale)
+    weights *= np.where(is_plain[kept], scale, 1)
+    rows = inputs.rhythm_inputs(timing, (truth == V).astype(np.float32))[kept]
+    rows[rng.random(len(rows)) < 0.4, inputs.TIMING :] = 0  # as from beat times alone
+    return rows, truth[kept], weights
+
+
+def teach_atrial(model: Model, series: Series, rng: np.random.Generator) -> Lesson:
+    forms, truth = series.forms, series.truth
+    assert forms is not None
+    timing = inputs.describe_timing(series.times_s)
+    odds = judge_earliness(model, timing, judge_shapes(model, timing, forms)[:, 1])
+    kept, weights = _thin(truth, (truth <= S) & ~series.is_af, (truth == N) & (odds < -5), rng, 0.4)
+    return inputs.atrial_inputs(odds, forms)[kept], truth[kept], weights
+
+
+def _thin(
+    truth: IntArray,
+    usable: BoolArray,
+    is_plain: BoolArray,
+    rng: np.random.Generator,
+    room: float = 1.0,
+) -> tuple[BoolArray, FloatArray]:
+    """Which beats to learn from, and their weights."""
+    shares = np.minimum(room * MOST_OF_A_CLASS / (np.bincount(truth[usable], minlength=6) + 1), 1)
+    shares[N] = 1
+    kept = usable & (rng.random(truth.size) < np.where(is_plain, PLAIN_SHARE, shares[truth]))
+    return kept, np.where(is_plain[kept], 1 / PLAIN_SHARE, 1.0)
+
+
+def fit_network(
+    name: str, lessons: Iterable[Lesson], epochs: int, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    """Adam. The weights are the mean over the last quarter of the training."""
+    from sklearn.neural_network import MLPClassifier
+
+    rows, classes, weights = map(np.concatenate, zip(*lessons, strict=True))
+    network = MLPClassifier(
+        WIDTHS[name][1:-1],
+        alpha=PENALTIES[name],
+        batch_size=int(np.clip(len(rows) // PARTS, 1, BATCH)),
+        learning_rate_init=2e-3,
+        random_state=np.random.RandomState(rng.integers(2**31)),
+    )
+    every_class = np.arange(max(WIDTHS[name][-1], 2))
+    passed: list[list[FloatArray]] = []
+    for _ in range(epochs):
+        for part in np.array_split(rng.permutation(len(rows)), min(PARTS, len(rows))):
+            network.partial_fit(rows[part], classes[part], weights[part], every_class)
+            passed.append([x.copy() for x in (*network.coefs_, *network.intercepts_)])
+    layers = range(len(network.coefs_))
+    names = [f"{name}/{layer}/{part}" for part in ("mix", "bias") for layer in layers]
+    last = zip(*passed[len(passed) * 3 // 4 :], strict=True)
+    return {n: np.mean(x, axis=0, dtype=np.float32) for n, x in zip(names, last, strict=True)}
