@@ -1,0 +1,128 @@
+"""Runs of ectopic beats, pauses, and the counts and rates of a Holter report. See docs/beats.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.detection.trace import LONGEST_PAUSE_S, Trace
+from pafline.ecg.spans import covered, find_runs, lie_in, unite
+
+SHORTEST_RUN = 3  # beats
+SHORTEST_PAUSE_S = 2.5
+RATE_INTERVALS = 10  # the lowest and the highest rate are means over this many in a row
+# Beats are missed on the edge of noise, so a pause keeps this far from it.
+CLEARANCE_S = 2.0
+SHORTEST_RR_S = 0.2
+# Without a waveform, an interval this many times the usual one is taken for a missed beat.
+MISSED_BEAT = 1.8
+
+NO_TYPES = "beat times alone do not tell where an early beat arose"
+NO_PAUSES = "beat times alone do not tell a pause from missed beats"
+NO_BEATS = "no readable beats"
+ONLY_AF = "AF or atrial tachycardia throughout"
+TOO_FEW = f"no {RATE_INTERVALS} readable intervals in a row"
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The summary's columns. `reasons` says, by its name, why each that is None is so."""
+
+    pac: int | None
+    pvc: int | None
+    mean_hr_bpm: float | None
+    min_hr_bpm: float | None
+    max_hr_bpm: float | None
+    longest_pause_s: float | None
+    reasons: dict[str, str]
+
+
+def find_events(
+    trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray, atrial_s: FloatArray
+) -> dict[str, FloatArray]:
+    """Rows of start and end for `sv_run`, `v_run` and `pause`, from first beat to last.
+
+    `atrial_s` is the time in AF or atrial tachycardia. Without a waveform there are no events.
+    """
+    times_s = trace.times_s
+    types = _mask(times_s, beat_types, unreadable_s, atrial_s)
+    rr_s = np.diff(times_s)
+    joined = _find_readable(times_s, unreadable_s) & (rr_s < SHORTEST_PAUSE_S)
+    events = {}
+    for kind, letter in (("sv_run", "S"), ("v_run", "V")):
+        runs = find_runs(joined & (types[:-1] == letter) & (types[1:] == letter))
+        events[kind] = times_s[runs[runs[:, 1] - runs[:, 0] >= SHORTEST_RUN - 1]]
+    pauses = np.flatnonzero(_find_certain(trace, types, unreadable_s) & (rr_s >= SHORTEST_PAUSE_S))
+    return events | {"pause": times_s[pauses[:, None] + np.arange(2)]}
+
+
+def measure_figures(
+    trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray, atrial_s: FloatArray
+) -> Figures:
+    """The arguments are those of `find_events`."""
+    times_s, rr_s = trace.times_s, np.diff(trace.times_s)
+    types = _mask(times_s, beat_types, unreadable_s, atrial_s)
+    certain = _find_certain(trace, types, unreadable_s)
+    counted = _find_readable(times_s, unreadable_s) & (rr_s >= SHORTEST_RR_S)
+    counted &= certain | ~_may_hide_beats(rr_s)
+    found: dict[str, float | str] = dict.fromkeys(Figures.__annotations__, NO_BEATS)
+    if counted.any():
+        mean_bpm = 60 / rr_s[counted].mean()
+        steady = counted if trace.forms is None else counted & _lie_between_known(types)
+        rates_bpm = _measure_rates(rr_s, steady)
+        found["mean_hr_bpm"] = round(float(mean_bpm), 1)
+        for name, pick in (("min_hr_bpm", np.min), ("max_hr_bpm", np.max)):
+            extreme_bpm = round(float(pick(rates_bpm, initial=mean_bpm)), 1)
+            found[name] = extreme_bpm if rates_bpm.size else TOO_FEW
+        if trace.forms is None:
+            found |= {"pac": NO_TYPES, "pvc": NO_TYPES, "longest_pause_s": NO_PAUSES}
+        elif (types != "Q").any():
+            can_show = ((types != "Q") & ~lie_in(atrial_s, times_s)).sum() >= SHORTEST_RUN
+            found["pac"] = int((types == "S").sum()) if can_show or not atrial_s.size else ONLY_AF
+            found["pvc"] = int((types == "V").sum())
+            if certain.any():
+                found["longest_pause_s"] = round(float(rr_s[certain].max()), 3)
+    del found["reasons"]
+    reasons = {name: value for name, value in found.items() if isinstance(value, str)}
+    values = {name: None if name in reasons else value for name, value in found.items()}
+    return Figures(**values, reasons=reasons)  # type: ignore[arg-type]
+
+
+def _mask(
+    times_s: FloatArray, types: AnyArray, unreadable_s: FloatArray, atrial_s: FloatArray
+) -> AnyArray:
+    """A reviewer may have changed the stretches since the beats were typed."""
+    types = np.where((types == "S") & lie_in(atrial_s, times_s), "N", types)
+    return np.where(lie_in(unreadable_s, times_s), "Q", types)
+
+
+def _find_readable(times_s: FloatArray, unreadable_s: FloatArray) -> BoolArray:
+    if times_s.size < 2:
+        return np.zeros(0, bool)
+    # The stretches are rounded to the millisecond, and so may overlap a neighbouring interval.
+    return (covered(unreadable_s, times_s) < 0.002) & (np.diff(times_s) <= LONGEST_PAUSE_S)
+
+
+def _lie_between_known(types: AnyArray) -> BoolArray:
+    return (types[:-1] != "Q") & (types[1:] != "Q")
+
+
+def _find_certain(trace: Trace, types: AnyArray, unreadable_s: FloatArray) -> BoolArray:
+    """The intervals in which the signal shows that the heart did not beat."""
+    if trace.forms is None:
+        return np.zeros(max(types.size - 1, 0), bool)
+    near_s = unite(unreadable_s + np.array([-CLEARANCE_S, CLEARANCE_S]))
+    return _find_readable(trace.times_s, near_s) & _lie_between_known(types)
+
+
+def _may_hide_beats(rr_s: FloatArray) -> BoolArray:
+    if not rr_s.size:
+        return np.zeros(0, bool)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(rr_s, 4, "reflect"), 9)
+    return rr_s > MISSED_BEAT * np.sort(around, axis=1)[:, 6]
+
+
+def _measure_rates(rr_s: FloatArray, usable: BoolArray) -> FloatArray:
+    sums_s, faults = (np.append(0, np.cumsum(x)) for x in (rr_s, ~usable))
+    whole = faults[RATE_INTERVALS:] == faults[:-RATE_INTERVALS]
+    return 60 * RATE_INTERVALS / (sums_s[RATE_INTERVALS:] - sums_s[:-RATE_INTERVALS])[whole]
