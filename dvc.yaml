@@ -4,21 +4,22 @@
 
 vars:
   - config.yaml
-  - run: env PATH="$PATH:.venv/bin" pafline run
+  # The quotes end before the colon, which tcsh would read as part of the variable.
+  - pafline: env PATH="$PATH":.venv/bin pafline
 
 stages:
   # A data set under `sources` lies outside data/raw. When it changes, so does this note.
+  # The folder itself is no dependency, since DVC would not expand a ~ in it, and would hash it all.
   source:
     foreach: ${sources}
     do:
-      cmd: date > "data/sources/${key}"
-      deps:
-        - ${item}
+      cmd: ${pafline} note-source "${key}"
+      always_changed: true
       outs:
         - data/sources/${key}
 
   raw:
-    cmd: ${run} raw && mkdir -p data/raw/simulated
+    cmd: ${pafline} run raw && mkdir -p data/raw/simulated
     deps:
       - Snakefile
       - src/pafline # in a checkout
@@ -34,7 +35,7 @@ stages:
       - data/reviews: { persist: true }
 
   tables:
-    cmd: ${run} tables
+    cmd: ${pafline} run tables
     deps:
       - data/raw
       - data/sources
@@ -52,7 +53,7 @@ stages:
       - data/tables/features: { persist: true }
 
   findings:
-    cmd: ${run} findings
+    cmd: ${pafline} run findings
     deps:
       - data/raw
       - data/sources
@@ -67,7 +68,7 @@ stages:
       - results/findings: { persist: true }
 
   train:
-    cmd: ${run} train && mkdir -p results/runs data/tables/segments
+    cmd: ${pafline} run train && mkdir -p results/runs data/tables/segments
     deps:
       - data/raw
       - data/sources
@@ -93,7 +94,7 @@ stages:
 
   report:
     # With a tracking server the local database stays empty, and DVC needs every output to exist.
-    cmd: ${run} all && mkdir -p results/mlartifacts && touch results/mlflow.db
+    cmd: ${pafline} run all && mkdir -p results/mlartifacts && touch results/mlflow.db
     deps:
       - data/tables
       - results/runs

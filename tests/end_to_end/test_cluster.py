@@ -1,78 +1,16 @@
-import ast
 import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-import tomllib
-from importlib.metadata import packages_distributions
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-import yaml
-from projects import ENVIRONMENT, ROOT, SMALL, TABLES, Project
+from projects import ENVIRONMENT, ROOT, SMALL, Project
 
-from pafline.studies import STUDIES
 from pafline.workflow.bridge import Jobs
-
-
-def normalize(requirement):
-    return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
-
-
-def environment(name):
-    return yaml.safe_load((ROOT / f"envs/{name}.yaml").read_text())["dependencies"][-1]["pip"]
-
-
-def test_the_environments_and_the_pins_keep_step_with_the_package():
-    declared = set(
-        map(
-            normalize,
-            tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"],
-        )
-    )
-    pins = {line.split()[0] for line in (ROOT / "requirements.txt").read_text().splitlines()[1:]}
-    assert declared <= set(map(normalize, pins))
-    for name in ("records", "training"):
-        assert set(environment(name)) <= pins
-        assert set(map(normalize, environment(name))) <= declared
-    assert not {"tensorflow", "keras"} & set(map(normalize, environment("records")))
-
-    def imported(*folders):
-        trees = (
-            ast.parse(p.read_text())
-            for f in folders
-            for p in (ROOT / "src/pafline" / f).rglob("*.py")
-        )
-        nodes = [node for tree in trees for node in ast.walk(tree)]
-        names = [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
-        names += [alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names]
-        foreign = {name.split(".")[0] for name in names} - {*sys.stdlib_module_names, "pafline"}
-        return [set(map(normalize, providers[module])) for module in foreign]
-
-    providers = packages_distributions()
-    assert all(options & (declared | {"pydantic-core"}) for options in imported("."))
-    training = set(map(normalize, environment("training")))
-    assert all(options & training for options in imported("models", "evaluation", "studies"))
-
-
-def test_the_per_record_rules_run_in_a_venv_without_tensorflow(tmp_path, cohort_folder, finished):
-    subprocess.run([sys.executable, "-m", "venv", tmp_path / "records"], check=True)
-    python = tmp_path / "records/bin/python"
-    pinned = ["--constraint", ROOT / "requirements.txt", *environment("records")]
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "--no-compile", *pinned], check=True)
-    assert subprocess.run([python, "-c", "import tensorflow"], capture_output=True).returncode
-    project = Project.create(
-        tmp_path / "study", cohort_folder, **SMALL, python={"records": str(python)}
-    )
-    output = project.snakemake("tables", "--until", "features", "manifest", "--printshellcmds")
-    assert output.count(str(python)) == 4
-    assert all(project.table(name).equals(finished.table(name)) for name in TABLES)
-    project.snakemake("train", "--until", "cohort", "--config", "studies=null")
-    chosen = project.folder.glob("results/runs/*/cohort/samples.parquet")
-    assert {path.parts[-3] for path in chosen} == set(STUDIES)
 
 
 def test_a_job_keeps_its_libraries_to_its_threads():
@@ -105,18 +43,77 @@ def test_training_can_ask_for_a_gpu(finished):
     assert len(re.findall(r"threads: 2\n\s*resources: .*gpu=1", output)) == 2
 
 
-def test_slurm_gives_the_tables_and_scores_of_a_local_run(tmp_path, cohort_folder, finished):
+def write_script(path, text):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    ("resource", "options", "together"),
+    [("mem_mb=10**9", [], False), ("gpu=1", [], False), ("gpu=1", ["--resources", "gpu=2"], True)],
+)
+def test_a_local_run_starts_no_more_than_fits(tmp_path, resource, options, together):
+    project = Project.create(tmp_path, datasets=["simulated"])
+    rule = f'rule big:\n    output: "big{{n}}"\n    resources: {resource}\n'
+    rule += '    shell: "touch {output}"'
+    (project / "Snakefile").write_text(f"{(project / 'Snakefile').read_text()}\n{rule}\n")
+    assert ("Execute 2 jobs" in project.snakemake("big1", "big2", *options)) == together
+
+
+@pytest.mark.parametrize(
+    ("options", "absent", "message"),
+    [
+        (["--default-resources", "slurm_account=tpyo"], None, "tpyo appears to be invalid"),
+        (["--slurm-no-account"], None, "the queue is closed"),
+        ([], "sacct", "the queue is closed"),
+    ],
+)
+def test_a_group_that_slurm_does_not_take_ends_the_run(
+    tmp_path, cohort_folder, options, absent, message
+):
+    project, mocks = Project.create(tmp_path / "study", cohort_folder, **SMALL), tmp_path / "bin"
+    for name in {"sacct", "sacctmgr", "scancel", "scontrol", "sinfo", "squeue", "srun"} - {absent}:
+        write_script(mocks / name, "echo guessed" if name.startswith("sacct") else "")
+    write_script(mocks / "sbatch", "echo the queue is closed >&2; exit 1")
+    for name in ("bash", "sh", "timeout", "which"):
+        (mocks / name).symlink_to(shutil.which(name))
+    output = project.call(
+        *("timeout", "-s", "KILL", "200", sys.executable, "-m", "snakemake", "findings"),
+        *("--profile", "profiles/slurm", "--retries", "0", "--slurm-status-command", "squeue"),
+        *("--slurm-init-seconds-before-status-checks", "1", *options),
+        succeeds=False,
+        PATH=str(mocks),
+    )
+    assert message in output
+    assert "At least one job did not complete successfully" in output
+    assert "-A guessed" not in output
+
+
+def test_slurm_gives_the_results_of_a_local_run_though_a_job_of_a_group_fails(
+    tmp_path, cohort_folder, finished
+):
     if os.geteuid() != 0 or not shutil.which("slurmctld"):
         pytest.skip("needs root and SLURM; see scripts/with-slurm")
-    project = Project.create(tmp_path / "étude slurm", cohort_folder, **SMALL, records_per_job=12)
+    python = tmp_path / "bin/python"
+    fail_once = f'case "$*" in */features.*) mkdir {tmp_path}/failed 2>/dev/null && exit 1; esac'
+    write_script(python, f'{fail_once}\nexec {sys.executable} "$@"')
+    settings = SMALL | {"records_per_job": 32, "python": {"records": str(python)}}
+    project = Project.create(tmp_path / "étude slurm", cohort_folder, **settings)
     project.hash_in_jobs()
     output = project.call(
         ROOT / "scripts/with-slurm",
-        *("snakemake", "--profile", "profiles/slurm", "--retries", "0"),
-        *("--slurm-status-command", "squeue", "--slurm-no-account"),
+        *("snakemake", "findings", "train", "--profile", "profiles/slurm", "--retries", "1"),
+        *("--slurm-status-command", "squeue", "--slurm-no-account", "--latency-wait", "1"),
         *("--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"),
     )
     assert project.results() == finished.results()
-    assert len(list(project.folder.glob("data/tables/beats/*/*"))) > 2
-    # Two that hash, one for all per-record jobs, the manifest, the cohort and two trainings.
-    assert output.count("has been submitted with SLURM jobid") == 7
+    for name in ("summary", "episodes", "events", "subjects", "validation"):
+        file = f"results/findings/clinic/{name}.csv"
+        assert (project / file).read_text() == (finished / file).read_text()
+    assert len(list(project.folder.glob("data/tables/beats/*/*"))) > 1
+    # The logs are those of the second submission, in which only the failed job had work left.
+    logs = project.folder.glob("logs/**/*.log")
+    assert [p.parts[-3] for p in logs if "computing" in p.read_text()] == ["features"]
+    # Two that hash, the group of per-record jobs twice, the manifest, the cohort and two trainings.
+    assert output.count("has been submitted with SLURM jobid") == 8

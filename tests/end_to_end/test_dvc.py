@@ -1,7 +1,10 @@
 """Real DVC on a small project. The tests of this file tell one story, and run in order."""
 
+import hashlib
 import json
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 from folders import read_csv
@@ -100,11 +103,30 @@ def test_corrections_reach_the_findings_and_are_versioned(versioned):
     assert "900" in file.read_text()
 
 
-def test_a_change_in_a_source_elsewhere_is_noticed(tmp_path, cohort_folder):
-    holter = shutil.copytree(
-        cohort_folder, tmp_path / "my holter", ignore=shutil.ignore_patterns("paf*", "he*", "*.csv")
-    )
-    project = Project.create(tmp_path / "study", **SMALL, sources={"clinic": "../my holter"})
-    assert jobs_in(project.call("dvc", "repro", "tables")) == TABLES
-    change_record(holter, "holter02")
-    assert jobs_in(project.call("dvc", "repro", "tables")) == TABLES
+def test_a_plain_run_leaves_a_hard_linked_cache_whole(versioned):
+    versioned.call("dvc", "config", "--local", "cache.type", "hardlink")
+    versioned.call("dvc", "checkout", "--relink")
+    assert (versioned / "results/mlflow.db").stat().st_nlink > 1
+    # Root may write to any file. Without that power, it meets the read-only ones as a user does.
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    output = versioned.call(*as_user, "snakemake", "-c2", "--config", "scoring={resamples: 100}")
+    assert jobs_in(output) == RESULTS
+    for path in versioned.folder.glob(".dvc/cache/files/md5/*/*"):
+        assert hashlib.md5(path.read_bytes()).hexdigest() == path.parent.name + path.stem
+
+
+def test_a_change_in_a_source_at_home_is_noticed_under_any_shell(tmp_path, cohort_folder):
+    holter = tmp_path / "my holter"
+    holter.mkdir()
+    for path in cohort_folder.glob("healthy01_a.*"):
+        shutil.copy(path, holter)
+    project = Project.create(tmp_path / "study", **SMALL, sources={"clinic": "~/my holter"})
+    user = {"HOME": str(tmp_path), "SHELL": shutil.which("tcsh") or "/bin/sh"}
+    user["XDG_CACHE_HOME"] = os.getenv("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+    assert jobs_in(project.call("dvc", "repro", "tables", **user)) == TABLES
+    assert "Running stage 'tables'" not in project.call("dvc", "repro", "tables", **user)
+    note = (project / "data/sources/clinic").read_text()
+    change_record(holter, "healthy01_a")
+    project.call("dvc", "repro", "source", **user)
+    assert (project / "data/sources/clinic").read_text() != note
+    assert "tables" in json.loads(project.call("dvc", "status", "--json", **user))

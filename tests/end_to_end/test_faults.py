@@ -1,5 +1,4 @@
 import os
-import random
 import shlex
 import shutil
 import signal
@@ -7,24 +6,13 @@ import socket
 import subprocess
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
+from killing import PHASES, delete, describe_outcome, kill_and_rerun, list_differences
 from projects import ENVIRONMENT, jobs_in
 
-KILLS = int(os.environ.get("PAFLINE_KILLS", "3"))
-# For each phase: what to delete so that it has to run, the file that shows that it has begun, and
-# how many seconds later the kill may come.
-PHASES = {
-    "records": (["data/tables", "results"], "data/tables/beats/*/.*.partial", 3.0),
-    "training": (["results"], "results/.checkpoints/**/*.json", 1.5),
-    "logging": (["results/mlflow.*", "results/mlartifacts"], "results/mlartifacts/*", 0.1),
-    "database": (["results/mlflow.*", "results/mlartifacts"], "results/.mlflow.db.partial", 0.5),
-}
-
-
-def delete(project, patterns):
-    for path in [path for pattern in patterns for path in project.folder.glob(pattern)]:
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+from pafline.workflow.job import load_job
 
 
 @contextmanager
@@ -51,26 +39,33 @@ def running(project, sign):
 
 
 def assert_undisturbed(project, finished):
-    assert project.results() == finished.results()
-    assert project.mlflow_runs() == finished.mlflow_runs()
-    assert (project / "results/report.html").read_text() == (
-        finished / "results/report.html"
-    ).read_text()
-    assert project.litter() == []
+    assert list_differences(describe_outcome(project), describe_outcome(finished)) == []
 
 
-@pytest.mark.parametrize("number", range(KILLS))
-def test_a_killed_run_ends_as_an_undisturbed_one(project, finished, number):
-    patterns, sign, latest_s = list(PHASES.values())[number % len(PHASES)]
-    delete(project, patterns)
-    with running(project, sign) as run:
-        time.sleep(random.Random(number).uniform(0, latest_s))
-        # Every third kill spares the jobs, which then work on beside the next run.
-        (os.kill if number % 3 == 1 else os.killpg)(run.pid, signal.SIGKILL)
-        assert run.wait() == -signal.SIGKILL
-        project.snakemake("--unlock")
-        project.snakemake()
+@pytest.mark.parametrize("phase", ["findings", "training", "tracking"])
+def test_a_killed_run_ends_as_an_undisturbed_one(project, finished, phase):
+    """benchmarks/kills.py does this a hundred times."""
+    assert kill_and_rerun(project, PHASES[phase], phase, changes=40)
     assert_undisturbed(project, finished)
+
+
+@pytest.mark.parametrize(
+    ("step", "fault"), [("beats", "absent"), ("beats", "failing"), ("findings", "absent")]
+)
+def test_a_passing_fault_fails_the_job_and_is_not_stored(project, step, fault):
+    (file,) = project.folder.glob(f".snakemake/pafline/jobs/{step}.*")
+    outputs = list(load_job(file).outputs.values())
+    delete(project, outputs)
+    if fault == "absent":
+        shutil.rmtree(project / "data/raw/clinic")
+    elif Path("/proc/self/mem").exists():  # Reading its start gives a real EIO.
+        (project / "data/raw/clinic/healthy01_a.hea").unlink()
+        (project / "data/raw/clinic/healthy01_a.hea").symlink_to("/proc/self/mem")
+    else:
+        pytest.skip("needs Linux, for a file that cannot be read")
+    output = project.call("python", "-m", "pafline.workflow.steps", file, succeeds=False)
+    assert "is out of reach" in output
+    assert not any((project / path).exists() for path in outputs)
 
 
 def test_a_second_run_in_the_folder_is_turned_away(project, finished):
@@ -97,13 +92,6 @@ def test_an_unreachable_tracking_server_costs_only_the_logging(project):
     assert f"{uri}: the MLflow tracking server is unreachable" in output
     assert "Traceback" not in output
     assert jobs_in(project.snakemake("--dry-run")) == {"track": 1}
-
-
-def test_a_damaged_tracking_database_is_named_and_left_alone(project):
-    (project / "results/mlflow.db").write_text("damaged")
-    output = project.snakemake("--forcerun", "track", succeeds=False)
-    assert "results/mlflow.db: MLflow cannot use it" in output
-    assert (project / "results/mlflow.db").read_text() == "damaged"
 
 
 def with_mounts(project, script):

@@ -5,6 +5,7 @@ import math
 import os
 import shlex
 import shutil
+import stat
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,6 +19,7 @@ from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
 from pafline.errors import PaflineError
+from pafline.io.atomic import atomic_path
 from pafline.io.checksums import digest_file
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
@@ -31,6 +33,7 @@ from pafline.workflow.plan.findings import FINDINGS_STEPS, plan_findings
 from pafline.workflow.plan.inventory import Inventory, plan_fetch
 from pafline.workflow.plan.inventory_memo import recall_inventory
 from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables
+from pafline.workflow.scheduling import prepare_scheduler
 from pafline.workflow.stale import drop_spent_parts, remove_stale_parts
 
 RuleFunction = Callable[..., Any]
@@ -78,10 +81,13 @@ class Jobs:
         def files(wildcards: Any) -> list[Any]:
             job = self._find(step, wildcards)
             paths = [path for group in job.inputs.values() for path in group]
-            if not _is_current(job):
-                return paths + self._outdate(job)
             asked = self._workflow.dag_settings
-            if asked.forceall or asked.forcerun:
+            is_current, is_forced = _is_current(job), asked.forceall or asked.forcerun
+            if is_forced or not is_current:
+                _unshare(job)
+            if not is_current:
+                return paths + self._outdate(job)
+            if is_forced:
                 return paths  # unmarked, so that forcing one job forces those after it
             # An input that is rebuilt for other records' sake is no reason to run again.
             return [ancient(path) for path in paths if Path(path).exists()]
@@ -123,7 +129,7 @@ class Jobs:
                     f"{Path.cwd()}: another run is working in this folder. "
                     "Wait for it to end, or use a folder of your own (pafline init)."
                 )
-            self._drop_default_rate_limit()
+            prepare_scheduler(self._workflow, self.config.training.gpus)
             if self._first:
                 return
             steps, current = {j.step for j in self._planned}, {j.path for j in self._planned}
@@ -142,17 +148,6 @@ class Jobs:
     @property
     def _deployment(self) -> Any:
         return self._workflow.deployment_settings.deployment_method
-
-    def _drop_default_rate_limit(self) -> None:
-        """Snakemake's limit of 100 jobs a second is never reached, and no option removes it.
-
-        Its timers hold the end of every run for a second, and each finished job adds one that
-        weighs all waiting jobs again every second.
-        """
-        scheduler = self._workflow.scheduler
-        limit = getattr(scheduler, "job_rate_limiter", None)
-        if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-            scheduler.job_rate_limiter = None
 
     def _survey(self, name: str) -> list[Job]:
         """Take a data set's inventory, or give the jobs that have to come before it."""
@@ -253,6 +248,15 @@ def _is_current(job: Job) -> bool:
     # The MLflow database is no output of its rule, as Snakemake would delete it before a run.
     lost = job.step == "track" and not job.arguments["uri"] and not layout.MLFLOW_DB.exists()
     return job.is_done() and not lost
+
+
+def _unshare(job: Job) -> None:
+    """Snakemake will not replace a read-only output, such as a hard link into DVC's cache."""
+    for path in map(Path, job.outputs.values()):
+        if path.is_file() and path.stat().st_nlink > 1 and not path.stat().st_mode & stat.S_IWUSR:
+            with atomic_path(path) as partial:
+                shutil.copyfile(path, partial)
+                os.utime(partial, ns=(path.stat().st_atime_ns, path.stat().st_mtime_ns))
 
 
 def _link_package() -> Path:

@@ -9,6 +9,7 @@ from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
+from pafline import kernel_store
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
@@ -34,6 +35,8 @@ def prepare_environment(threads: int, gpus: int) -> None:
     """Libraries read these when they are imported, so this comes before any of them."""
     os.environ |= dict.fromkeys(THREAD_VARIABLES, str(threads))
     os.environ |= {"TF_NUM_INTEROP_THREADS": "1", "MLFLOW_DISABLE_TELEMETRY": "true"}
+    # Where the installation and the home folder are read-only, compiled code stays in the project.
+    os.environ.setdefault(kernel_store.SPARE, str((STATE / "kernels").absolute()))
     if not gpus:
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
 
