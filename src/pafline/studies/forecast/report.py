@@ -8,7 +8,7 @@ from pafline.html.blocks import Block, Heading, Notice, Paragraph, Table
 from pafline.studies.base import RECORD, name_datasets
 from pafline.studies.forecast.figures import draw_example, draw_pairs, draw_wearer
 from pafline.studies.forecast.scores import AHEAD
-from pafline.studies.forecast.study import TRUE_RATE
+from pafline.studies.forecast.study import STUDY, TRUE_RATE
 from pafline.studies.forecast.terms import ALARM_PERCENTS, GUARD_S, IS_END
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.risk.report import describe_validation, show, tabulate
@@ -33,6 +33,7 @@ WEARER = {
     **{f"wearer_{m}min_within_auc": f"AUC {m} minutes ahead, within a person" for m in AHEAD},
     "minute_auc": "AUC of every sinus minute, across people",
     "minute_within_auc": "AUC of every sinus minute, within a person",
+    "checked_minute_auc": "AUC of the minutes that a reference or a reviewer covers",
     "minute_brier": "Brier score",
     "minute_mean_risk": "Mean risk (%)",
     "minute_rate": "Observed rate (%)",
@@ -49,9 +50,10 @@ ALARMS = {
 def describe(findings: Findings) -> Iterator[Block]:
     run = findings.run("subject")
     yield from findings.introduce("Will an episode start within 30 minutes?", None, "records")
+    yield Notice(STUDY.verdict(findings.scores))
     if (rate := run.facts["parameters"]["calibrated_to"]) != TRUE_RATE:
         yield Notice(
-            "Too few whole records with annotated episodes show how often one starts. So this "
+            "Too few whole records with episodes show how often one starts. So this "
             f"model's probability holds for {rate}, and is no risk for a wearer."
         )
     labelled, holters = findings.tested.filter(IS_END), findings.tested.filter(~IS_END)
@@ -73,6 +75,11 @@ def describe(findings: Findings) -> Iterator[Block]:
         f"baseline does not know. A stretch that ends at an onset stops {GUARD_S} s short of it, "
         "because an annotated onset can be a few beats late."
     )
+    if run.facts["parameters"]["thinned"]:
+        yield Paragraph(
+            "The cohort is large, so the models and the scores take an evenly spaced sample of "
+            "every record's minutes, and the alarms are counted in a random sample of the records."
+        )
     yield from describe_validation(findings)
 
 

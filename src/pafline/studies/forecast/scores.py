@@ -8,6 +8,7 @@ import polars as pl
 from pafline.evaluation.intervals import Estimate, estimate_classification, estimate_mean
 from pafline.risk.alarms import raise_alarms
 from pafline.studies.base import RECORD, Score, name_datasets
+from pafline.studies.forecast.cohort import count_onsets
 from pafline.studies.forecast.terms import (
     ALARM_PERCENTS,
     GUARD_S,
@@ -15,9 +16,11 @@ from pafline.studies.forecast.terms import (
     IS_END,
     IS_MINUTE,
     IS_ONSET,
+    NEXT_ONSET_S,
     WHOLE,
     WINDOW_S,
 )
+from pafline.studies.shared.risk.rivals import score_gains
 from pafline.studies.shared.risk.study import TRANSFER, count_once
 
 Named = Iterator[tuple[str, Estimate]]
@@ -32,15 +35,31 @@ def score_forecast(predictions: pl.DataFrame, variant: str, resamples: int) -> I
         dataset = name_datasets(rows)
         return (Score(dataset, metric, count_once(own, rows)) for metric, own in estimates)
 
-    holters = predictions.filter(~IS_END).sort("repeat", *RECORD, "time_s", maintain_order=True)
+    def compare(metric: str, rows: pl.DataFrame) -> Iterator[Score]:
+        for gained, shared, gain in score_gains(metric, rows, resamples):
+            yield from name(shared, iter([(gained, gain)]))
+
+    is_drawn = ~IS_MINUTE | pl.col("is_even")
+    every = predictions.filter(~IS_END).sort("repeat", *RECORD, "time_s", maintain_order=True)
+    holters = every.filter(is_drawn)
     # Each database then has a model with a base rate of its own, and their risks do not mix.
     apart = variant == TRANSFER
     if holters.height and not apart:
         yield from name(holters, _score_onsets(holters, resamples))
         yield from name(holters, _score_minutes(holters, resamples))
-        yield from name(
-            holters, _score_alarms(holters.filter("is_scored", memory_min=WHOLE), resamples)
-        )
+        followed = every.filter("is_scored", "is_followed", memory_min=WHOLE)
+        yield from name(holters, _score_alarms(followed, resamples))
+        minutes = holters.filter("is_scored", memory_min=WHOLE)
+        yield from compare("minute_auc", minutes)
+        yield from compare("minute_brier", minutes)
+        yield from compare("onset_auc", _contrast(holters, "is_far", 30, GUARD_S))
+        if not minutes["is_checked"].all():
+            checked = minutes.filter("is_checked")
+            yield from name(holters, _auc("checked_minute_auc", checked, resamples))
+        if variant == "rr":
+            onsets = count_onsets(every).with_columns(unchecked=~pl.col("is_checked"))
+            for metric, share in _mean("model_labelled", onsets, "unchecked", resamples):
+                yield Score(name_datasets(holters), metric, share)
     if apart or holters["dataset"].n_unique() > 1:
         for rows in holters.partition_by("dataset"):
             windows = _contrast(rows, "is_far", 30, GUARD_S)
@@ -49,6 +68,7 @@ def score_forecast(predictions: pl.DataFrame, variant: str, resamples: int) -> I
         predictions.filter(IS_END).sort("dataset", maintain_order=True).partition_by("dataset")
     ):
         yield from name(rows, _score_records(rows, resamples))
+        yield from compare("record_auc", rows.filter(memory_min=30, lead_s=GUARD_S))
 
 
 def _score_records(rows: pl.DataFrame, resamples: int) -> Named:
@@ -94,7 +114,7 @@ def _score_alarms(rows: pl.DataFrame, resamples: int) -> Named:
         [own[name].to_numpy() for name in ("time_s", "probability", "to_onset_s")]
         for own in rows.partition_by("repeat", *RECORD)
     ]
-    onset_s = (pl.col("time_s") + pl.col("to_onset_s")).round(1).alias("onset_s")
+    onset_s = NEXT_ONSET_S.alias("onset_s")
     for percent in ALARM_PERCENTS:
         raised = [
             raise_alarms(t, risk >= percent / 100, wait, HORIZON_S) for t, risk, wait in records

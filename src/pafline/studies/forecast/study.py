@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 import pyarrow as pa
 
-from pafline.datasets.base import Label, Record
+from pafline.datasets.base import Record
 from pafline.studies.base import (
     RECORD,
     Cohort,
@@ -15,48 +15,52 @@ from pafline.studies.base import (
     Outcome,
     Score,
     Workbench,
-    explain_missing,
 )
+from pafline.studies.forecast.cohort import TIMED, choose_moments, count_onsets
 from pafline.studies.forecast.terms import (
     GUARD_S,
     IS_CALM,
     IS_CLEAN,
     IS_END,
-    IS_FAR,
     IS_MINUTE,
     IS_ONSET,
     IS_READ,
     IS_SCORED,
-    SOON,
+    ROLES,
     WHOLE,
 )
 from pafline.studies.shared.risk.records import (
     drop_short,
-    is_annotated_holter,
+    is_holter,
     is_known_holter,
-    join_excerpts,
 )
+from pafline.studies.shared.risk.rivals import state_verdict
 from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, RiskStudy
-from pafline.studies.shared.segment_rows import WITH_PAF, is_for_screening
+from pafline.studies.shared.segment_rows import is_for_screening
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
     from pafline.risk.model import Model
 
-TIMED = [Label.FAR_FROM_ONSET.value, Label.PRE_ONSET.value]
-CLASSES = ("sinus rhythm far from an episode", "sinus rhythm before an episode")
 TRUE_RATE = "the rate of episodes of 30 s or more within 30 minutes, over all sinus minutes"
 EVEN_RATE = "a cohort in which half of the stretches end at an onset"
-_TIMES = ("time_s", "elapsed_s", "left_s", "since_af_s", "to_af_s", "to_onset_s")
-_ROLES = {"is_scored": IS_SCORED, "is_clean": IS_CLEAN, "is_calm": IS_CALM, "is_far": IS_FAR}
+_TIMES = ("time_s", "elapsed_s", "left_s", "since_af_s", "to_af_s", "to_onset_s", "hidden_s")
+_FLAGS = ("is_checked", "is_even", "is_followed", *ROLES)
+_MEASURES = {
+    "minute_auc": "the AUC of every sinus minute",
+    "minute_brier": "their Brier score",
+    "onset_auc": "the AUC at onsets out of quiet sinus rhythm",
+    "record_auc": "the AUC of labelled records",
+}
 
 
 class Forecast(RiskStudy):
     name = "forecast"
+    model_file = "forecast.json"
 
     def wants(self, dataset: str, record: Record) -> bool:
         is_timed = record.label in TIMED and is_for_screening(dataset, record)
-        return is_timed or is_annotated_holter(dataset, record)
+        return is_timed or is_holter(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
         records = drop_short(records)
@@ -72,6 +76,7 @@ class Forecast(RiskStudy):
         return pa.schema(
             dict.fromkeys(("view", "kind", "reason"), pa.string())
             | dict.fromkeys(("memory_min", "lead_s"), pa.int32())
+            | dict.fromkeys(("is_checked", "shows_af"), pa.bool_())
             | dict.fromkeys(_TIMES, pa.float64())
             | dict.fromkeys(FEATURES, pa.float32())
         )
@@ -82,36 +87,7 @@ class Forecast(RiskStudy):
         return cut_moments(source)
 
     def select(self, material: Material) -> Cohort:
-        rows = material.scan("segments").collect().sort(*RECORD, "segment")
-        is_timed = pl.col("label").is_in(TIMED).fill_null(False)
-        shows_af = pl.col("to_af_s").is_finite() | (pl.col("since_af_s") == 0)
-        has_paf = (shows_af | pl.col("label").is_in(WITH_PAF)).any().over("subject")
-        is_usable = pl.when(is_timed).then(IS_END & IS_READ).otherwise(IS_SCORED)
-        status = (
-            pl.when(pl.col("status") != "ok")
-            .then("status")
-            .when(~has_paf)
-            .then(pl.lit("unlabelled: neither a label nor an annotation shows AF in this person"))
-            .when(~is_usable.any().over(RECORD))
-            .then(pl.lit("no sinus rhythm that is readable and has a known outcome"))
-            .otherwise("status")
-        )
-        rows = rows.with_columns(status=status)
-        samples = (
-            rows.filter(is_timed | ~IS_END, ~is_timed | ~IS_ONSET, status="ok")
-            .with_columns(kind=pl.when(is_timed & ~IS_END).then(pl.lit("trace")).otherwise("kind"))
-            .with_columns(
-                truth=pl.when(is_timed)
-                .then(pl.col("label") == TIMED[1])
-                .otherwise(SOON | IS_ONSET)
-                .cast(pl.Int8),
-                source="dataset",
-                **_ROLES,
-            )
-        )
-        samples, excerpts = join_excerpts(material, samples.drop("status"))
-        self.require_subjects(samples.filter(IS_END | IS_SCORED), FEWEST_SUBJECTS, CLASSES)
-        return Cohort(samples, explain_missing(material.records, rows), {"excerpts": excerpts})
+        return choose_moments(material)
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.studies.forecast.training import has_true_rate, learn_forecast, list_candidates
@@ -119,13 +95,22 @@ class Forecast(RiskStudy):
 
         is_scored = IS_SCORED | (IS_ONSET & IS_CLEAN) | (IS_END & IS_READ) | IS_CALM
         kept = ("kind", "subset", "memory_min", "lead_s", "time_s", "since_af_s", "to_onset_s")
-        outcome, models = cross_validate(bench, learn_forecast, is_scored, (*kept, *_ROLES))
-        about = {"calibrated_to": TRUE_RATE if has_true_rate(bench.samples) else EVEN_RATE}
+        outcome, models = cross_validate(
+            bench, learn_forecast, is_scored, (*kept, *_FLAGS), self.name
+        )
+        onsets = count_onsets(bench.samples)
+        about = {
+            "calibrated_to": TRUE_RATE if has_true_rate(bench.samples) else EVEN_RATE,
+            "onsets": onsets.height,
+            "model_labelled_onsets": onsets.filter(is_checked=False).height,
+        }
         views = store_final(bench, learn_forecast, self.name, about)
         return replace(
             outcome,
             parameters={
                 "candidates": {view: len(list_candidates(view)) for view in views},
+                "thinned": not bench.samples["is_even"].all(),
+                **outcome.parameters,
                 **about,
             },
             exhibits={**outcome.exhibits, "examples": _follow_examples(bench.samples, models)},
@@ -135,6 +120,18 @@ class Forecast(RiskStudy):
         from pafline.studies.forecast.scores import score_forecast
 
         return score_forecast(predictions, variant, resamples)
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        verdict = state_verdict(scores, _MEASURES)
+        unchecked = scores.filter(variant="rr", metric="model_labelled")
+        for share, count in unchecked["value", "n"].rows():
+            if share:
+                verdict += (
+                    f" Of its {count:,} onsets, {round(share * count):,} are model-labelled: the "
+                    "AF detector found them and nobody has checked them, so the scores tell how "
+                    "well it foresees the detector."
+                )
+        return verdict
 
 
 def _follow_examples(
@@ -152,6 +149,7 @@ def _follow_examples(
     from pafline.studies.shared.risk.nesting import read_features
 
     onsets = (IS_ONSET & IS_CLEAN & (pl.col("lead_s") == GUARD_S)).sum()
+    samples = samples.filter("is_followed")
     holters = samples.filter(IS_MINUTE.any().over(RECORD)).group_by(RECORD).agg(onsets=onsets)
     holter = holters.sort("onsets", *RECORD, descending=[True, False, False]).head(1)
     labelled = samples.filter(IS_END, truth=1).head(1)

@@ -62,7 +62,7 @@ def list_candidates(variant: str) -> list[Candidate]:
 
 def has_true_rate(rows: pl.DataFrame) -> bool:
     """Whether enough people's whole records show how often episodes start."""
-    return rows.filter(IS_SCORED & _IS_POSITIVE)["subject"].n_unique() >= FEWEST_SUBJECTS
+    return rows.filter(IS_SCORED & _IS_POSITIVE, "is_even")["subject"].n_unique() >= FEWEST_SUBJECTS
 
 
 def learn_forecast(rows: pl.DataFrame, variant: str) -> tuple[Model, list[str]]:
@@ -78,7 +78,7 @@ def learn_forecast(rows: pl.DataFrame, variant: str) -> tuple[Model, list[str]]:
     )
     if not has_true_rate(rows):
         return _calibrate(choice, taught, lessons["onsets"], ()), choice.names
-    minutes = rows.filter(IS_SCORED, pl.col("time_s") % THINNED_S == 0)
+    minutes = rows.filter(IS_SCORED, "is_even", pl.col("time_s") % THINNED_S == 0)
     weights = minutes["memory_min"].replace_strict(MEMORY_WEIGHTS, return_dtype=pl.Float64)
     context = ("shortness",) if variant == "baseline" else CONTEXT
     return _calibrate(choice, minutes, weights.to_numpy(), context), choice.names

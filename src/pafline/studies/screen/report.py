@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from pafline.evaluation.metrics import roc_curve
-from pafline.html.blocks import Block, Heading, Paragraph, Picture
+from pafline.html.blocks import Block, Heading, Notice, Paragraph, Picture
 from pafline.html.canvas import GREY, legend_above, new_figure, to_picture
-from pafline.studies.screen.study import BALANCE, average_people
+from pafline.studies.screen.study import BALANCE, STUDY, average_people
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.risk.report import (
     COLOURS,
@@ -35,6 +35,7 @@ EDGES = (0.2, 0.35, 0.5, 0.65, 0.8)
 def describe(findings: Findings) -> Iterator[Block]:
     samples = findings.cohort.table("samples")
     yield from findings.introduce("Does this person have PAF?", None, "records")
+    yield Notice(STUDY.verdict(findings.scores))
     for pooled, source in samples["pooled", "source"].unique().sort("pooled", "source").rows():
         rows = findings.tested.filter(source=source)
         name = findings.name_source(rows)

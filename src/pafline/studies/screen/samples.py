@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pafline.arrays import AnyArray
-from pafline.ecg.spans import unite
+from pafline.ecg.spans import intersect, unite
 from pafline.errors import RecordError
 from pafline.risk.history import LEAST_READABLE_S
-from pafline.risk.sinus import FEATURES, describe_sinus, find_af
-from pafline.studies.shared.risk.records import read_reference, read_views
+from pafline.risk.sinus import FEATURES, describe_sinus
+from pafline.studies.shared.risk.records import find_unsteady, read_views
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
@@ -19,23 +19,18 @@ MOST_WINDOWS = 48  # of each length in a record
 
 
 def cut_windows(source: "RecordSource") -> dict[str, AnyArray]:
-    af_s, unsteady_s = read_reference(source, "AFIB"), read_reference(source, "AFIB", "AFL")
+    labels = source.rhythm_labels
+    # AF would give the answer away, so what the detector or anybody else has seen is masked.
+    masked_s = unite(source.rhythm.af_s, find_unsteady(labels))
+    # The detector's findings are no label: ectopy causes its false episodes, and is a feature.
+    shows_af = intersect(labels.af_s, labels.checked_s).size > 0
     parts: list[dict[str, Any]] = []
     for view, history in read_views(source):
-        if view == "rr":
-            # AF that the detector misses would give the answer away, so the reference counts too.
-            masked_s = unite(
-                find_af(history), np.empty((0, 2)) if unsteady_s is None else unsteady_s
-            )
         for length_min in LENGTHS_MIN:
             start_s, sinus_s, features = describe_sinus(history, masked_s, 60.0 * length_min)
             rows = np.flatnonzero(sinus_s >= LEAST_READABLE_S)
             rows = rows[:: max(1, -(-rows.size // MOST_WINDOWS))]
-            fixed = {
-                "view": view,
-                "length_min": length_min,
-                "shows_af": af_s is not None and af_s.size > 0,
-            }
+            fixed = {"view": view, "length_min": length_min, "shows_af": shows_af}
             parts.append(
                 {name: np.full(rows.size, value) for name, value in fixed.items()}
                 | {"start_s": start_s[rows], "sinus_s": sinus_s[rows]}

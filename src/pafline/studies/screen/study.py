@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 import pyarrow as pa
 
+from pafline.datasets import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.evaluation.intervals import estimate_mean
 from pafline.studies.base import (
@@ -25,6 +26,7 @@ from pafline.studies.shared.risk.records import (
     is_known_holter,
     join_excerpts,
 )
+from pafline.studies.shared.risk.rivals import score_gains, state_verdict
 from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, RiskStudy, count_once
 from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import SCREENING_CLASSES, WITH_PAF, is_for_screening
@@ -32,13 +34,18 @@ from pafline.studies.shared.segment_rows import SCREENING_CLASSES, WITH_PAF, is_
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
 
+_WITHOUT_AF = ("nsrdb", "nsr2db", "chf2db")
+_PAF_LABELS = [*WITH_PAF, Label.PAROXYSMAL_AF.value]
+
 
 class Screen(RiskStudy):
     name = "screen"
+    model_file = "screen.json"
 
     def wants(self, dataset: str, record: Record) -> bool:
-        is_labelled = is_for_screening(dataset, record) or dataset == "nsrdb"
-        return is_labelled or is_annotated_holter(dataset, record)
+        is_labelled = is_for_screening(dataset, record) or dataset in _WITHOUT_AF
+        has_episodes = record.label == Label.PAROXYSMAL_AF and dataset not in ADAPTERS
+        return is_labelled or has_episodes or is_annotated_holter(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
         records = drop_short(records)
@@ -62,15 +69,15 @@ class Screen(RiskStudy):
 
     def select(self, material: Material) -> Cohort:
         rows = material.scan("segments").collect().sort(*RECORD, "segment")
-        has_paf = pl.col("shows_af") | pl.col("label").is_in(WITH_PAF).fill_null(False)
+        has_paf = pl.col("shows_af") | pl.col("label").is_in(_PAF_LABELS).fill_null(False)
         has_none = pl.col("label").eq_missing(Label.NO_AF.value)
         status = (
             pl.when(pl.col("status") != "ok")
             .then("status")
             .when(has_paf & has_none)
-            .then(pl.lit("contradictory: labelled no_af, but its annotations show AF"))
+            .then(pl.lit("contradictory: labelled no_af, but an annotation or a review shows AF"))
             .when(~has_paf & ~has_none)
-            .then(pl.lit("unlabelled: it shows no AF, and no label says that the person has none"))
+            .then(pl.lit("unlabelled: no label, annotation or review says if the person has AF"))
             .otherwise("status")
         )
         rows = rows.with_columns(status=status, truth=has_paf.cast(pl.Int8))
@@ -86,18 +93,21 @@ class Screen(RiskStudy):
         from pafline.studies.screen.training import learn_screen, list_candidates
         from pafline.studies.shared.risk.nesting import cross_validate, store_final
 
-        outcome, _ = cross_validate(bench, learn_screen, pl.lit(True), ("length_min", "sinus_s"))
+        kept = ("length_min", "sinus_s")
+        outcome, _ = cross_validate(bench, learn_screen, pl.lit(True), kept, self.name)
         averaged = store_final(
             bench, learn_screen, self.name, {"calibrated_to": "a prevalence of 50%"}
         )
         tried = {view: len(list_candidates(view)) for view in averaged}
-        return replace(outcome, parameters={"candidates": tried})
+        return replace(outcome, parameters={"candidates": tried, **outcome.parameters})
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
         for rows in predictions.sort("source", maintain_order=True).partition_by("source"):
             both = rows["truth"].n_unique() == 2
             metrics = ["auc", "accuracy", "recall", "specificity"] if both else ["accuracy"]
             scores = list(score_samples(average_people(rows), metrics, resamples))
+            gains = score_gains("auc", rows, resamples, average_people)
+            scores += (Score("", metric, gain) for metric, _, gain in gains)
             for minutes in (30, 5):
                 windows, prefix = rows.filter(length_min=minutes), f"window_{minutes}min_"
                 scores += score_samples(windows, metrics[:2], resamples, prefix=prefix)
@@ -108,6 +118,9 @@ class Screen(RiskStudy):
                     scores.append(Score("", f"{prefix}brier", brier))
             for score in scores:
                 yield Score(rows["source"][0], score.metric, count_once(score.estimate, rows))
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        return state_verdict(scores, {"auc": "the AUC by person"})
 
 
 # A row's weight at a prevalence of 50%.

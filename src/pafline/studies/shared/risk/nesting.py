@@ -10,10 +10,18 @@ import polars as pl
 from pafline.arrays import IntArray
 from pafline.evaluation.splits import split_by_subject
 from pafline.risk.features import Features
-from pafline.risk.model import Model, to_probability, write_models
+from pafline.risk.model import (
+    Model,
+    list_shipped_datasets,
+    shipped_models,
+    to_probability,
+    write_models,
+)
 from pafline.studies.base import Outcome, Workbench
-from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, TRANSFER
+from pafline.studies.shared.risk.rivals import RIVALS
+from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, SHIPPED, TRANSFER
 
+MANY_PEOPLE = 200
 # From training rows with their `inner_fold`, and a variant: a model and the candidates in it.
 Learner = Callable[[pl.DataFrame, str], tuple[Model, list[str]]]
 
@@ -27,36 +35,52 @@ class Round(NamedTuple):
 
 
 def cross_validate(
-    bench: Workbench, learn: Learner, is_scored: pl.Expr, columns: Sequence[str]
+    bench: Workbench,
+    learn: Learner,
+    is_scored: pl.Expr,
+    columns: Sequence[str],
+    study: str | None = None,
 ) -> tuple[Outcome, dict[tuple[str, str], Model]]:
     """Predict the rows `is_scored` of each held-out person, and keep their `columns`.
 
+    The model that is shipped for `study` predicts them too, in the data sets that it has not seen.
     Also returns the first repeat's model for each variant and person.
     """
-    frames = []
+    frames, kept = [], ["dataset", "record", "subject", "source", "truth", *columns]
     held_out: dict[tuple[str, str], Model] = {}
     chosen: Counter[tuple[str, str]] = Counter()
+    baseline, shipped = Model(0.0, {}), shipped_models(study) if study else {}
+    is_new = ~pl.col("dataset").is_in(list_shipped_datasets(study) if study else [])
     for variant, repeat, fold, train, test in _list_rounds(bench):
         model, names = _learn(bench, learn, train, variant, repeat)
         chosen.update((variant, name) for name in names)
         if repeat == 0:
             held_out |= {(variant, subject): model for subject in test["subject"].unique()}
         test = test.filter(is_scored)
-        log_odds = model.log_odds(read_features(test, list(model.terms))) + np.zeros(test.height)
-        frames.append(
-            test.select("dataset", "record", "subject", "source", "truth", *columns).with_columns(
-                variant=pl.lit(variant),
-                repeat=pl.lit(repeat, pl.Int16),
-                fold=pl.lit(fold),
-                part=pl.lit("test"),
-                probability=pl.Series(to_probability(log_odds), dtype=pl.Float32),
-            )
+        rows = test.select(kept).with_columns(
+            variant=pl.lit(variant),
+            repeat=pl.lit(repeat, pl.Int16),
+            fold=pl.lit(fold),
+            part=pl.lit("test"),
+            probability=_predict(model, test),
         )
-    rows = [(*key, count) for key, count in sorted(chosen.items())]
-    choices = pl.DataFrame(rows, ["variant", "candidate", "times"], orient="row")
-    # The models are solved, not trained by epochs.
-    curves = pl.DataFrame(schema={"fold": pl.String, "epoch": pl.Int64, "loss": pl.Float64})
-    return Outcome(pl.concat(frames), curves, exhibits={"choices": choices}), held_out
+        if variant == "baseline":
+            baseline = model
+        elif variant != TRANSFER:
+            rows = rows.with_columns(baseline=_predict(baseline, test))
+        if variant in shipped:
+            rows = rows.with_columns(shipped=pl.when(is_new).then(_predict(shipped[variant], test)))
+        frames.append(rows)
+    predictions = pl.concat(frames, how="diagonal")
+    if shipped:
+        rival = predictions.filter(pl.col("shipped").is_not_null(), repeat=0).with_columns(
+            variant=pl.col("variant").replace(SHIPPED), probability="shipped"
+        )
+        predictions = pl.concat([predictions, rival.drop(list(RIVALS))], how="diagonal")
+    counts = [(*key, count) for key, count in sorted(chosen.items())]
+    choices = pl.DataFrame(counts, ["variant", "candidate", "times"], orient="row")
+    parameters = {"repeats_run": _count_repeats(bench)}
+    return Outcome(predictions, parameters=parameters, exhibits={"choices": choices}), held_out
 
 
 def store_final(
@@ -85,11 +109,22 @@ def number_people(rows: pl.DataFrame) -> IntArray:
     return rows["subject"].rank("dense").to_numpy().astype(np.int64)
 
 
+def _predict(model: Model, rows: pl.DataFrame) -> pl.Series:
+    log_odds = model.log_odds(read_features(rows, list(model.terms))) + np.zeros(rows.height)
+    return pl.Series(to_probability(log_odds), dtype=pl.Float32)
+
+
+def _count_repeats(bench: Workbench) -> int:
+    """Repeats even out the luck of the folds, which matters only among few people."""
+    is_large = bench.samples["subject"].n_unique() > MANY_PEOPLE
+    return 1 if is_large else bench.settings["repeats"]
+
+
 def _list_rounds(bench: Workbench) -> Iterator[Round]:
     samples, settings = bench.samples, bench.settings
     seen = {view: _see(samples, view) for view in _list_views(samples)}
-    seen["baseline"] = seen["rr"]
-    for repeat in range(settings["repeats"]):
+    seen = {"baseline": seen["rr"], **seen}  # first, since the others are compared with it
+    for repeat in range(_count_repeats(bench)):
         folds = _draw_folds(samples, settings["folds"], settings["seed"] + repeat)
         for fold in sorted(set(folds.values())):
             is_test = pl.col("subject").is_in([name for name in folds if folds[name] == fold])

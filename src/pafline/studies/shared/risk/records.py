@@ -9,22 +9,28 @@ import polars as pl
 from pafline.arrays import FloatArray
 from pafline.datasets import ADAPTERS
 from pafline.datasets.base import Label, Record
+from pafline.ecg.spans import intersect, unite
 from pafline.errors import RecordError
 from pafline.studies.base import RECORD, Material
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
+    from pafline.detection.rhythm import RhythmLabels
     from pafline.risk.history import History
 
 SHORTEST_S, SHORTEST_HOLTER_S = 295, 900
 
 
-def is_annotated_holter(dataset: str, record: Record) -> bool:
-    """A long record whose annotations say where its AF is. A header may not give the length."""
-    known = dataset in ("afdb", "ltafdb") or dataset not in ADAPTERS
+def is_holter(dataset: str, record: Record) -> bool:
+    """A long record that may hold the onset of an episode. A header may not give the length."""
+    known = dataset not in ADAPTERS or (dataset in ("afdb", "ltafdb") and bool(record.rhythms))
     is_long = not 0 < record.duration_s < SHORTEST_HOLTER_S
     is_other = record.label in (Label.NO_AF, Label.PERSISTENT_AF, Label.OTHER, Label.NOISE)
-    return known and is_long and record.rhythms is not None and not is_other
+    return known and is_long and not is_other
+
+
+def is_annotated_holter(dataset: str, record: Record) -> bool:
+    return is_holter(dataset, record) and record.rhythms is not None
 
 
 def is_known_holter(dataset: str, record: Record) -> bool:
@@ -39,9 +45,9 @@ def drop_short(records: Sequence[tuple[str, Record]]) -> list[tuple[str, Record]
 
 def read_views(source: "RecordSource") -> Iterator[tuple[str, "History"]]:
     """The record by its beat times alone and, if it has one, with its waveform."""
-    from pafline.risk.history import LEAST_SPAN_S, read_history
+    from pafline.risk.history import LEAST_SPAN_S, History
 
-    history = read_history(source.opened)
+    history = History.from_trace(source.trace, source.rhythm.unreadable_s)
     span_s = np.ptp(history.times_s) if history.times_s.size else 0.0
     if span_s < LEAST_SPAN_S:
         raise RecordError(f"too short: its beats span {span_s:.0f} s, and it takes 5 minutes.")
@@ -50,10 +56,25 @@ def read_views(source: "RecordSource") -> Iterator[tuple[str, "History"]]:
         yield "waveform", history
 
 
+def find_unsteady(labels: "RhythmLabels") -> FloatArray:
+    """What is no sinus rhythm: AF, and atrial tachycardia that lasts or that somebody has seen."""
+    from pafline.detection.episodes import SHORT_S
+
+    fast_s = labels.tachycardia_s
+    lasting_s = fast_s[np.diff(fast_s)[:, 0] >= SHORT_S]
+    return unite(labels.af_s, lasting_s, intersect(fast_s, labels.checked_s))
+
+
+def shows_af(labels: "RhythmLabels") -> bool:
+    """Whether somebody has seen AF, or the detector has found an episode of 30 s."""
+    from pafline.detection.episodes import SHORT_S
+
+    is_seen = intersect(labels.af_s, labels.checked_s).size > 0
+    return is_seen or bool((np.diff(labels.af_s) >= SHORT_S).any())
+
+
 def read_reference(source: "RecordSource", *names: str) -> FloatArray | None:
     """The spans of the annotated rhythms `names`, or None if no rhythm is annotated."""
-    from pafline.ecg.spans import unite
-
     try:
         rhythms = source.rhythm_annotations.rhythms
     except RecordError as error:

@@ -11,12 +11,14 @@ from pafline.html.blocks import Block, Cell, Paragraph, Table
 from pafline.html.canvas import BLUE, GREEN, GREY, ORANGE
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.tables import format_score
-from pafline.studies.shared.risk.study import TRANSFER
+from pafline.studies.shared.risk.study import SHIPPED, TRANSFER
 
 VARIANTS = {
     "waveform": "With the waveform",
     "rr": "Beat times alone",
     "baseline": "Baseline",
+    SHIPPED["waveform"]: "Shipped, with the waveform",
+    SHIPPED["rr"]: "Shipped, beat times",
     TRANSFER: "From other databases",
 }
 COLOURS = {"waveform": GREEN, "rr": BLUE, "baseline": ORANGE}
@@ -86,13 +88,15 @@ def describe_validation(findings: Findings) -> Iterator[Block]:
         f"{n} {'with' if view == 'waveform' else 'without'} the waveform"
         for view, n in tried.items()
     )
+    count = run.facts["parameters"]["repeats_run"]
+    repeats = f"{count} repeats scored together" if count > 1 else "one repeat"
     transfer = (
         " The model from other databases reads beat times alone, and saw no person of the database "
         "that scores it."
     )
     yield Paragraph(
         f"Every score is of people whom the model had not seen: {settings['folds']} folds by "
-        f"person, with {settings['repeats']} repeats scored together. Within each fold's training "
+        f"person, with {repeats}. Within each fold's training "
         f"people, {settings['inner_folds']} inner folds ranked the candidates, and the best third "
         f"were averaged and calibrated. There were {counts}. The baseline is a logistic regression "
         "on the spread of the RR intervals and the rate of early beats, on the same folds."

@@ -9,11 +9,14 @@ from pafline.evaluation.intervals import Estimate
 from pafline.studies.base import Settings, Study, Task
 
 FEWEST_SUBJECTS = 4  # of each class
+SHIPPED = {"rr": "shipped_rr", "waveform": "shipped_waveform"}
 TRANSFER = "rr_from_other_databases"
 
 
 class RiskStudy(Study):
     tables = ("segments", "beats")
+    reads = ("rhythm",)
+    reads_signal = False
     budgets: ClassVar = {
         "smoke": {"folds": 2, "inner_folds": 2, "repeats": 1},
         "quick": {"folds": 5, "inner_folds": 3, "repeats": 2},
