@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pafline.analysis.findings import find_in
 from pafline.datasets.simulator import Heart, simulate_record
 from pafline.errors import PaflineError
 from pafline.io.inputs import open_input
@@ -59,6 +60,11 @@ def whole(eventful):
     }
 
 
+@pytest.fixture(scope="module")
+def engine_risk(eventful):
+    return find_in(Signal.from_array(eventful[0][:, : 1500 * FS], FS), lambda _: None, False).risk
+
+
 def assert_same_rows(cut, whole, until_s=np.inf):
     rows = (cut.times_s <= until_s).sum()
     np.testing.assert_array_equal(cut.risks[:rows], whole.risks[:rows])
@@ -99,6 +105,33 @@ def test_cutting_a_real_ecg_changes_no_earlier_row(real_data):
     for minute in (7, 19, 23):
         cut = assess_risk(replace(signal, samples=minute * 60 * 360))
         assert_same_rows(cut, whole, 60 * minute - LOOK_AHEAD_S)
+
+
+@pytest.mark.parametrize(("moment_s", "future"), [(420, "af"), (600, "noise"), (1140, "flat")])
+def test_the_engine_changes_no_risk_when_the_signal_beyond_its_bound_changes(
+    eventful, engine_risk, moment_s, future
+):
+    leads, first = eventful[0][:, : 1500 * FS].copy(), round((moment_s + LOOK_AHEAD_S) * FS)
+    leads[:, first:] = {
+        "af": lambda: -3 * simulate(1500, [(0, 1500)], ventricular_ectopy=0.2).leads_mv[:, first:],
+        "noise": lambda: np.random.default_rng(0).normal(0, 5, leads[:, first:].shape),
+        "flat": lambda: 0,
+    }[future]()
+    changed = find_in(Signal.from_array(leads, FS), lambda _: None, False).risk
+    assert_same_rows(changed, engine_risk, moment_s)
+    assert np.isfinite(changed.risks[changed.times_s <= moment_s]).any()
+    assert not np.array_equal(changed.risks, engine_risk.risks, equal_nan=True)
+
+
+@pytest.mark.parametrize("moment_s", [420, 840, 1140])
+def test_the_engine_changes_no_risk_when_later_beats_change(eventful, moment_s):
+    times_s = eventful[1]
+    later_s = moment_s + np.cumsum(np.random.default_rng(0).uniform(0.3, 0.9, 1000))
+    original, changed = (
+        find_in(as_beats(beats_s), lambda _: None, False).risk
+        for beats_s in (times_s, np.append(times_s[times_s <= moment_s], later_s))
+    )
+    assert_same_rows(changed, original, moment_s)
 
 
 @pytest.mark.parametrize("kind", ["ecg", "rr"])

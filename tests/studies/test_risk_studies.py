@@ -19,9 +19,9 @@ from pafline.recordings import BeatSeries
 from pafline.risk.alarms import raise_alarms
 from pafline.risk.assess import assess_risk
 from pafline.risk.excerpts import cut_probes, find_probes
-from pafline.risk.fitting import fit_logistic
+from pafline.risk.fitting import fit_logistic, level_off
 from pafline.risk.history import read_history
-from pafline.risk.model import Model, read_models, shipped_models, to_probability
+from pafline.risk.model import Model, Term, read_models, shipped_models, to_probability
 from pafline.risk.sinus import FEATURES
 from pafline.studies.base import Task, Workbench
 from pafline.studies.forecast import cohort
@@ -114,6 +114,15 @@ def test_the_regression_agrees_with_scikit_learn():
     peer = LogisticRegression(C=1 / (0.1 * weights.sum()), tol=1e-10).fit(x, truth, weights)
     own = fit_logistic(list(x.T), truth, weights, np.full(4, 0.1))
     assert own == pytest.approx([*peer.intercept_, *peer.coef_[0]], abs=1e-4)
+
+
+def test_a_risk_levels_off_where_the_true_rate_does():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-3, 6, 20_000)
+    truth = rng.random(x.size) < to_probability(np.minimum(x, 1))
+    model = level_off(Model(0.0, {"early": Term(1, 0, -9, 9)}), x, truth, np.ones(x.size))
+    risks = to_probability(model.log_odds({"early": np.array([-2.0, 0, 6])}))
+    assert risks == pytest.approx(to_probability(np.array([-2, 0, 1])), abs=0.03)
 
 
 def test_no_model_predicts_a_person_whom_it_has_seen(tmp_path):

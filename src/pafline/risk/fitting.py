@@ -7,10 +7,11 @@ import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
 from pafline.risk.features import is_sign_of_disease
-from pafline.risk.model import Model, Term, to_probability
+from pafline.risk.model import Model, Term, measure_kept, to_probability
 
 # Keeps the intercept finite where one class is absent.
 _INTERCEPT_PENALTY = 1e-6
+_BENDS, _SLOPE_PULL = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 20.0), 0.02
 
 
 def frame_terms(features: Mapping[str, FloatArray], weights: FloatArray) -> dict[str, Term]:
@@ -89,6 +90,26 @@ def add_models(models: Sequence[Model], factors: Sequence[float], intercept: flo
             so_far = terms[name].weight if name in terms else 0.0
             terms[name] = replace(term, weight=so_far + factor * term.weight)
     return Model(intercept, terms)
+
+
+def level_off(model: Model, held_out: FloatArray, truth: AnyArray, weights: FloatArray) -> Model:
+    """Give a model the `reach` and slope that best fit its log-odds for people it has not seen.
+
+    A weighted sum grows without bound, and the rate of a disease does not.
+    """
+    added, trials = held_out - model.intercept, []
+    for bend in _BENDS:
+        column = added * measure_kept(added, bend)
+        intercept, slope = fit_logistic([column], truth, weights, np.array([_SLOPE_PULL]), 1.0)
+        trials.append(
+            (measure_log_loss(intercept + slope * column, truth, weights), bend, intercept, slope)
+        )
+    _, bend, intercept, slope = min(trials)
+    if slope < 1e-3:
+        return model
+    return Model(
+        intercept, scale_terms(model.terms, dict.fromkeys(model.terms, slope)), slope * bend
+    )
 
 
 def measure_log_loss(log_odds: FloatArray, truth: AnyArray, weights: FloatArray) -> float:

@@ -38,6 +38,8 @@ class Term:
 class Model:
     intercept: float
     terms: Mapping[str, Term]
+    # The most that all features together add. Many signs at once say less than their sum.
+    reach: float | None = None
 
     def split_log_odds(self, features: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         """What each group of features adds to the intercept."""
@@ -45,10 +47,19 @@ class Model:
         for name, term in self.terms.items():
             group = find_group(name)
             shares[group] = shares.get(group, 0.0) + term.weight * term.deviate(features[name])
-        return shares
+        if self.reach is None:
+            return shares
+        kept = measure_kept(np.asarray(sum(shares.values(), 0.0)), self.reach)
+        return {group: kept * share for group, share in shares.items()}
 
     def log_odds(self, features: Mapping[str, FloatArray]) -> FloatArray:
         return np.asarray(sum(self.split_log_odds(features).values(), self.intercept))
+
+
+def measure_kept(added: FloatArray, reach: float) -> FloatArray:
+    """The share of `added` log-odds that is left when a rise levels off at `reach`."""
+    ratio = np.maximum(added / reach, 1e-9)
+    return np.tanh(ratio) / ratio
 
 
 def to_probability(log_odds: FloatArray) -> FloatArray:
@@ -90,7 +101,9 @@ def _parse_model(stored: Mapping[str, Any]) -> Model:
             raise ValueError(f"it has {number!r:.30} where a weight or a limit belongs")
     if any(term.low > term.high for term in terms.values()):
         raise ValueError("a feature's lower limit is above its upper one")
-    return Model(stored["intercept"], terms)
+    if (reach := stored.get("reach")) is not None and not 1 / _LARGEST < reach < _LARGEST:
+        raise ValueError(f"its reach is {reach!r:.30}, and must be a positive number")
+    return Model(stored["intercept"], terms, reach)
 
 
 def _check_inputs(models: Mapping[str, Model], features: Collection[str]) -> None:

@@ -22,6 +22,17 @@ PAF_USE = (
     "AF, in a group of whom half have it. Where fewer have it, the real probability is lower. Use "
     "it to rank or compare people in research. It can neither diagnose AF nor rule it out."
 )
+_BRIEF_AF = (
+    "AF was found in this recording, though in no episode of 30 s. Look at its strips: they say "
+    "more than the PAF probability, which reads the sinus rhythm alone and is in summary.csv."
+)
+# What the cards in shipped/ measure.
+_ONSET_WORTH = (
+    "Out of quiet sinus rhythm, this model is no better than a baseline that counts early beats. "
+    "What it adds is that episodes come in clusters."
+)
+_PAF_WORTH = "This model is no better than a baseline that counts early beats."
+_OWN_WORTH = "This model is your own, and its card says how it compares with the baseline."
 _SHARES = "Each figure is a share of the log-odds: above 0 it raises the {}, and below 0 lowers it."
 _MOST_POINTS = 1500
 
@@ -44,8 +55,9 @@ def _describe_onset(found: Findings) -> list[Block]:
         answer = f"There is no onset risk at the end. {say_sentence(risk.onset_reason or '')}"
     else:
         answer = f"At the recording's end, the onset risk is {say_share(risk.onset_risk)}."
+    use = Paragraph(f"{ONSET_USE} {_OWN_WORTH if found.models.forecast else _ONSET_WORTH}")
     if not known.size:
-        return [Paragraph(answer), *([] if risk.onset_risk is None else [Paragraph(ONSET_USE)])]
+        return [Paragraph(answer), *([] if risk.onset_risk is None else [use])]
 
     x = time_axis(found.duration_s, found.start_time)
     chart = Chart(x, number_axis(0, max(100 * risk.risks[known].max(), 5), "%"), 140)
@@ -61,7 +73,7 @@ def _describe_onset(found: Findings) -> list[Block]:
         gaps += " An episode can hold a value, since the risk tells AF from past beat times alone."
     key = (("risk", "risk"), ("af faint", "AF"), ("unreadable faint", "unreadable"))
     drawing = Drawing(gaps, chart.draw(), "Onset risk, from the recording up to each minute", key)
-    return [Paragraph(answer), drawing, _tabulate_onset_drivers(found), Paragraph(ONSET_USE)]
+    return [Paragraph(answer), drawing, _tabulate_onset_drivers(found), use]
 
 
 def _tabulate_onset_drivers(found: Findings) -> Table:
@@ -89,6 +101,8 @@ def _describe_paf(found: Findings) -> list[Block]:
     risk = found.risk
     if found.has_af:
         return [Paragraph("AF was found in this recording, so there is nothing to screen for.")]
+    if found.episodes_s.size:
+        return [Paragraph(_BRIEF_AF)]
     if risk.paf_probability is None:
         return [Paragraph(f"There is no PAF probability. {say_sentence(risk.paf_reason or '')}")]
     answer = f"From the sinus rhythm, the PAF probability is {say_share(risk.paf_probability, 0)}."
@@ -103,7 +117,7 @@ def _describe_paf(found: Findings) -> list[Block]:
     return [
         Paragraph(answer),
         Table(_SHARES.format("probability"), header, rows, 2),
-        Paragraph(PAF_USE),
+        Paragraph(f"{PAF_USE} {_OWN_WORTH if found.models.screen else _PAF_WORTH}"),
     ]
 
 

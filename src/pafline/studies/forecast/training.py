@@ -10,7 +10,7 @@ import polars as pl
 from pafline.arrays import BoolArray, FloatArray
 from pafline.risk.choosing import Candidate, Choice, choose_ensemble, share_by_person
 from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM
-from pafline.risk.fitting import add_models, fit_logistic, frame_terms, scale_terms
+from pafline.risk.fitting import add_models, fit_logistic, frame_terms, level_off, scale_terms
 from pafline.risk.model import Model
 from pafline.risk.moments import CONTEXT, FEATURES, WINDOWS
 from pafline.studies.forecast.terms import (
@@ -113,4 +113,6 @@ def _calibrate(
         np.array([1.0, *[0.0] * len(terms)]),
     )
     rest = Model(intercept, scale_terms(terms, dict(zip(terms, slopes, strict=True))))
-    return add_models([choice.model, rest], [max(slope, 0.0), 1.0])
+    model = add_models([choice.model, rest], [slope := max(slope, 0.0), 1.0])
+    held_out = slope * score + rest.log_odds(features)
+    return level_off(model, held_out, rows["truth"].to_numpy(), weights)

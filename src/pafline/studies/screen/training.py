@@ -6,7 +6,7 @@ import polars as pl
 from pafline.arrays import FloatArray
 from pafline.risk.choosing import Candidate, choose_ensemble, share_by_person
 from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM
-from pafline.risk.fitting import add_models, fit_logistic
+from pafline.risk.fitting import add_models, fit_logistic, level_off
 from pafline.risk.model import Model
 from pafline.risk.sinus import FEATURES
 from pafline.studies.shared.risk.nesting import number_people, read_features
@@ -40,7 +40,8 @@ def learn_screen(rows: pl.DataFrame, variant: str) -> tuple[Model, list[str]]:
     # The penalty draws probabilities toward 0.5. People whom a model has not seen show by how much.
     log_odds = choice.predict_held_out(features, fold)
     intercept, slope = fit_logistic([log_odds], truth, weights, np.array([CALIBRATION_PULL]), 1.0)
-    return add_models([choice.model], [max(slope, 0.0)], intercept), choice.names
+    model = add_models([choice.model], [slope := max(slope, 0.0)], intercept)
+    return level_off(model, intercept + slope * log_odds, truth, weights), choice.names
 
 
 def _weigh_windows(rows: pl.DataFrame) -> FloatArray:
