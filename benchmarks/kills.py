@@ -11,6 +11,8 @@ import random
 import shutil
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
@@ -21,7 +23,7 @@ from projects import SMALL, Project
 
 from pafline.datasets.simulated import write_cohort
 
-KILLS = {"download": 20, "tables": 20, "findings": 18, "training": 14, "tracking": 16, "dvc": 12}
+KILLS = {"download": 30, "tables": 18, "findings": 16, "training": 12, "tracking": 12, "dvc": 12}
 
 
 def prepare(folder: Path) -> Project:
@@ -33,7 +35,7 @@ def prepare(folder: Path) -> Project:
     return Project(folder)
 
 
-def try_phase(name: str, finished: Project, outcomes: dict[str, str], log: Path) -> None:
+def try_phase(name: str, finished: Project, outcomes: dict[str, str], log: Path) -> Iterator[None]:
     def copy(label: str) -> Project:
         shutil.rmtree(log.with_name(label), ignore_errors=True)
         return finished.copy(log.with_name(label))
@@ -60,6 +62,7 @@ def try_phase(name: str, finished: Project, outcomes: dict[str, str], log: Path)
         outcomes[label] = outcome
         log.write_text(json.dumps(outcomes, indent=1))
         print(label, outcome, flush=True)
+        yield
 
 
 def main(folder: Path, *names: str) -> int:
@@ -74,8 +77,8 @@ def main(folder: Path, *names: str) -> int:
         mirror.publish("afpdb/1.0.0", files)
         mirror.publish("challenge-2001/1.0.0", {f"event-{n}-answers": b"t01 A\n" for n in (1, 2)})
         finished.configure(downloads={"mirror": mirror.url})
-        for name in names or KILLS:
-            try_phase(name, finished, outcomes, log)
+        # The phases take turns, so that a run that is broken off has tried them all.
+        list(zip_longest(*(try_phase(name, finished, outcomes, log) for name in names or KILLS)))
     counts = Counter((k.partition("-")[0], v.partition(":")[0]) for k, v in outcomes.items())
     for (name, outcome), count in counts.items():
         print(f"{name}: {count} {outcome}")

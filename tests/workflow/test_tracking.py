@@ -100,6 +100,14 @@ def test_a_run_of_the_last_release_is_recognised():
     assert log() != first
 
 
+def test_what_a_killed_upload_left_is_cleared_away():
+    left = Path("results/mlartifacts", log(), "artifacts/.artifact.uploading.k6js913l")
+    left.touch()
+    query("DELETE FROM tags WHERE key = 'pafline.scores'")
+    log()
+    assert not left.exists()
+
+
 def test_any_name_of_a_data_set_is_logged():
     score(second=unicodedata.normalize("NFD", "Zürich (2)"))
     log()

@@ -102,9 +102,11 @@ class Tracker:
 
     def _log_files(self, run: Any, files: Mapping[Path, Path]) -> None:
         folder = _local_path(run.info.artifact_uri, "file")
+        if folder:
+            # DVC's cache may share the old files, and a kill leaves MLflow's temporary ones.
+            for old in [*(folder / name for name in files), *folder.rglob(".artifact.uploading.*")]:
+                old.unlink(missing_ok=True)
         for name, path in files.items():
-            if folder:  # MLflow would write into the old file, which DVC's cache may share.
-                (folder / name).unlink(missing_ok=True)
             place = name.parent.as_posix() if name.parent.parts else None
             self._client.log_artifact(run.info.run_id, str(path), place)
 
