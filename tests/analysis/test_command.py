@@ -12,7 +12,7 @@ from folders import read_csv, read_folder
 from rhythms import simulate_beats, write_rr
 
 import pafline
-from pafline.analysis import compiling, progress
+from pafline.analysis import compiling, progress, workers
 from pafline.cli import main
 
 # The command on two cores, where the record `dies` ends its process and `hangs` says so and waits.
@@ -141,3 +141,11 @@ def test_compiling_is_announced_once_and_only_when_it_happens():
         with compiling.announce_compiling(said.append):
             assert first() + second() == 3
     assert said == [compiling.NOTICE]
+
+
+def test_no_more_workers_start_than_the_memory_holds(monkeypatch):
+    counts = []
+    monkeypatch.setattr(workers, "measure_memory_bytes", lambda: 3 * 2**30)
+    monkeypatch.setattr(workers, "_work_in_parallel", lambda *given: counts.append(given[2]) or [])
+    list(workers.work_through(range(50), lambda *_: None, 32, progress.Progress(50, False)))
+    assert counts == [3]

@@ -5,12 +5,16 @@ The venv borrows the libraries of this one, which saves gigabytes and shows no l
 
 import shutil
 import subprocess
-import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+from folders import read_folder
+from libraries import make_venv, read_project
 from projects import ENVIRONMENT, ROOT, SMALL, Project, jobs_in
+
+import pafline
+from pafline.analysis.compiling import NOTICE
 
 
 @pytest.fixture(scope="module")
@@ -27,19 +31,18 @@ def clone(tmp_path_factory):
     return folder
 
 
-def install(requirement, folder):
-    """Returns the PATH on which the new venv's commands come first."""
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
-    (site,) = folder.glob("lib/python*/site-packages")
-    python = folder / "bin/python"
-    options = ["--quiet", "--no-deps", "--ignore-installed", "--no-build-isolation"]
+def install(requirement, venv, **environment):
+    """Returns the PATH on which the venv's commands come first."""
+    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-compile", "--no-cache-dir"]
+    command = ["python", "-m", "pip", "--python", venv / "bin/python", "install", *options]
+    Project(venv).call(*command, requirement, **environment)
+    where = Project(venv).call(venv / "bin/python", "-c", "import pafline; print(pafline.__file__)")
+    assert Path(where).is_relative_to(venv)
+    return f"{venv / 'bin'}:{ENVIRONMENT['PATH']}"
+
+
+def borrow_everything(site):
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    subprocess.run([python, "-m", "pip", "install", *options, requirement], check=True)
-    where = subprocess.check_output(
-        [python, "-c", "import pafline; print(pafline.__file__)"], cwd=folder, text=True
-    )
-    assert Path(where).is_relative_to(site)
-    return f"{folder / 'bin'}:{ENVIRONMENT['PATH']}"
 
 
 @pytest.mark.parametrize(
@@ -47,14 +50,30 @@ def install(requirement, folder):
     [("wheel", ["pafline", "run", "--cores", "2"]), ("git", ["dvc", "repro"])],
 )
 def test_an_installed_package_reaches_the_report(clone, tmp_path, finished, origin, command):
+    """Also with nowhere to write but the project, as in a container."""
     requirement = f"git+{clone.as_uri()}"
     if origin == "wheel":  # by way of the source distribution, so that one is whole too
         Project(clone).call("python", "-m", "build", "--no-isolation", "--outdir", tmp_path)
         (requirement,) = tmp_path.glob("*.whl")
+    site = make_venv(tmp_path / "venv", [])
+    borrow_everything(site)
     path = install(requirement, tmp_path / "venv")
     Project(tmp_path).call("pafline", "init", "study", PATH=path)
     project = Project(tmp_path / "study")
     project.configure(**SMALL | {"datasets": ["simulated"]}, simulation={"people": 6})
+    # As on another processor, a kernel that the jobs need has not come with the install.
+    lacking = list(site.glob("pafline/compiled/differentiate-*"))
+    for kernel in lacking:
+        kernel.unlink()
+    # File modes do not stop root, while nobody can make a folder inside a file.
+    (home := tmp_path / "home").touch()
+    homeless = {"HOME": str(home), "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": ""}
+    before = read_folder(site / "pafline")
+    if origin == "wheel":
+        project.call(*command[:2], "tables", PATH=path, PYTHONDONTWRITEBYTECODE="1", **homeless)
+        assert read_folder(site / "pafline") == before
+        kept = {kernel.name for kernel in project.folder.glob(".snakemake/pafline/kernels/*")}
+        assert kept & {kernel.name for kernel in lacking}
     project.call(*command, PATH=path)
     assert "proves nothing about people" in (project / "results/report.html").read_text()
     assert (
@@ -62,6 +81,35 @@ def test_an_installed_package_reaches_the_report(clone, tmp_path, finished, orig
     )
     assert jobs_in(project.call("python", "-m", "snakemake", "--cores", "2", PATH=path)) == {}
     assert not list(project.folder.rglob("*.smk"))
+
+
+def test_the_light_install_analyzes_at_once_and_trades_places_with_the_full_one(
+    clone, tmp_path, cohort_folder
+):
+    venv, here = tmp_path / "venv", Project(tmp_path)
+    site = make_venv(venv, [*read_project("lite")["dependencies"], "hatchling"])
+    path = install(f"git+{clone.as_uri()}#subdirectory=lite", venv)
+    record = min(cohort_folder.glob("holter*.hea"))
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert NOTICE not in here.call("pafline", "analyze", record, "--out", "out", PATH=path, **empty)
+    pafline.analyze(record, tmp_path / "all")
+    assert read_folder(tmp_path / "out") == read_folder(tmp_path / "all")
+    here.call("python", "-c", "import pafline.review.server, waitress; pafline.analyze", PATH=path)
+    for words in (["init", "study"], ["run"], ["settings"], ["download", "mitdb"]):
+        said = here.call("pafline", *words, PATH=path, succeeds=False)
+        assert f"pip install git+{clone.as_uri()}@" in said
+
+    def list_files():
+        files = read_folder(site / "pafline")
+        return {n: files[n] for n in files if "__pycache__" not in n and "compiled/" not in n}
+
+    light = list_files()
+    borrow_everything(site)
+    for source in (clone, clone / "lite"):
+        install(source, venv, PAFLINE_PRECOMPILE="0")
+        assert list_files() == light
+        assert len(list(site.glob("pafline*.dist-info"))) == 1
+        here.call("pafline", "init", f"study-{source.name}", PATH=path)
 
 
 def test_a_fresh_clone_runs_dvc_with_no_set_up(clone, tmp_path):

@@ -1,0 +1,55 @@
+import os
+import tempfile
+
+import pytest
+
+from pafline import kernel_store
+from pafline.jit import njit
+
+
+def add_one(number):
+    return number + 1
+
+
+def compiles(number=1):
+    """Whether a process that starts now has to compile."""
+    kernel = njit()(add_one)
+    assert kernel(number) == number + 1
+    return not kernel.stats.cache_hits
+
+
+@pytest.fixture(autouse=True)
+def places(tmp_path, monkeypatch):
+    for name in ("NUMBA_CACHE_DIR", kernel_store.SPARE):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+
+def test_each_signature_is_compiled_once():
+    assert [compiles(1), compiles(0.5), compiles(1), compiles(0.5)] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("length", [0, 4, 100])
+def test_a_file_that_was_cut_short_is_replaced(tmp_path, length):
+    compiles()
+    (file,) = tmp_path.glob("home/pafline/*")
+    os.truncate(file, length)
+    assert [compiles(), compiles()] == [True, False]
+
+
+def test_without_a_home_only_a_private_folder_is_trusted(tmp_path):
+    (tmp_path / "home").touch()
+    assert [compiles(), compiles()] == [True, False]
+    (private,) = tmp_path.glob("pafline-kernels*")
+    private.chmod(0o777)
+    assert [compiles(), compiles()] == [True, True]
+
+
+def test_a_new_version_of_a_kernel_clears_away_only_its_old_ones(tmp_path):
+    for name in ("a-old", "b-old", "a-young"):
+        kernel_store.save(name, b"code")
+    for file in tmp_path.glob("home/pafline/*-old*"):
+        os.utime(file, (0, 0))
+    kernel_store.save("a-new", b"code")
+    assert {file.stem for file in tmp_path.glob("home/pafline/*")} == {"a-new", "a-young", "b-old"}
