@@ -180,6 +180,22 @@ def test_a_recording_without_a_heartbeat_gets_reasons_and_no_numbers(recording):
     assert np.isnan(risk.risks).all()
 
 
+def test_a_long_gap_that_a_file_declares_is_not_read_and_changes_no_beat(eventful):
+    leads, spans = eventful[0][:, : 1400 * FS].copy(), []
+    leads[:, 400 * FS : 1000 * FS] = np.nan
+    plain = Signal.from_array(leads, FS)
+
+    def read(first, stop):
+        spans.append((first, stop))
+        return plain.read(first, stop)
+
+    whole = read_history(plain)
+    skipping = read_history(replace(plain, read=read, gaps=((400 * FS, 1000 * FS),)))
+    assert spans and not any(first < 700 * FS < stop for first, stop in spans)
+    np.testing.assert_allclose(skipping.times_s, whole.times_s, atol=1 / FS)
+    np.testing.assert_array_equal(skipping.readable, whole.readable)
+
+
 def test_screening_passes_over_af():
     sinus = assess_risk(as_beats(simulate(1800).beat_times_s)).paf_probability
     mixed = assess_risk(as_beats(simulate(1800, [(300, 340), (900, 1100)]).beat_times_s))

@@ -24,6 +24,7 @@ class Trace:
     unlikeness: FloatArray | None = None  # for each beat, from `ecg.waves`
     p_waves: FloatArray | None = None  # (minute, `ecg.waves.P_MEASURES`)
     atria: IntArray | None = None  # (window, lead, measure) from `ecg.atrial`, times `SHAPE_SCALE`
+    forms: IntArray | None = None  # (beat, 2, measure) from `ecg.forms`, times `SHAPE_SCALE`
 
 
 def trace_beats(
@@ -42,13 +43,13 @@ def trace_beats(
 
 
 def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
-    from pafline.ecg import atrial, waves
+    from pafline.ecg import atrial, forms, waves
     from pafline.ecg.scan import scan_ecg
     from pafline.ecg.shapes import MEASURES, measure_shapes
 
     fs, duration_s, leads = signal.fs, signal.duration_s, min(len(signal.names), 2)
     # These grow in place, where joining pieces would need twice the memory.
-    times, unreadable, shapes, unlikeness, atria = (bytearray() for _ in range(5))
+    times, unreadable, shapes, unlikeness, atria, formed = (bytearray() for _ in range(6))
     minutes = int(np.ceil(duration_s / waves.MINUTE_S))
     p_waves = np.full((minutes, len(waves.P_MEASURES)), np.nan)
     for stretch in scan_ecg(signal):
@@ -60,6 +61,7 @@ def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
             each = [measure_shapes(lead, fs, context_s)[rows] for lead in stretch.leads]
             # Where only one lead is in use, it stands in for the other.
             shapes += _pack(np.stack([each[0], each[-1]][:leads], axis=1))
+            formed += _pack(forms.measure_stretch(stretch, fs))
             unlike, by_minute = waves.measure_minutes(stretch, fs, duration_s)
             unlikeness += unlike.tobytes()
             for minute, measures in by_minute.items():
@@ -80,6 +82,7 @@ def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
         unlikeness=np.frombuffer(unlikeness, np.float32),
         p_waves=p_waves,
         atria=np.frombuffer(atria, np.int8).reshape(-1, len(signal.names), atrial.MEASURES),
+        forms=np.frombuffer(formed, np.int8).reshape(-1, 2, forms.MEASURES),
     )
 
 

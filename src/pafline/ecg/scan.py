@@ -51,8 +51,12 @@ def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
     # Chunks start on a block's edge, so that each is judged in the blocks of the whole recording.
     step, margin = (block * int(np.ceil(x * fs / block)) for x in (chunk_s, MARGIN_S))
     settled: dict[int, FloatArray] = {}
-    for start in range(0, signal.samples, step):
-        stop, offset = min(start + step, signal.samples), max(start - margin, 0)
+    for start, stop, is_gap in _plan_chunks(signal, block, step, margin):
+        if is_gap:
+            settled.clear()
+            yield _pass_over(start / fs, stop / fs, len(signal.names))
+            continue
+        offset = max(start - margin, 0)
         leads = signal.read(offset, min(stop + margin, signal.samples))
         readings = []
         for number, ecg in enumerate(leads):
@@ -73,6 +77,27 @@ def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
             all_leads=leads,
             choose_leads=choose_leads,
         )
+
+
+def _plan_chunks(
+    signal: Signal, block: int, step: int, margin: int
+) -> Iterator[tuple[int, int, bool]]:
+    """Each chunk's first sample and stop, and whether it is a long gap, which need not be read."""
+    inner = [(-(-first // block) * block, stop // block * block) for first, stop in signal.gaps]
+    long, resume = [(first, stop) for first, stop in inner if stop - first > 2 * margin], 0
+    for first, stop in (*long, (signal.samples, signal.samples)):
+        for start in range(resume, first, step):
+            yield start, min(start + step, first), False
+        if stop > first:
+            yield first, stop, True
+        resume = stop
+
+
+def _pass_over(start_s: float, end_s: float, leads: int) -> Stretch:
+    none, empty = np.empty(0), np.empty((leads, 0), np.float32)
+    return Stretch(
+        start_s, end_s, none, np.array([[start_s, end_s]]), empty[:1], start_s, none, empty
+    )
 
 
 def _join_leads(readings: list[Reading], fs: float) -> tuple[Reading, IntArray]:
