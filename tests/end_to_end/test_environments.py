@@ -20,6 +20,8 @@ def list_pins(environment):
 def find_lacking(requirements, *folders):
     """The libraries that code in these folders imports, even late, and that are not required."""
     files = (path for folder in folders for path in (ROOT / "src/pafline" / folder).rglob("*.py"))
+    # The studies' settings and figures are for the planner and the report alone.
+    files = (p for p in files if "." in folders or p.name not in ("settings.py", "figures.py"))
     nodes = [node for path in files for node in ast.walk(ast.parse(path.read_bytes()))]
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
