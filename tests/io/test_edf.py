@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import edfio
 import numpy as np
 import pyedflib
@@ -7,6 +9,7 @@ from signal_files import ECG
 from signal_files import write_edf as write
 
 from pafline.errors import RecordError
+from pafline.io.edf import read_edf_annotations
 from pafline.io.inputs import open_input
 from pafline.io.leads import Kind, classify_channel
 
@@ -87,3 +90,37 @@ def test_a_faulty_header_is_refused(tmp_path, offset, text, message):
 )
 def test_channels_are_known_by_their_names(kind, names):
     assert [name for name in names.split(",") if classify_channel(name, "") is not kind] == []
+
+
+@pytest.mark.parametrize(("claimed", "note"), [(3, "All are read"), (99_999_999, "cut short")])
+def test_the_records_in_the_file_outrank_the_header_s_count(tmp_path, claimed, note):
+    patch(path := write(tmp_path / "a.edf"), 236, f"{claimed:<8}")
+    signal = open_input(path)
+    assert signal.samples == ECG.size
+    assert note in signal.notes[0]
+
+
+def test_the_start_and_the_annotations_are_those_that_edfio_wrote(tmp_path):
+    lead = edfio.EdfSignal(ECG[: 9 * FS], FS, label="EKG", physical_dimension="mV")
+    notes = [edfio.EdfAnnotation(1.5, 4.0, "AFIB"), edfio.EdfAnnotation(7.0, None, "Müde")]
+    start = datetime(2021, 3, 14, 22, 5, 9, 250_000)
+    edf = edfio.Edf([lead], annotations=notes, starttime=start.time())
+    edf.write(path := tmp_path / "a.edf")
+    assert open_input(path).start_time == start.time()
+    edf.startdate = start.date()
+    edf.write(path)
+    assert open_input(path).start_time == start
+    assert read_edf_annotations(path) == [tuple(note) for note in notes]
+
+
+def test_a_gap_of_days_is_marked_so_that_nobody_reads_it(tmp_path):
+    lead = edfio.EdfSignal(ECG[: 9 * FS], FS, label="EKG", physical_dimension="mV")
+    edfio.Edf([lead], annotations=[edfio.EdfAnnotation(0, 1, "room")]).write(tmp_path / "a.edf")
+    content = (tmp_path / "a.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
+    (tmp_path / "a.edf").write_bytes(content.replace(b"+8\x14\x14" + bytes(6), b"+1728008\x14\x14"))
+    signal = open_input(tmp_path / "a.edf")
+    assert signal.gaps == ((8 * FS, 1_728_008 * FS),)
+    assert [signal.skip_gap(at * FS) // FS for at in (7, 8, 99)] == [7, 1_728_008, 1_728_008]
+    np.testing.assert_allclose(
+        signal.read(1_728_008 * FS, 10**10), [lead.data[8 * FS :]], atol=1e-6
+    )

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tracemalloc
+from datetime import datetime, time
 
 import numpy as np
 import pytest
@@ -12,10 +13,12 @@ from signal_files import COUNTS
 from signal_files import write_wfdb as write
 
 from pafline.errors import RecordError
+from pafline.evaluation.cpsc import build_reference
 from pafline.io.inputs import open_input
 from pafline.io.wfdb import formats as wfdb_formats
 from pafline.io.wfdb.annotations import read_annotations
 from pafline.io.wfdb.episodes import write_episodes
+from pafline.io.wfdb.header import peek_header
 from pafline.io.wfdb.signals import read_recording
 
 
@@ -199,3 +202,60 @@ def test_the_wfdb_package_reads_written_episodes(tmp_path, fs):
     assert read.sample / fs == pytest.approx([0, 1, 60, 90, end_s - 50], abs=1 / fs)
     write_episodes(tmp_path / "none.af", np.empty((0, 2)), np.empty((0, 2)), 10, fs)
     assert wfdb.rdann(str(tmp_path / "none"), "af").aux_note == ["(N"]
+
+
+def annotate(folder, samples, symbols, notes=None):
+    wfdb.wrann(
+        "r", "atr", np.array(samples), symbols, aux_note=notes, fs=250, write_dir=str(folder)
+    )
+    return folder / "r.atr"
+
+
+def test_only_a_plus_marks_a_rhythm_and_a_note_ends_at_its_nul(tmp_path):
+    notes = ["(AFIB\0old", "(ST0+", "(T1-", "(N", "(N"]
+    annotate(tmp_path, [0, 250, 500, 750, 1000], ["+", "s", "T", '"', "+"], notes)
+    marks = read_annotations(tmp_path / "r", "atr")
+    assert marks.rhythms[0] == ("AFIB", 0, 4)
+    assert build_reference(marks.samples, marks.notes, 2000, symbols=marks.symbols).episodes == [
+        (0, 4)
+    ]
+    assert build_reference(marks.samples, marks.notes, 2000).episodes == [(0, 3)]
+
+
+@pytest.mark.parametrize("rest", [b"\x1a", b"\x64\x04\x64\x04\0\0", bytes(100)])
+def test_nothing_after_the_end_mark_is_read(tmp_path, rest):
+    path = annotate(tmp_path, [100, 300, 70_000], ["N"] * 3)
+    path.write_bytes(path.read_bytes() + rest)
+    assert read_annotations(tmp_path / "r", "atr").samples.tolist() == [100, 300, 70_000]
+
+
+def test_an_excerpt_of_annotations_counts_from_its_first_beat(tmp_path):
+    (tmp_path / "r.hea").write_text("r 0 250 21600000 23:30:00 14/3/2021")
+    beats = open_input(annotate(tmp_path, 900_000 + 200 * np.arange(751), ["N"] * 751))
+    assert (beats.times_s[0], beats.duration_s, beats.offset_s) == (0, 600, 3600)
+    assert beats.start_time == datetime(2021, 3, 15, 0, 30)
+
+
+@pytest.mark.parametrize("storage", ["16", "212", "516"])
+def test_samples_that_do_not_match_the_checksum_get_a_note(tmp_path, storage):
+    header = write(tmp_path, fmt=storage).with_suffix(".hea")
+    text = header.read_text()
+    assert not open_input(header).notes
+    write(tmp_path, fmt=storage, counts=COUNTS * (np.arange(3001) < 1600)[:, None])
+    header.write_text(text)
+    assert "r.dat do not match the header's checksum" in open_input(header).notes[0]
+
+
+def test_a_null_signal_is_missing_and_the_start_is_kept(tmp_path):
+    header = write(tmp_path, names=("I",)).with_suffix(".hea")
+    line = header.read_text().splitlines()[1].replace("r.dat", "/usr/database/r.dat")
+    header.write_text(f"r 2 250 3001 9:05:01.5\n{line}\nnone 0 200 12 0 0 0 0 II\n")
+    signal = open_input(header)
+    assert np.isnan(whole(signal)).all(axis=1).tolist() == [False, True]
+    assert signal.start_time == time(9, 5, 1, 500_000)
+
+
+def test_a_header_without_a_length_is_planned_by_its_signal_file(tmp_path):
+    header = write(tmp_path, fmt="212").with_suffix(".hea")
+    header.write_text(header.read_text().replace(" 3001", ""))
+    assert (peek_header(header).duration_s, peek_header(header).samples) == (3001 / 250, 9003)

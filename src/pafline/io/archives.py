@@ -1,5 +1,6 @@
 """Looking into .gz and .zip files, and unpacking a recording into a temporary folder of its own."""
 
+import errno
 import gzip
 import io
 import lzma
@@ -19,6 +20,7 @@ from pafline.errors import RecordError
 from pafline.io.channels import Channels
 from pafline.io.endings import without_gz
 from pafline.io.faults import is_passing_fault
+from pafline.io.formats.damage import raise_passing_fault
 from pafline.recordings import BeatSeries
 
 Folders = dict[str, dict[str, zipfile.ZipInfo]]
@@ -43,7 +45,8 @@ class Unpacked:
         """Only the last part of `name` counts, so nothing lands outside the folder."""
         name = name.replace("\\", "/").rpartition("/")[2].replace(":", "_")
         if name != without_gz(name):
-            name, content = without_gz(name), _gunzip(content)
+            with explain_damage(self._archive):
+                name, content = without_gz(name), _gunzip(content)
         path = self.folder / (name if name.strip(". ") else "recording")
         self._packed += packed_bytes
         with path.open("wb") as file:
@@ -90,8 +93,9 @@ def explain_damage(file: str) -> Iterator[None]:
         yield
     except (*_DAMAGE, OSError, RuntimeError) as error:
         # The decompressors raise an OSError without a number, and a wrong offset gives EINVAL.
-        if is_passing_fault(error) or getattr(error, "errno", None) not in (None, 22):
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):
             raise
+        raise_passing_fault(error)
         cause = "is encrypted" if "encrypted" in str(error) else "is damaged or cut short"
         if isinstance(error, NotImplementedError):
             cause = "is packed by a method that pafline does not know"

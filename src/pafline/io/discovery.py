@@ -2,17 +2,16 @@
 
 import os
 import zipfile
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from pafline.errors import RecordError
 from pafline.io import archives
 from pafline.io.endings import ending_of, split_name
 from pafline.io.faults import is_passing_fault
-from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, ENDINGS, SIGNAL_ENDINGS, TEXT_ENDINGS
+from pafline.io.formats import ENDINGS, SIGNAL_ENDINGS
+from pafline.io.found import Found, Input, Skipped, mark_namesakes, tell_apart
 from pafline.io.siblings import Siblings
 from pafline.io.sidefiles import RESULTS_LEDGER, is_cohort_table, list_results
 
@@ -21,27 +20,6 @@ __all__ = [
     *("Skipped", "describe_namesakes", "ending_of", "find_inputs", "record_name", "search_folder"),
     "survey_paths",
 ]
-_PLAIN_ENDINGS = ("hea", *EDF_ENDINGS, *TEXT_ENDINGS, *BEAT_ANNOTATORS)
-
-
-@dataclass(frozen=True)
-class Input:
-    name: str  # the file's stem
-    path: Path  # for `open_input`
-    problem: str | None = None  # why it cannot be opened, if that shows without opening it
-    member: str | None = None  # for `open_input`: which of the recordings in an archive
-    # All that make it up, `path` first. Annotations and sidecars beside it count.
-    files: tuple[Path, ...] = field(default=(), compare=False)
-
-
-class Skipped(NamedTuple):
-    path: Path  # in an archive, the archive's path and then the member's
-    reason: str
-
-
-class Found(NamedTuple):
-    inputs: list[Input]
-    skipped: list[Skipped]
 
 
 def record_name(file: str) -> str:
@@ -84,19 +62,12 @@ def survey_paths(paths: Iterable[Path | str], annotator: str | None = None) -> F
                 inputs.setdefault((real[parent] / one.path.name, one.member), one)
             else:
                 skipped.setdefault(real[parent] / one.path.name, one)
-    return Found(_mark_namesakes(_tell_apart(list(inputs.values()))), list(skipped.values()))
+    return Found(mark_namesakes(tell_apart(list(inputs.values()))), list(skipped.values()))
 
 
 def search_folder(top: Path, annotator: str | None = None) -> Iterator[Input]:
     """As `find_inputs`, but an empty folder gives nothing and namesakes are not marked."""
-    yield from _tell_apart([one for one in _walk(top, annotator) if isinstance(one, Input)])
-
-
-def describe_namesakes(places: Sequence[str]) -> str:
-    return (
-        f"ambiguous: {' and '.join(places[:4])} have one name, so their results could not be told "
-        "apart. Rename one, or keep them in separate runs."
-    )
+    yield from tell_apart([one for one in _walk(top, annotator) if isinstance(one, Input)])
 
 
 def list_siblings(folder: Path, annotator: str | None, files: list[str] | None = None) -> Siblings:
@@ -215,37 +186,3 @@ def _look_into(whole: Input, annotator: str | None) -> list[Input | Skipped]:
 def _empty_folder(path: Path) -> Input:
     name = path.resolve().name
     return Input(name, path, f"missing: the folder {name} holds no recording. Check the path.")
-
-
-def _tell_apart(inputs: list[Input]) -> list[Input]:
-    """Exports often share a stem. A plain WFDB, EDF or text file keeps it, and the others don't."""
-    for lengthen in (_with_ending, _with_archive):
-        counts = Counter(one.name for one in inputs)
-        inputs = [replace(x, name=lengthen(x)) if counts[x.name] > 1 else x for x in inputs]
-    return inputs
-
-
-def _with_ending(one: Input) -> str:
-    plain = ending_of(one.path.name) in _PLAIN_ENDINGS or not one.files
-    if one.member and one.name != split_name(one.path.name)[0]:
-        return f"{one.path.stem}_{one.name}"
-    return one.name if plain else one.path.name
-
-
-def _with_archive(one: Input) -> str:
-    return f"{one.path.stem}_{one.member.replace('/', '_')}" if one.member else one.name
-
-
-def _mark_namesakes(inputs: list[Input]) -> list[Input]:
-    groups = defaultdict(list)
-    for one in inputs:
-        if one.problem is None:
-            groups[one.name].append(one.path)
-    problems = {}
-    for name, paths in groups.items():
-        if len(paths) > 1:
-            paths = [path.absolute() for path in paths]
-            shared = os.path.commonpath([path.parent for path in paths])
-            places = [Path(*path.relative_to(shared).parts[-3:]).as_posix() for path in paths]
-            problems[name] = describe_namesakes(places)
-    return [replace(one, problem=one.problem or problems.get(one.name)) for one in inputs]

@@ -8,12 +8,11 @@ from pafline.errors import RecordError
 from pafline.io import archives, limits
 from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.discovery import Input, find_inputs, list_members
-from pafline.io.endings import ending_of, with_ending
+from pafline.io.endings import ending_of, split_name, with_ending
 from pafline.io.formats import (
-    EDF_ENDINGS,
+    ENDINGS,
     FORMATS,
     START_BYTES,
-    TEXT_ENDINGS,
     Format,
     Wish,
     bids,
@@ -24,6 +23,7 @@ from pafline.io.wfdb.record import ends_as_annotations, open_beats
 from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
+_WFDB_ENDINGS = (*FORMATS[0].endings, "mat", "ecg")
 KINDS = ("ecg", "intervals", "beats")
 
 
@@ -129,8 +129,8 @@ def _open_packed(path: Path, wish: Wish, member: str | None, depth: int) -> Chan
         if ending_of(path.name) == "zip":
             head = _unpack_member(path, member, wish.annotator, unpacked)
         else:
-            heads = []
-            for file in _find_one(path, wish.annotator).files:
+            heads, alone = [], _is_whole(path.name) and not wish.annotator
+            for file in [path] if alone else _find_one(path, wish.annotator).files:
                 with file.open("rb") as content:
                     heads.append(unpacked.add(file.name, content, file.stat().st_size))
             head = heads[0]
@@ -167,9 +167,15 @@ def _unpack_member(
 
 def _locate(path: Path, annotator: str | None) -> Path:
     """The file that stands for the record which `path` names."""
-    if ending_of(path.name) in ("hea", "zip", *EDF_ENDINGS, *TEXT_ENDINGS) and path.is_file():
+    if (ending_of(path.name) in ("hea", "zip") or _is_whole(path.name)) and path.is_file():
         return path
     return _find_one(path, annotator).path
+
+
+def _is_whole(name: str) -> bool:
+    """Whether the name shows that no other file belongs to it, which spares listing the folder."""
+    stem, ending = split_name(name)
+    return ending in ENDINGS and ending not in _WFDB_ENDINGS and not stem.endswith("physio")
 
 
 def _find_one(path: Path, annotator: str | None) -> Input:

@@ -30,8 +30,9 @@ def explain_content(file: str, format_name: str) -> Iterator[None]:
     except Exception as error:
         # A wrong offset in a file gives EINVAL.
         of_the_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-        if of_the_system or is_passing_fault(error):
+        if of_the_system:
             raise
+        raise_passing_fault(error)
         raise RecordError(
             f"unreadable: {file} is not valid {format_name}, or it is damaged or cut short. Copy "
             "or export it again."
@@ -39,6 +40,14 @@ def explain_content(file: str, format_name: str) -> Iterator[None]:
     finally:
         for name in _TALKATIVE:
             logging.getLogger(name).removeFilter(_drop)
+
+
+def raise_passing_fault(error: BaseException) -> None:
+    """Raise the fault of the disk that a library has wrapped in an error of its own, if any."""
+    if is_passing_fault(error):
+        while (cause := error.__cause__ or error.__context__) and is_passing_fault(cause):
+            error = cause
+        raise error
 
 
 def _drop(record: logging.LogRecord) -> bool:

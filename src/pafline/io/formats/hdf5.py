@@ -44,8 +44,12 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
 def _list_datasets(file: str, root: Any) -> list[Any]:
     """Without those whose values lie in other files. Links to other files are not visited."""
     found: list[Any] = []
-    root.visititems(lambda _, item: found.append(item) or len(found) > MAX_OBJECTS or None)
-    if len(found) > MAX_OBJECTS:
+
+    def is_one_too_many(_: str, item: Any) -> bool | None:
+        found.append(item)
+        return len(found) > MAX_OBJECTS or None
+
+    if root.visititems(is_one_too_many):
         raise RecordError(
             f"too large: {file} has over {MAX_OBJECTS:,} groups and arrays. Save each recording in "
             "a file of its own."
