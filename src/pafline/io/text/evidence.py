@@ -150,7 +150,7 @@ class Evidence:
         if not sized:
             return None
         first, alone = sized[0], join_row(self._from(sized[0]), None)[0].values.size
-        spare = alone > np.count_nonzero(np.isfinite(first.values))
+        spare = alone > int(np.count_nonzero(np.isfinite(first.values)))
         if len(sized) > 1 and not spare:
             if self._fs and not declared:
                 return None

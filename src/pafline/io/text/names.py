@@ -31,8 +31,8 @@ _ABOUT_A_BEAT = re.compile(
 _HEART_RATE = re.compile(r"\b(hr|bpm|hf|fc|pulse?)\b|heart ?rate|herzfreq")
 _HEART = re.compile(r"hrv|heart|herz|cardi|kardi|e[ck]g|holter|polar|kubios|tachogram")
 _PLACEHOLDER = re.compile(
-    r"((unnamed|col(umn)?|var|field|ch(annel)?|data|values?|vals?|wert|valeur|valor|series|array"
-    r"|arr|raw|[a-z]|\d+)\d* ?)*"
+    r"(unnamed|col(umn)?|var|field|ch(annel)?|data|values?|vals?|wert|valeur|valor|series|array"
+    r"|arr|raw|[a-z])?\d*"
 )
 _NO_HEART = re.compile(
     r"react|reakt|respons|latenc|\b(rts?|isi|iti|soa|ping|rtt|lap|tap\w*|key\w*|step\w*)\b|stimul"
@@ -118,7 +118,7 @@ def names_no_heart(name: str) -> bool:
 def says_nothing(name: str) -> bool:
     """Whether a header is empty, a bare unit, or a placeholder such as `x` and `Column1`."""
     words = [word for word in plain_words(name[:100]).split() if not seconds_per(word)]
-    return all(len(word) < 12 and _PLACEHOLDER.fullmatch(word) for word in words)
+    return all(_PLACEHOLDER.fullmatch(word) for word in words)
 
 
 def find_beat_types(header: Sequence[str], columns: Sequence[Sequence[str]]) -> int | None:

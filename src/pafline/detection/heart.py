@@ -1,0 +1,155 @@
+"""Whether a recording shows a heart at all, before its rhythm is believed.
+
+A beat finder finds beats in anything that repeats, and irregular ones look like AF. So the waves
+at a sample of the beats must look like QRS complexes in at least one lead: steep, there and back,
+and alike. Their timing alone decides nothing, since AF is as irregular as chance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pafline.arrays import FloatArray
+from pafline.detection.trace import Trace
+from pafline.ecg.spans import lie_in
+from pafline.recordings import BeatSeries, Signal
+
+SHORTEST_S = 8.0
+FEWEST_LISTED_BEATS = 8  # without a waveform
+SLOWEST_BPM = 18.0
+_RUNS, _RUN_BEATS = 8, 8
+_BEFORE_S, _AFTER_S, _QRS_S = 0.3, 0.45, 0.12
+
+
+class Waves(NamedTuple):
+    """What the waves at one lead's beats are like. Each is a median, and free of the unit."""
+
+    likeness: float  # the correlation with the most similar neighbour
+    unevenness: float  # the difference in height from the nearest neighbour, as a share
+    comeback: float  # the gentler of the steepest rise and fall, over the steeper
+    turn_s: float  # from one of those to the other
+    pitch_hz: float  # the typical frequency of the slope
+    buzz: float  # the power above about 40 Hz that comes with a beat, over that below
+    prominence: float  # the steepest slope over the usual one
+    t_wave: float  # the height of a slow wave that follows the beats, over theirs
+
+
+def doubt_heart(recording: Signal | BeatSeries, trace: Trace) -> str | None:
+    """Why no rhythm may be read from this recording, or None. It reads at most 64 beats' waves."""
+    times_s = trace.times_s[~lie_in(trace.unreadable_s, trace.times_s)]
+    if trace.duration_s < SHORTEST_S:
+        return (
+            f"too short: it lasts {trace.duration_s:.2g} s, and a rhythm takes {SHORTEST_S:g} s "
+            "to judge. Check the sampling rate (--fs), or use a longer recording."
+        )
+    if isinstance(recording, BeatSeries):
+        if trace.times_s.size < FEWEST_LISTED_BEATS:
+            return f"too short: it has only {trace.times_s.size} beats. Use a longer recording."
+        return None
+    leads = measure_waves(recording, times_s)
+    if not leads:
+        return None  # without readable beats there is no rhythm to doubt
+    readable_s = trace.duration_s - float(np.diff(trace.unreadable_s).sum())
+    # A gap in the file is no noise.
+    recorded_s = trace.duration_s - sum(b - a for a, b in recording.gaps) / recording.fs
+    is_wild = _is_wild(trace)
+    doubts = [_doubt_waves(waves, readable_s / recorded_s, is_wild) for waves in leads]
+    if 60 * times_s.size < SLOWEST_BPM * readable_s:
+        doubts = [f"it has only {60 * times_s.size / readable_s:.0f} waves a minute"]
+    if not all(doubts):
+        return None
+    return (
+        f"no ECG: no QRS complexes were found; {doubts[0]}. Check the lead (--lead) and the "
+        "sampling rate (--fs)."
+    )
+
+
+def _doubt_waves(waves: Waves, readable: float, is_wild: bool) -> str | None:
+    """The limits lie just beyond the oddest real ECGs: paced, wide, tiny and handheld ones."""
+    is_lopsided = waves.comeback < 0.4 and waves.prominence < 15
+    has_no_t = waves.t_wave < 0.03
+    if waves.pitch_hz < (8 if is_lopsided else 7 if has_no_t else 5.5):
+        return "its waves are too slow, as those of a pulse, a blink or a movement are"
+    is_step = has_no_t and waves.comeback < 0.45 and waves.unevenness > 0.08
+    if waves.comeback < 0.25 or is_step:
+        return "its waves are steps, as those of a loose electrode or a switch are"
+    if waves.buzz > 12 or (waves.buzz > 1 and (has_no_t or waves.likeness < 0.8)):
+        return "its waves are bursts of a higher pitch, as those of a muscle or a sound are"
+    if waves.t_wave < 0.012 and is_wild:
+        return "its waves come at random and have no T wave, as blinks and spikes do"
+    # Noise has chance stretches that pass for an ECG. In a real one, the best stretches are clear.
+    is_faint = waves.prominence < 12 and waves.likeness < 0.94
+    is_lost = waves.prominence < 6 and waves.likeness < 0.9 and waves.t_wave < 0.04
+    is_scarce = readable < (0.4 if waves.pitch_hz < 11 or waves.t_wave < 0.04 else 0.2)
+    if waves.likeness < 0.6 or is_lost or (is_scarce and (is_faint or waves.likeness < 0.8)):
+        return "its waves are unlike each other or hardly stand out, as in an EEG or in noise"
+    return None
+
+
+def _is_wild(trace: Trace) -> bool:
+    """Whether the readable intervals spread more widely than those of nearly any AF."""
+    clear = ~lie_in(trace.unreadable_s, trace.times_s)
+    rr_s = np.diff(trace.times_s)[clear[1:] & clear[:-1]]
+    if rr_s.size < 8:
+        return False
+    # Bigeminy spreads as widely, but repeats itself after two beats.
+    return all(np.median(np.abs(np.log(rr_s[lag:] / rr_s[:-lag]))) > 0.45 for lag in (1, 2, 3))
+
+
+def measure_waves(signal: Signal, times_s: FloatArray) -> list[Waves]:
+    """For each lead, at a few runs of these beats that are spread over the recording."""
+    times_s = times_s[(times_s > _BEFORE_S) & (times_s < signal.duration_s - _AFTER_S - 0.02)]
+    firsts = np.linspace(0, max(times_s.size - _RUN_BEATS, 0), _RUNS).astype(int)
+    chosen = np.unique(firsts[:, None] + np.arange(min(_RUN_BEATS, times_s.size)))
+    if chosen.size < 3:
+        return []
+    before, length = int(_BEFORE_S * signal.fs), int((_BEFORE_S + _AFTER_S) * signal.fs)
+    starts = np.round(times_s[chosen] * signal.fs).astype(int) - before
+    cuts = np.stack([signal.read(at, at + length) for at in starts.tolist()], axis=1)
+    whole = np.isfinite(cuts).all(axis=2) & (np.ptp(cuts, axis=2) > 0)
+    offsets_s = (np.arange(length) - before) / signal.fs
+    return [
+        _measure_lead(lead[kept].astype(np.float64), offsets_s, signal.fs)
+        for lead, kept in zip(cuts, whole, strict=True)
+        if kept.sum() >= 3
+    ]
+
+
+def _measure_lead(cuts: FloatArray, offsets_s: FloatArray, fs: float) -> Waves:
+    cuts = cuts - np.median(cuts, axis=1, keepdims=True)
+    cuts /= np.abs(cuts).max()
+    smooth, slow = (_smooth(cuts, sigma_s * fs) for sigma_s in (0.007, 0.025))
+    slopes, near, tiny = np.gradient(smooth, axis=1), np.abs(offsets_s) < _QRS_S, 1e-30
+    qrs = slopes[:, near]
+    sizes = np.linalg.norm(qrs, axis=1) + tiny
+    # In bigeminy, a beat is like the next but one.
+    others = [np.roll(np.arange(len(cuts)), shift) for shift in (-2, -1, 1, 2)]
+    likeness = np.max([(qrs * qrs[at]).sum(axis=1) / sizes / sizes[at] for at in others], axis=0)
+    unevenness = np.min([np.abs(np.log(sizes / sizes[at])) for at in others[2:]], axis=0)
+    gentle, steep = np.sort([qrs.max(axis=1), -qrs.min(axis=1)], axis=0)
+    window = np.hanning(qrs.shape[1])
+    bends = np.gradient(qrs, axis=1) ** 2 @ window / (qrs**2 @ window + tiny)
+    low = _smooth(cuts, 0.004 * fs)
+    fast, core = (cuts - low) ** 2, np.abs(offsets_s) < 0.08
+    power = ((low - _smooth(cuts, 0.04 * fs))[:, core] ** 2).mean(axis=1) + tiny
+    # A T wave turns back, where the tail of a blink or of an electrode's pop only fades.
+    tail = np.median(np.gradient(slow, axis=1)[:, offsets_s > 0.1], axis=0)
+    swing = min(tail.clip(min=0).sum(), -tail.clip(max=0).sum())
+    each = (
+        likeness,
+        unevenness,
+        gentle / (steep + tiny),
+        np.abs(qrs.argmax(axis=1) - qrs.argmin(axis=1)) / fs,
+        np.sqrt(bends) * fs / (2 * np.pi),
+        (fast[:, core].mean(axis=1) - 2 * np.median(fast, axis=1)) / power,
+        steep / (np.median(np.abs(slopes), axis=1) + 1e-3 * steep + tiny),
+        swing / (np.ptp(smooth[:, near], axis=1) + tiny),
+    )
+    return Waves(*(float(np.median(values)) for values in each))
+
+
+def _smooth(cuts: FloatArray, sigma: float) -> FloatArray:
+    reach = int(np.ceil(3 * sigma))
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    padded = np.pad(cuts, ((0, 0), (reach, reach)), mode="edge")
+    return np.array([np.convolve(cut, taps / taps.sum(), "valid") for cut in padded])
