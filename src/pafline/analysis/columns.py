@@ -15,6 +15,9 @@ Columns: TypeAlias = Mapping[str, AnyArray | Sequence[Any]]
 
 _TEXT, _FLOAT, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _SPAN = {"start_s": _FLOAT, "end_s": _FLOAT, "duration_s": _FLOAT}
+FIGURES = dict.fromkeys(("pac", "pvc"), _COUNT) | dict.fromkeys(
+    ("mean_hr_bpm", "min_hr_bpm", "max_hr_bpm", "longest_pause_s"), _FLOAT
+)
 _COLUMNS = {
     "summary.csv": {
         "status": _TEXT,
@@ -33,6 +36,11 @@ _COLUMNS = {
         "file_stem": _TEXT,
         "notes": _TEXT,
         "start_time": _TEXT,
+        **{
+            name + ending: _TEXT if ending else kind
+            for name, kind in FIGURES.items()
+            for ending in ("", "_reason")
+        },
         "longest_episode_s": _FLOAT,
         "has_af": _FLAG,
         "doubt": _FLOAT,

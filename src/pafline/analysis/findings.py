@@ -11,8 +11,9 @@ from pafline.analysis.scanning import Scan, scan_recording
 from pafline.analysis.variability import Variability, measure_variability
 from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
+from pafline.detection.events import Figures, find_events, measure_figures
 from pafline.detection.rhythm import Rhythm, read_rhythm
-from pafline.ecg.spans import lie_in
+from pafline.ecg.spans import lie_in, unite
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import Risk, assess_trace
@@ -36,6 +37,7 @@ class Findings:
     variability: Variability
     rhythm: Rhythm
     events: dict[str, FloatArray]  # stretches, by their kind
+    figures: Figures
     models: Models
 
     @property
@@ -96,6 +98,8 @@ def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: 
         screen=models.screen,
         forecast=models.forecast,
     )
+    typed = trace, rhythm.beat_types, rhythm.unreadable_s, unite(rhythm.af_s, rhythm.tachycardia_s)
+    events = {kind: spans_s.round(3) for kind, spans_s in find_events(*typed).items()}
     return Findings(
         scan.recording,
         trace.times_s,
@@ -107,7 +111,8 @@ def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: 
         risk,
         measure_variability(trace.times_s, left_out_s, trace.duration_s),
         rhythm,
-        {"atrial_tachycardia": rhythm.tachycardia_s},
+        {"atrial_tachycardia": rhythm.tachycardia_s} | events,
+        measure_figures(*typed),
         models,
     )
 

@@ -68,12 +68,10 @@ def examine(
 
 def fail(item: Item, cause: str) -> Outcome:
     label = str(item.source) if isinstance(item.source, Path) else item.record
-    summary = dict.fromkeys(SCHEMAS["summary.csv"].names[1:]) | {
-        "status": clean_text(item, cause),
-        "af_burden_reason": _SEE_STATUS,
-        "paf_probability_reason": _SEE_STATUS,
-        "onset_risk_reason": _SEE_STATUS,
-    }
+    summary = {
+        name: _SEE_STATUS if name.endswith("_reason") else None
+        for name in SCHEMAS["summary.csv"].names[1:]
+    } | {"status": clean_text(item, cause)}
     return Outcome(summary, make_printable(f"{label}: {cause}"))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pafline.analysis.clock import sum_by_hour_of_day
-from pafline.analysis.columns import SCHEMAS, Columns
+from pafline.analysis.columns import FIGURES, SCHEMAS, Columns
 from pafline.analysis.findings import Findings, measure_spans
 from pafline.analysis.validation import Comparison
 from pafline.arrays import FloatArray
@@ -25,6 +25,8 @@ def summarize(found: Findings) -> dict[str, Any]:
         "episodes": lengths_s.size,
         "short_episodes": int(found.is_short.sum()),
         "af_s": round(float(lengths_s.sum()), 3),
+        **{name: getattr(found.figures, name) for name in FIGURES},
+        **{f"{name}_reason": found.figures.reasons.get(name) for name in FIGURES},
         "longest_episode_s": float(lengths_s.max(initial=0)) if is_judged else None,
         "has_af": found.has_af if is_judged else None,
         "doubt": _round(found.doubt) if is_judged else None,

@@ -124,6 +124,7 @@ def describe_record(
         lead=lead,
         files=tuple(beside(own)),
         duration_s=header.duration_s,
+        samples=header.samples,
         has_signal=bool(signals) and all(signals),
         declares_signal=bool(signals),
     )

@@ -26,6 +26,7 @@ _MAIN = {
     "welch_hf_ms2": "HF power, ms²",
     "welch_lf_hf_ratio": "LF/HF",
 }
+_MOST_SPECTRA = 12
 
 
 def describe_variability(found: Findings) -> list[Block]:
@@ -89,7 +90,8 @@ def _draw_spectrum(found: Findings) -> Drawing | None:
         return None
     hz = np.linspace(0, TOP_HZ, 104)
     densities = []
-    for row in rows:
+    shown = rows[:: -(-len(rows) // _MOST_SPECTRA)]
+    for row in shown:
         window = HrvWindow(found.variability.intervals(row))
         densities.append(np.interp(hz, *welch_spectrum(window.detrended_ms, window.fs)))
     density_ms2_hz = np.median(densities, axis=0)
@@ -99,7 +101,7 @@ def _draw_spectrum(found: Findings) -> Drawing | None:
     chart.add_spans(np.array([BANDS_HZ["hf"]]), "sinus faint")
     chart.add_line(hz, density_ms2_hz, "sinus")
     caption = "Welch's method, after detrending" + (
-        ": the median of the windows." if len(rows) > 1 else "."
+        f": the median of {len(shown)} windows across the recording." if len(rows) > 1 else "."
     )
     key = (("unreadable faint", "LF"), ("sinus faint", "HF"))
     return Drawing(caption, chart.draw(), "Sinus spectrum, ms²/Hz", key)

@@ -1,6 +1,5 @@
 """Typed beats, rhythms and pauses as the content of one WFDB annotation file."""
 
-import struct
 from collections.abc import Mapping
 
 import numpy as np
@@ -34,22 +33,24 @@ def encode_beats(
     order = np.argsort(samples, kind="stable")
     steps = np.diff(samples[order], prepend=0).astype(np.int64)
     codes = np.array([SYMBOLS.index(symbol) for symbol in symbols])[kind[order]]
-    words = (codes << 10 | np.where(steps > _LONGEST_STEP, 0, steps)).astype("<u2").tobytes()
+    skipped = np.where(steps > _LONGEST_STEP, steps, 0)
+    words = codes << 10 | steps - skipped
 
-    # Most marks are one word. A long step needs skips before it, and a note follows its mark.
-    pieces, done = [], 0
-    for at in np.flatnonzero((steps > _LONGEST_STEP) | (order < len(texts))).tolist():
-        pieces.append(words[2 * done : 2 * at])
-        step = int(steps[at]) if steps[at] > _LONGEST_STEP else 0
-        for skipped in range(0, step, _LONGEST_SKIP):
-            pieces.append(
-                struct.pack("<3H", SKIP << 10, *divmod(min(step - skipped, _LONGEST_SKIP), 2**16))
-            )
-        pieces.append(words[2 * at : 2 * at + 2])
-        if order[at] < len(texts):
-            text = texts[order[at]].encode("ascii")
-            pieces.append(
-                struct.pack("<H", NOTE << 10 | len(text)) + text + b"\0" * (len(text) % 2)
-            )
-        done = at + 1
-    return b"".join([*pieces, words[2 * done :], b"\0\0"])
+    # Most marks are one word. A note follows its mark, and a long step needs skips before it.
+    noted = np.flatnonzero(order < len(texts))
+    notes_words = [_encode_note(texts[at]) for at in order[noted]]
+    counts = -(-skipped // _LONGEST_SKIP)
+    skips = np.full(counts.sum(), _LONGEST_SKIP)
+    skips[np.cumsum(counts)[counts > 0] - 1] = (skipped[counts > 0] - 1) % _LONGEST_SKIP + 1
+    skips_words = np.column_stack([np.full(skips.size, SKIP << 10), *np.divmod(skips, 2**16)])
+    places = np.append(
+        np.repeat(noted + 1, [own.size for own in notes_words]),
+        np.repeat(np.arange(steps.size), 3 * counts),
+    )
+    more = np.concatenate([*notes_words, skips_words.ravel()])
+    return np.insert(words, places, more).astype("<u2").tobytes() + b"\0\0"
+
+
+def _encode_note(text: str) -> AnyArray:
+    padded = text.encode("ascii") + b"\0" * (len(text) % 2)
+    return np.append(NOTE << 10 | len(text), np.frombuffer(padded, "<u2"))
