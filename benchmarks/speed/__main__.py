@@ -20,6 +20,7 @@ ROWS = {
     "tables": (["afpdb"], ["neurokit2", "astropy"]),
     "analyze": (["afpdb"], ["neurokit2"]),
     "scaling": (["cinc2017"], []),
+    "cohort": ([], []),
     "startup": ([], []),
     "cluster": (["afpdb"], []),
 }

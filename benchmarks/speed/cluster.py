@@ -28,7 +28,7 @@ from pafline.workflow.plan.packing import pack_records
 
 HOLTERS = 100_000
 DAYS = 6
-STEPS = ("beats", "rr", "features")
+STEPS = ("beats", "rhythm", "rr", "features")
 
 
 class Pack(NamedTuple):
@@ -65,7 +65,7 @@ def measure(bench: Bench) -> Iterator[str]:
         return f"{wall_s:.0f} s, {peak_mb / 1000:.1f} GB | {measured}"
 
     figures = {
-        "beats, RR and features": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
+        "beats, rhythm, RR and features": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
         f"{cores} cores | {day_s:.2f} s a day, and {start_s:.2f} s to start a pack",
         "memory of a job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
         "hashing": f"{hash_h:.1f} core hours | {hash_s:.3f} s a day",
@@ -82,7 +82,7 @@ def measure(bench: Bench) -> Iterator[str]:
 
 
 def _time_jobs(bench: Bench, days: int) -> Pack:
-    """The cost of the three jobs of a pack of this many days."""
+    """The cost of the table jobs of a pack of this many days."""
     source = bench.scratch / f"days{days}"
     source.mkdir()
     annotated = sum(

@@ -19,9 +19,12 @@ class Project:
         (folder / "config.yaml").write_text(json.dumps(settings))
         self.folder = folder
 
-    def make_tables(self, *options: str, cores: int = 2) -> Cost:
-        command = [sys.executable, "-m", "snakemake", "tables", "--cores", cores, *options]
+    def make(self, target: str, *options: str, cores: int = 2) -> Cost:
+        command = [sys.executable, "-m", "snakemake", target, "--cores", cores, *options]
         return run(*command, folder=self.folder)
+
+    def make_tables(self, *options: str, cores: int = 2) -> Cost:
+        return self.make("tables", *options, cores=cores)
 
     def make_tables_anew(self, cores: int = 2) -> Cost:
         """A first run: no table, no plan and no remembered hash."""

@@ -101,6 +101,7 @@ class Study(ABC):
     reads: ClassVar[tuple[str, ...]] = ()
     reads_signal: ClassVar[bool] = True  # whether it holds a whole recording in memory
     most_hours: ClassVar[float] = math.inf  # of a larger cohort it gets a sample of the people
+    record_hours: ClassVar[float] = math.inf  # the most that it learns from in one record
     model_file: ClassVar[str | None] = None  # the final model, which one task leaves in `models`
 
     @abstractmethod

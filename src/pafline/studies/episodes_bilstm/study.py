@@ -63,6 +63,7 @@ _BRIEF = {"batch_size": 16, "learning_rate": 0.1, "balanced": True}
 
 class EpisodesBilstm(Study):
     name = "episodes_bilstm"
+    most_hours = 1000
     budgets: ClassVar = {
         "smoke": _BRIEF | {"epochs": 2, "updates": 1, "folds": 2, "stage2_updates": 5},
         "quick": _BRIEF | {"epochs": 10, "updates": 60, "folds": 3, "stage2_updates": 300},

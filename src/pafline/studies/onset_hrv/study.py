@@ -3,7 +3,7 @@
 Surucu, Isler, Perc and Kara, Chaos 31:113119, 2021. docs/methods.md lists the departures.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -46,6 +46,7 @@ FEWEST_SUBJECTS = 6
 class OnsetHrv(Study):
     name = "onset_hrv"
     tables = ("rr", "features")
+    most_hours, record_hours = 48_000, 0.5
     budgets: ClassVar = {
         "smoke": {"trials": 2, "epochs": 10, "folds": 2, "inner_folds": 2, "shuffles": 1},
         "quick": {"trials": 12, "epochs": 80, "folds": 5, "inner_folds": 3, "shuffles": 5},
@@ -88,6 +89,9 @@ class OnsetHrv(Study):
         unused |= {"trials", "epochs"} if task.name.endswith("logistic") else set()
         unused |= set() if task.name.endswith("shuffled") else {"shuffles"}
         return {name: value for name, value in settings.items() if name not in unused}
+
+    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+        return 3000 + 0.05 * size["hours"]
 
     def minutes(self, settings: Settings, hours: float) -> float:
         updates = settings["trials"] * settings["epochs"] * settings["inner_folds"]

@@ -63,6 +63,7 @@ _PAPER: dict[str, Any] = {
 
 class ScreenCnn(Study):
     name = "screen_cnn"
+    most_hours = 1200
     budgets: ClassVar = {
         "smoke": _PAPER | {"epochs": 2, "updates": 1, "batch_size": 4, "folds": 2},
         "quick": _PAPER | {"epochs": 12, "updates": 20},

@@ -60,6 +60,7 @@ _SCHEDULE = {"updates": None, "batch_size": 16, "learning_rate": 0.05, "momentum
 class ScreenSpectrum(Study):
     name = "screen_spectrum"
     tables = ("segments", "beats")
+    most_hours = 4000
     budgets: ClassVar = {
         "smoke": _SCHEDULE | {"epochs": 2, "folds": 2},
         "quick": _SCHEDULE | {"epochs": 150},

@@ -91,7 +91,8 @@ def plan_study(
     machine = config.training.model_dump(include={"threads", "gpus"})
     libraries = pins or list_versions(config.python.training)
     cohort.size["memory_mb"] = study.memory_mb(settings, cohort.size)
-    size = cohort.size | {"minutes": study.minutes(settings, cohort.size["hours"])}
+    hours = sum(min(r.duration_s / 3600, study.record_hours) for _, r in _flatten(wanted))
+    size = cohort.size | {"minutes": study.minutes(settings, hours)}
     for task in _choose_tasks(config, study, settings, [data.name for data, _ in wanted]):
         own = study.task_settings(task, settings)
         key = digest(cohort.key, code, own, task, machine, libraries)
