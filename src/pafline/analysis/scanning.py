@@ -8,6 +8,7 @@ from typing import Any
 from pafline.analysis.clock import read_start, write_start
 from pafline.arrays import FloatArray
 from pafline.datasets.source import TRACE
+from pafline.detection.heart import doubt_heart
 from pafline.detection.trace import Trace, trace_beats
 from pafline.errors import RecordError
 from pafline.io.reviews import fingerprint
@@ -26,9 +27,11 @@ class Scan:
 def scan_recording(
     recording: Signal | BeatSeries, progress: Callable[[float], None] = lambda _: None
 ) -> Scan:
-    """`progress` gets the fraction of all stages' work that is done."""
+    """`progress` gets the fraction of all stages' work that is done. What is no heart is refused."""
     span_s = max(recording.duration_s, 1.0)
     trace = trace_beats(recording, lambda done_s: progress(0.8 * done_s / span_s))
+    if doubt := doubt_heart(recording, trace):
+        raise RecordError(doubt)
     return Scan(recording, trace, fingerprint(recording))
 
 
