@@ -138,6 +138,17 @@ def test_a_moved_recording_is_found_in_the_folder_that_is_named(folder):
     assert (found["leads"], found["notes"]) == (["II", "V1"], [])
 
 
+def test_a_recording_is_shown_from_inside_an_archive_and_once_unpacked(folder):
+    archive = shutil.make_archive(folder / "export", "zip", folder, "holters")
+    pafline.analyze(archive, folder / "findings", report=False)
+    packed = Page(folder)
+    (key,) = (key for key in packed.cohort.standings if key.endswith("ecg"))
+    strip = packed.get("strip", key=key, start_s=0, end_s=2).json
+    assert len(strip["leads_uv"]) == 2
+    (folder / "export.zip").unlink()
+    assert Page(folder, folder / "holters").get("strip", key=key, start_s=0, end_s=2).json == strip
+
+
 def test_a_changed_recording_is_noted_and_keeps_its_decisions(page, folder):
     page.decide("brief", 0, 100, "af")
     with (folder / "holters/brief.csv").open("a") as file:

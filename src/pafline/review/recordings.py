@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pafline.analysis.names import make_printable
 from pafline.errors import PaflineError, RecordError
 from pafline.io.discovery import record_name
-from pafline.io.inputs import find_inputs, open_input
+from pafline.io.inputs import Input, find_inputs, open_input
 from pafline.io.reviews import fingerprint
 from pafline.recordings import Signal
 from pafline.review.findings import Entry
@@ -29,40 +29,42 @@ class Recordings:
 
     def __init__(self, folder: Path | None = None, options: Mapping[str, Any] | None = None):
         self._options = dict(options or {})
-        self._moved: dict[str, list[Path]] = defaultdict(list)
+        self._moved: dict[str, list[Input]] = defaultdict(list)
         if folder and not folder.is_dir():
             raise PaflineError(f"{folder}: is no folder. Pass --recordings the recordings' folder.")
         for one in find_inputs([folder]) if folder else []:
             if one.path.is_file():
-                self._moved[make_printable(one.name)].append(one.path)
+                self._moved[make_printable(one.name)].append(one)
 
     def open(self, entry: Entry) -> Opened:
-        paths = self._locate(entry)
-        if not paths:
+        places = self._locate(entry)
+        if not places:
             cause = (
                 "is not where it was" if entry.recording_path else "is not named in the findings"
             )
             return Opened(None, entry.fingerprint, [f"The recording {cause}. {_POINT}"])
-        opened = [self._open_path(path, entry) for path in paths]
-        if len(paths) == 1:
+        opened = [self._open_input(place, entry) for place in places]
+        if len(places) == 1:
             return opened[0]
         if same := [one for one in opened if entry.fingerprint and not one.notes]:
             return same[0]
-        note = f"{len(paths)} recordings have this name. Give --recordings a narrower folder."
+        note = f"{len(places)} recordings have this name. Give --recordings a narrower folder."
         return Opened(None, entry.fingerprint, [note])
 
-    def _locate(self, entry: Entry) -> list[Path]:
-        known = entry.recording_path
-        for name in (entry.record, *([make_printable(record_name(known.name))] if known else [])):
+    def _locate(self, entry: Entry) -> list[Input]:
+        known, member = entry.recording_path, entry.options.get("member")
+        file = Path(member or known or entry.record).name
+        for name in (entry.record, make_printable(record_name(file))):
             if name in self._moved:
                 return self._moved[name]
         there = known and (known.exists() or known.with_name(f"{known.name}.hea").exists())
-        return [known] if known and there else []
+        return [Input(entry.record, known, member=member)] if known and there else []
 
-    def _open_path(self, path: Path, entry: Entry) -> Opened:
+    def _open_input(self, place: Input, entry: Entry) -> Opened:
         given = {key: value for key, value in entry.options.items() if value is not None}
         allowed = inspect.signature(open_input).parameters
         options = {key: value for key, value in (self._options | given).items() if key in allowed}
+        path, options["member"] = place.path, place.member
         try:
             recording = open_input(path, **options)
             current = fingerprint(recording)
