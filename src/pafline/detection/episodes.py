@@ -22,7 +22,7 @@ FEWEST_BEATS = 5
 SWITCH_COST, SUREST = 6.0, 4.0
 # The context network has weighed how long rhythms last, so its answers are followed closely and
 # generously. In return each group of AF needs a core that holds against doubt, all in log-odds.
-CONTEXT_SWITCH_COST, CONTEXT_LEANING, CORE_DOUBT = 2.0, 0.5, 1.0
+CONTEXT_SWITCH_COST, CONTEXT_LEANING, CORE_DOUBT = 1.5, 0.4, 0.6
 _TRAILING_BEATS, _MOMENTS_AT_ONCE = 64, 64
 
 
@@ -73,7 +73,7 @@ def detect_af(trace: Trace, weights: Weights | None = None) -> Detection:
 def decide_beats(
     weights: Weights, rr_s: FloatArray, log_odds: FloatArray, readable: BoolArray
 ) -> tuple[FloatArray, BoolArray]:
-    """Each beat's log-odds of AF in the light of the readable beats around, and whether it is AF."""
+    """Each beat's log-odds of AF given the readable beats around, and whether it is AF."""
     weighed = np.zeros(rr_s.size, np.float32)
     weighed[readable] = weigh_context(weights, rr_s[readable], log_odds[readable])
     trust = trust_in_context(int(readable.sum())) * ("context/in" in weights)

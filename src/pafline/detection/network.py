@@ -24,6 +24,8 @@ from pafline.detection.weights import shipped_weights as shipped_weights
 # The beats to each side that one answer of `judge_beats` depends on.
 REACH = FAR + 1 + sum(DILATIONS["timing"]) + sum(DILATIONS["waveform"])
 WAVEFORM_OFFSET = 0.3  # in log-odds; it evens out missed and false AF on validation people
+# The context network learns the habits of one database's annotators, so it is followed in part.
+CONTEXT_SHARE = 0.75
 _BEATS_AT_ONCE = 4096
 # Weeks of beats are given their context in parts. Beyond the margin a beat weighs under 1e-4.
 _CONTEXT_AT_ONCE, _CONTEXT_MARGIN = 160_000, 20_000
@@ -89,7 +91,7 @@ def weigh_context(weights: Weights, rr_s: FloatArray, log_odds: FloatArray) -> F
             edges = np.array([0, len(features[rows])])
             answer[own] += run_network(weights, "context", features[rows], edges)[inner]
         corrected[part] = answer[within]
-    return trust * corrected + (1 - trust) * log_odds
+    return log_odds + trust * CONTEXT_SHARE * (corrected - log_odds)
 
 
 def _split(size: int, step: int, margin: int) -> Iterator[tuple[slice, slice, slice]]:

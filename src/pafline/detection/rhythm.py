@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.detection.beat_types.classify import classify_beats
+from pafline.detection.beat_types.model import Model
 from pafline.detection.corrections import apply_decisions
 from pafline.detection.episodes import detect_af
 from pafline.detection.network import Weights
@@ -53,7 +55,10 @@ class RhythmLabels:
 
 
 def read_rhythm(
-    trace: Trace, decisions: Sequence[Decision] = (), weights: Weights | None = None
+    trace: Trace,
+    decisions: Sequence[Decision] = (),
+    weights: Weights | None = None,
+    type_model: Model | None = None,
 ) -> Rhythm:
     found = detect_af(trace, weights)
     unreadable_s = trace.unreadable_s
@@ -63,8 +68,9 @@ def read_rhythm(
     af_s, tachycardia_s, unreadable_s = map(_round, spans_s)
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
+    is_atrial = lie_in(unite(final.af_s, final.tachycardia_s), trace.times_s)
     return Rhythm(
-        beat_types=np.full(trace.times_s.size, "Q"),
+        beat_types=classify_beats(trace, is_atrial, type_model),
         probability=found.probability,
         model_af_s=af_s,
         model_confidence=found.confidence,

@@ -4,6 +4,8 @@ The sinus node takes many beats to change its rate, and these rhythms start and 
 That is all that timing can tell, so one that fills a whole series of beats goes unnoticed.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray
@@ -67,7 +69,7 @@ def find_tachycardia(
 def join_through(is_af: BoolArray, is_fast: BoolArray, readable: BoolArray) -> BoolArray:
     """Let AF go on through a tachycardia that fills a break, unless it far outlasts the AF."""
     joined, runs = is_af.copy(), find_runs(is_af)
-    for (start, first), (stop, end) in zip(runs[:-1], runs[1:], strict=True):
+    for (start, first), (stop, end) in pairwise(runs):
         is_brief = stop - first < max(first - start + end - stop, _BRIEF_BREAK)
         if is_brief and is_fast[first:stop].mean() > 0.7:
             joined[first:stop] = readable[first:stop]

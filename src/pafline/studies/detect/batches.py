@@ -12,6 +12,7 @@ from pafline.studies.detect.changes import (
     Random,
     add_ectopy,
     add_errors,
+    deepen,
     simulate_flutter,
     simulate_sinus,
     vary,
@@ -24,7 +25,7 @@ _BLOCK = 16  # beats that share a chance of being drawn
 # The chance of each change to a piece that can take it.
 SPLICED = {"timing": 0.12, "waveform": 0.35}
 ECTOPY = {"timing": 0.2, "waveform": 0.3}
-SIMULATED, WITHOUT_P, FLUTTER = 0.12, 0.06, 0.03
+SIMULATED, DEEPENED, WITHOUT_P, FLUTTER = 0.17, 0.1, 0.06, 0.03
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Batches:
             shapes = self._draw(True, size).shapes
             piece = piece._replace(shapes=np.resize(shapes, piece.shapes.shape))
         if not is_strip and rng.random() < SPLICED[self._network]:
-            other = self._draw(not is_af, int(rng.integers(8, size)))
+            other = self._draw(not is_af, int(np.exp(rng.uniform(np.log(8), np.log(size)))))
             at = rng.integers(piece.rr_s.size + 1)
             pairs = zip(piece, other, strict=True)
             piece = Piece._make(np.concatenate([a[:at], b, a[at + len(b) :]]) for a, b in pairs)
@@ -99,10 +100,13 @@ class Batches:
         elif in_af:
             ectopy = ECTOPY[self._network] / 2
         elif (truth == 0).all() and rng.random() < SIMULATED:
-            rr_s, ectopy = simulate_sinus(rr_s.size, rng), 0.7
+            rr_s = simulate_sinus(rr_s.size, rng)
+            ectopy = 0.8 if measure_roughness(rr_s).mean() < 0.06 else 0.1
         # More ectopic beats on top of many real ones would be AF in all but name.
         elif (truth == 0).all() and measure_roughness(rr_s).mean() < 0.06:
             ectopy = ECTOPY[self._network]
+            if rng.random() < DEEPENED and measure_roughness(rr_s).max() < 0.2:
+                rr_s, ectopy = deepen(rr_s, rng), 0.0
         if rng.random() < ectopy:
             rr_s, wide = add_ectopy(rr_s, in_af, rng)
             if self._ventricular:
@@ -135,7 +139,7 @@ def _weigh_blocks(lesson: Lesson) -> FloatArray:
     starts = np.arange(0, lesson.rr_s.size, _BLOCK)
     rough = np.add.reduceat(measure_roughness(lesson.rr_s), starts) / _BLOCK
     beats = np.array([np.add.reduceat(lesson.truth == side, starts, dtype=int) for side in (0, 1)])
-    weights = beats * np.array([1 + 30 * rough, np.ones(starts.size)])
-    weights[:, (beats > 0).all(axis=0)] *= 3
+    weights = beats * np.array([1 + 40 * rough, 1 + 2 * (rough < 0.07)])
+    weights[:, (beats > 0).all(axis=0)] *= 5
     # A day of one person's rhythm teaches less than as many beats from many people.
     return weights / (weights.sum(axis=1, keepdims=True) + 1000) ** 0.6

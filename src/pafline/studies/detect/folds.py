@@ -3,13 +3,37 @@
 import numpy as np
 import polars as pl
 
-from pafline.arrays import IntArray
+from pafline.arrays import AnyArray, BoolArray, IntArray
+from pafline.errors import PaflineError
 from pafline.evaluation.splits import split_by_subject
 
 # Each group is tested by a model that saw none of it. afdb and mitdb may share people.
 HELD_OUT = (("afdb", "mitdb"), ("nsrdb", "cpsc2021"))
 # These have one label for a whole record and no audited beats, so they teach and are not scored.
 TRAINING_ONLY = ("afpdb", "aftdb")
+# What the shipped detector has learned from. Neither it nor a model that starts from it is scored
+# on these.
+LEARNED = (
+    *TRAINING_ONLY,
+    *("afdb", "chapman", "chf2db", "cinc2017", "cpsc2021", "ltafdb", "ludb", "mitdb"),
+    *("nsr2db", "nsrdb"),
+)
+
+
+def is_tuning(start: str | None, dataset: AnyArray) -> bool:
+    """Whether models start from the shipped one, by the setting and each record's data set."""
+    return start == "shipped" if start else not np.isin(dataset, LEARNED).all()
+
+
+def find_scored(dataset: AnyArray, tuning: bool) -> BoolArray:
+    scored = ~np.isin(dataset, LEARNED if tuning else TRAINING_ONLY)
+    if not scored.any():
+        raise PaflineError(
+            "detect: the shipped detector has learned from every listed data set, so a model that "
+            "starts from it has nobody to be tested on. List your own cohort, or set detect.start "
+            "to scratch."
+        )
+    return scored
 
 
 def assign_folds(samples: pl.DataFrame, folds: int, seed: int) -> IntArray:

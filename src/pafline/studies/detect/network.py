@@ -1,62 +1,106 @@
 """Trains the networks of `pafline.detection.network`, which runs the same sums with numpy."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import FloatArray, IntArray
+from pafline.detection.context import OWN_ODDS
 from pafline.detection.network import DILATIONS, Weights, find_neighbours, join_inputs, run_network
 from pafline.detection.timing import describe_timing
 from pafline.models.backend import keras, tf
 from pafline.studies.detect.batches import UNKNOWN, Batches, Lesson
+from pafline.studies.detect.surroundings import Surroundings
 
-WIDTHS = {"timing": 32, "waveform": 24}
-LEARNING_RATE = 0.004
-DECAY = {"timing": 0.05, "waveform": 0.3}
+WIDTHS = {"timing": 32, "waveform": 24, "context": 16}
+LEARNING_RATE, TUNING_RATE = 0.004, 0.0005
+DECAY = {"timing": 0.05, "waveform": 0.3, "context": 0.3}
 SHAPE_NOISE = 0.3
 POINTS = 20  # of the learning curve
+# Drawing a batch takes longer than learning from it, so after the first few each is used again.
+_USES, _FRESH, _KEPT = 4, 40, 300
+_FEW_UPDATES = 20  # which take less time than compiling does
+# Each beat's inputs, earlier log-odds, truth and weight, and the edges between the pieces.
+Batch = tuple[FloatArray, FloatArray, FloatArray, FloatArray, IntArray]
 
 
 def train_network(
     name: str, lessons: Sequence[Lesson], earlier: Weights, updates: int, seed: int
 ) -> tuple[dict[str, FloatArray], list[float]]:
-    """The weights of one network, and its loss over time. `earlier` has those it corrects."""
+    """The weights of the timing or the waveform network, and its loss over time.
+
+    `earlier` has the network that it corrects, and may have its own weights to start from.
+    """
     rng = np.random.default_rng(seed)
     batches = Batches(lessons, name, rng)
 
-    def draw() -> tuple[FloatArray, ...]:
+    def draw() -> Batch:
         piece, edges = batches.draw()
         inputs, prior = describe_timing(piece.rr_s, edges), np.zeros(edges[-1], np.float32)
+        inputs = inputs[:, : len(earlier.get("timing/in", inputs.T))]
         if name == "waveform":
             prior = run_network(earlier, "timing", inputs, edges)
             inputs = join_inputs(inputs, prior, piece.shapes)
             # One offset for a whole piece hides whose heart and which recorder it is from.
             offsets = rng.normal(0, SHAPE_NOISE, (edges.size - 1, piece.shapes.shape[1]))
             inputs[:, -piece.shapes.shape[1] :] += np.repeat(offsets, np.diff(edges), axis=0)
-        linked = find_neighbours(edges, DILATIONS[name])[..., None]
-        return inputs, linked.astype(np.float32), prior, piece.truth.astype(np.float32)
+        return inputs, prior, piece.truth.astype(np.float32), np.ones_like(prior), edges
 
-    start = _start_weights(name, draw()[0].shape[1], rng)
+    return _train(name, draw, earlier, updates, rng)
+
+
+def train_context(
+    lessons: Sequence[Lesson],
+    log_odds: Sequence[FloatArray],
+    earlier: Weights,
+    updates: int,
+    seed: int,
+) -> tuple[dict[str, FloatArray], list[float]]:
+    """Likewise for the context network, which corrects each lesson's `log_odds`."""
+    rng = np.random.default_rng(seed)
+    surroundings = Surroundings(lessons, log_odds, updates, rng)
+
+    def draw() -> Batch:
+        features, truth, weight, edges = surroundings.draw()
+        return features, 4 * features[:, OWN_ODDS], truth, weight, edges
+
+    return _train("context", draw, earlier, updates, rng)
+
+
+def _train(
+    name: str, draw: Callable[[], Batch], earlier: Weights, updates: int, rng: np.random.Generator
+) -> tuple[dict[str, FloatArray], list[float]]:
+    start = {key: value for key, value in earlier.items() if key.startswith(f"{name}/")}
+    rate = TUNING_RATE if start else LEARNING_RATE
+    start = start or _start_weights(name, draw()[0].shape[1], rng)
     variables = {key: keras.Variable(value, dtype="float32") for key, value in start.items()}
     trained, warming = list(variables.values()), updates // 20
     schedule = keras.optimizers.schedules.CosineDecay(
-        LEARNING_RATE / 20, updates - warming, warmup_target=LEARNING_RATE, warmup_steps=warming + 1
+        rate / 20, updates - warming, warmup_target=rate, warmup_steps=warming + 1
     )
     optimizer = keras.optimizers.AdamW(schedule, weight_decay=DECAY[name], global_clipnorm=1.0)
     optimizer.build(trained)
+    doubt = 0.002 if name == "context" else 0.005  # some labels are wrong, so none is certain
 
-    @tf.function(jit_compile=True)
-    def update(inputs: Any, linked: Any, prior: Any, truth: Any) -> Any:
+    def update(inputs: Any, linked: Any, prior: Any, truth: Any, weight: Any) -> Any:
         with tf.GradientTape() as tape:
             log_odds = prior + forward(variables, name, inputs, linked)
-            # Some labels are wrong, so none is taken as certain.
-            each = tf.nn.sigmoid_cross_entropy_with_logits(0.005 + 0.99 * truth, log_odds)
+            target = doubt + (1 - 2 * doubt) * truth
+            each = weight * tf.nn.sigmoid_cross_entropy_with_logits(target, log_odds)
             loss = tf.reduce_mean(tf.where(truth == UNKNOWN, 0.0, each))
         optimizer.apply(tape.gradient(loss, trained), trained)
         return loss
 
-    losses = np.array([float(update(*draw())) for _ in range(updates)])
+    step = tf.function(update, jit_compile=True) if updates > _FEW_UPDATES else update
+    losses, recent = np.empty(updates), deque[list[Any]](maxlen=_KEPT)
+    for number in range(updates):
+        if is_new := number % _USES == 0 or number < _FRESH:
+            inputs, prior, truth, weight, edges = draw()
+            linked = find_neighbours(edges, DILATIONS[name])[..., None].astype(np.float32)
+            recent.append([tf.constant(part) for part in (inputs, linked, prior, truth, weight)])
+        losses[number] = step(*recent[-1 if is_new else rng.integers(len(recent))])
     curve = [float(part.mean()) for part in np.array_split(losses, min(POINTS, updates))]
     return {key: variable.numpy() for key, variable in variables.items()}, curve
 

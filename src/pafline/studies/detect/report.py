@@ -1,22 +1,37 @@
 """The report's section on `detect`."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
+from pafline.detection.weights import DILATIONS
 from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import BLUE, GREY, INK, ORANGE, legend_above, new_figure, to_picture
-from pafline.studies.detect.study import BEAT_METRICS, STRIPS
+from pafline.studies.detect.scores import (
+    BEAT_METRICS,
+    CONFIDENCE_BINS,
+    STRIPS,
+    give_verdict,
+    list_confidences,
+)
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.tables import compare_scores, format_score, headings
 from pafline.studies.shared.stored import Stored
 
 TITLE = "Finding the episodes of AF"
-VARIANTS = {"detector": "As analyze runs it", "timing": "Beat times alone"}
+VARIANTS = {
+    "detector": "The new detector",
+    "timing": "The same, from beat times alone",
+    "shipped": "The shipped detector",
+    "baseline": "A threshold on irregularity",
+}
+BY_STRIP = {"flutter_noticed": "Flutter noticed (%)", "false_tachycardia": "False tachycardia (%)"}
+BY_EPISODE = {"matched_f1": "Episode F1 (%)", "people_alarmed": "People given an episode (%)"}
 EPISODES = {
-    "episode_recall": "Episodes found (%)",
-    "episode_precision": "Episodes confirmed (%)",
+    "matched_recall": "True episodes matched (%)",
+    "matched_precision": "Detected episodes matched (%)",
     "onset_error_s": "Median onset error (s)",
     "burden_error": "Mean burden error (points)",
 }
@@ -31,38 +46,54 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Paragraph(
         "One network reads the timing of the beats, and a second corrects it from the P waves and "
         "QRS shapes of each lead. Both learned from pieces of the training records, with simulated "
-        "ectopic beats, sinus arrhythmia and detection errors mixed in. Flutter is not scored, and "
-        "an unreadable stretch counts as an answer of no AF. The final model learned from every "
-        "record, so its scores in scores.csv are training scores."
+        "ectopic beats, sinus arrhythmia and detection errors mixed in. A third weighs each answer "
+        "against the hours around it. Only time that a reference, a label or a reviewer vouches "
+        "for is learned from or scored. Flutter is left out of the AF scores, and an unreadable "
+        "stretch counts as an answer of no AF. The final model learned from every record, so its "
+        "scores in scores.csv are training scores."
     )
     folds = [(n, p) for run in findings.runs for n, p in run.facts["parameters"].items()]
     rows = [
-        [f"{name}.npz", p["trained_on"].replace("+", ", "), f"{p['timing_updates']:,}"]
+        [
+            f"{name}.npz",
+            "the shipped detector" if p.get("start") == "shipped" else "random weights",
+            p["trained_on"].replace("+", ", "),
+            f"{p.get('timing_updates', 0):,}",
+        ]
         for name, p in folds
     ]
-    yield Table("The models.", ["File", "Learned from people of", "Updates"], rows, numbers_from=2)
+    header = ["File", "Started from", "Learned from people of", "Updates"]
+    yield Table("The models.", header, rows, numbers_from=3)
     yield _draw_learning(findings)
     yield findings.describe_budget()
 
 
 def _describe_scores(findings: Findings, run: Stored) -> Iterator[Block]:
     scores = findings.scores.filter(pl.col("variant") != "final")
+    if verdict := give_verdict(scores):
+        yield Paragraph(verdict)
     rows = run.table("predictions").filter(variant="detector")
     samples = findings.cohort.table("samples")
     for dataset in rows["dataset"].unique().sort():
-        own = samples.filter(dataset=dataset)
-        variants = VARIANTS if own["leads"].sum() else {"detector": VARIANTS["timing"]}
-        metrics = headings(BEAT_METRICS, "strip_" if dataset == STRIPS else "")
-        unit = (
-            "By strip, with AF where the burden is over a half" if dataset == STRIPS else "By beat"
-        )
-        found = scores.filter(dataset=dataset)
+        own, found = samples.filter(dataset=dataset), scores.filter(dataset=dataset)
+        variants = {
+            name: title
+            for name, title in VARIANTS.items()
+            if name in found["variant"] and (name != "timing" or own["leads"].sum())
+        }
+        if dataset in STRIPS:
+            unit = "By strip, with AF where the burden is over a half"
+            metrics = headings(BEAT_METRICS, "strip_") | BY_STRIP
+        else:
+            unit, metrics = "By beat, and by episode", headings(BEAT_METRICS) | BY_EPISODE
         metrics = {name: title for name, title in metrics.items() if name in found["metric"]}
         source = " The published figures are of Zhou 2015." if found["published"].count() else ""
         caption = f"{unit}, on {findings.name_source(own)}.{source}"
         yield compare_scores(found, variants, metrics, caption)
 
-    rows = rows.filter(pl.col("dataset") != STRIPS)
+    if (episodes := list_confidences(rows)).height:
+        yield _tabulate_confidence(episodes)
+    rows = rows.filter(~pl.col("dataset").is_in(STRIPS))
     if rows.is_empty():
         return
     yield Heading("Episodes and burden")
@@ -73,12 +104,25 @@ def _describe_scores(findings: Findings, run: Stored) -> Iterator[Block]:
         for dataset in rows["dataset"].unique().sort()
     ]
     caption = (
-        "Episodes of 30 s or more. One counts if it overlaps any AF of the other side. Onsets are "
-        "those after 30 s of another rhythm."
+        "AF under 30 s apart is joined, and what then lasts 30 s is an episode. Two match if they "
+        "share over half of their joint time. Onsets are those after 30 s of another rhythm."
     )
     yield Table(caption, ["Data set", *EPISODES.values()], table, numbers_from=1)
     yield _draw_agreement(rows, findings.name_source(rows))
     yield _draw_worst(rows.join(samples, on=["dataset", "record"]), findings.name_source(rows))
+
+
+def _tabulate_confidence(episodes: pl.DataFrame) -> Table:
+    said, real = episodes["confidence"].to_numpy(), episodes["is_real"].to_numpy()
+    bins = np.digitize(said, CONFIDENCE_BINS[1:-1])
+    rows = [
+        [f"{low:g} to {high:g}", f"{own.sum():,}", *(f"{x[own].mean():.2f}" for x in (said, real))]
+        for number, (low, high) in enumerate(pairwise(CONFIDENCE_BINS))
+        if (own := bins == number).any()
+    ]
+    caption = "The confidence of held-out episodes. One is real if over half of it is AF."
+    header = ["Confidence", "Episodes", "Mean confidence", "Share that is real"]
+    return Table(caption, header, rows, numbers_from=1)
 
 
 def _draw_agreement(rows: pl.DataFrame, source: str) -> Picture:
@@ -114,9 +158,9 @@ def _draw_worst(rows: pl.DataFrame, source: str) -> Picture:
 
 
 def _draw_learning(findings: Findings) -> Picture:
-    figure, panels = new_figure(2.6, 1, 2)
+    figure, panels = new_figure(2.6, 1, len(DILATIONS))
     curves = pl.concat(run.table("curves") for run in findings.runs)
-    for axes, network in zip(panels, ("timing", "waveform"), strict=True):
+    for axes, network in zip(panels, DILATIONS, strict=True):
         for curve in curves.filter(pl.col("fold").str.ends_with(network)).partition_by("fold"):
             axes.plot(100 * curve["epoch"] / curve.height, curve["loss"], color=BLUE)
         axes.set(title=f"The {network} network", xlabel="Updates done (%)", ylabel="Training loss")

@@ -3,18 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from pafline.datasets import ADAPTERS
 from pafline.datasets.base import Label, Record
-from pafline.evaluation.intervals import (
-    estimate_counts,
-    estimate_mean,
-    estimate_median,
-    estimate_ratio,
-)
 from pafline.studies.base import (
     RECORD,
     Cohort,
@@ -27,26 +20,27 @@ from pafline.studies.base import (
     Workbench,
     explain_missing,
 )
-from pafline.studies.detect.folds import TRAINING_ONLY
+from pafline.studies.detect.folds import LEARNED, TRAINING_ONLY
+from pafline.studies.detect.scores import STRIPS, give_verdict, score_variant
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
 
-STRIPS = "cinc2017"
-BEAT_METRICS = ("f1", "recall", "precision", "specificity")
-ZHOU_2015 = {
-    "afdb": {"recall": 0.974, "specificity": 0.984},
-    "mitdb": {"recall": 0.978, "precision": 0.477},
-    "nsrdb": {"specificity": 0.9968},
-}
 FEWEST_SUBJECTS = 3
 SHORTEST_EXCERPT_S = 120  # a strip has too few beats to be recognized by
+# "No known AF" does not mean that anyone has read a whole Holter, so in a user's cohort such a
+# label vouches for the rhythm of a short record only.
+LONGEST_LABELLED_S = 3600
+_MOST_HOURS = 8000  # about what the most beats that a model learns from come to
 _TIMES = pa.list_(pa.float64())
 
 
 class Detect(Study):
     name = "detect"
     tables = ("segments", "beats")
+    reads = ("decisions",)
+    reads_signal = False
+    model_file = "detect.npz"
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
         "quick": {"updates": 700, "folds": 3},
@@ -54,15 +48,18 @@ class Detect(Study):
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
+        """A user's EDF file may hold annotations that the plan has not seen."""
         labelled = record.label not in (None, Label.PAROXYSMAL_AF)
-        return (labelled or record.rhythms is not None) and record.subset != "continuation"
+        may_be_known = labelled or record.is_checked or dataset not in ADAPTERS
+        return may_be_known and record.subset != "continuation" and dataset != "nstdb"
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
         def may_have_af(dataset: str, record: Record) -> bool:
             # In a user's annotations of beats alone, nothing says that rhythms are marked too.
             expected = dataset in ADAPTERS or record.has_signal or record.label is not None
             annotated = record.rhythms is not None and record.label in (None, Label.PAROXYSMAL_AF)
-            return record.label == Label.PERSISTENT_AF or (annotated and expected)
+            vouched = record.is_checked and record.rhythms is None
+            return record.label == Label.PERSISTENT_AF or (annotated and expected) or vouched
 
         scored = [(d, r) for d, r in records if d not in TRAINING_ONLY]
         with_af = {(d, r.subject) for d, r in scored if may_have_af(d, r)}
@@ -70,9 +67,12 @@ class Detect(Study):
         return min(len(with_af), len(others)) >= FEWEST_SUBJECTS
 
     def segment_schema(self) -> pa.Schema:
-        facts = {"duration_s": pa.float64(), "annotated": pa.bool_(), "leads": pa.int8()}
-        times = ("times_s", "unreadable_s", "reference_s", "af_s", "flutter_s")
-        return pa.schema({**facts, "shapes": pa.binary(), **dict.fromkeys(times, _TIMES)})
+        facts = {"duration_s": pa.float64(), "annotated": pa.bool_(), "beats": pa.int64()}
+        waves = {"leads": pa.int8(), "atrial_leads": pa.int16()}
+        waves |= dict.fromkeys(("shapes", "atria"), pa.binary())
+        times = ("times_s", "unreadable_s", "reference_s", "decided_s")
+        truth = ("af_s", "flutter_s", "tachycardia_s", "checked_s")
+        return pa.schema({**facts, **waves, **dict.fromkeys((*times, *truth), _TIMES)})
 
     def cut(self, source: "RecordSource") -> Mapping[str, Any]:
         from pafline.studies.detect.samples import store_record
@@ -80,21 +80,25 @@ class Detect(Study):
         return store_record(source)
 
     def select(self, material: Material) -> Cohort:
-        rows = material.scan("segments").drop("shapes", "times_s", "reference_s").collect()
-        whole = pl.col("label").is_not_null() & (pl.col("label") != Label.PAROXYSMAL_AF.value)
-        unlabelled = (pl.col("status") == "ok") & ~pl.col("annotated") & ~whole
-        cause = pl.lit("unlabelled: no rhythm is annotated")
+        large = ("shapes", "atria", "times_s", "reference_s", "unreadable_s", "decided_s")
+        rows = material.scan("segments").drop(large).with_columns(holds=_find_label()).collect()
+        is_known = pl.col("holds").is_not_null() | (_add_up("checked_s") > 0)
+        unlabelled = (pl.col("status") == "ok") & ~is_known
+        cause = pl.lit("unlabelled: no rhythm is annotated or reviewed")
         rows = rows.with_columns(status=pl.when(unlabelled).then(cause).otherwise("status"))
-        persistent = pl.col("label").eq_missing(Label.PERSISTENT_AF.value) & ~pl.col("annotated")
-        has_af = persistent | (pl.col("af_s").list.len() > 0)
+        persistent = pl.col("holds").eq_missing(Label.PERSISTENT_AF.value)
+        has_af = persistent | (_add_up("af_s") > 0)
         samples = rows.filter(status="ok").with_columns(truth=has_af.cast(pl.Int8)).sort(RECORD)
 
-        af_s = pl.col("af_s").list
-        in_af_s = af_s.gather_every(2, 1).list.sum() - af_s.gather_every(2).list.sum()
+        # Beside a user's own records, those that the shipped detector knows only teach.
         scored = samples.filter(~pl.col("dataset").is_in(TRAINING_ONLY))
-        other = scored.filter(~persistent & (in_af_s < 0.99 * pl.col("duration_s")))
-        sides = pl.concat([scored.filter(truth=1), other.with_columns(truth=pl.lit(0, pl.Int8))])
-        self.require_subjects(sides, FEWEST_SUBJECTS, ("another rhythm than AF", "AF"))
+        if set(material.records["dataset"]) - set(LEARNED):
+            scored = scored.filter(~pl.col("dataset").is_in(LEARNED))
+        is_other = pl.col("holds").is_not_null() & ~persistent
+        is_other |= _add_up("af_s") + _add_up("flutter_s") < 0.99 * _add_up("checked_s")
+        other = scored.filter(is_other).with_columns(truth=pl.lit(0, pl.Int8))
+        classes = [f"annotated or reviewed {name}" for name in ("time without AF", "AF")]
+        self.require_subjects(pl.concat([scored.filter(truth=1), other]), FEWEST_SUBJECTS, classes)
         samples = _join_people(material, samples.drop("status", "segment"))
         return Cohort(samples, explain_missing(material.records, rows))
 
@@ -102,7 +106,11 @@ class Detect(Study):
         return [Task("cross_validation", "subject"), Task("final", "subject")]
 
     def minutes(self, settings: Settings, hours: float) -> float:
-        return settings["folds"] * settings["updates"] * 0.045 / 60 + hours / 1000
+        fitting = settings["updates"] * 0.055 / 60 + min(hours, _MOST_HOURS) * 0.0008
+        return settings["folds"] * fitting + hours * 0.0015
+
+    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+        return 3000 + 0.6 * min(size["hours"], _MOST_HOURS) + 0.05 * size["hours"]
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.studies.detect.training import train_detector
@@ -110,54 +118,37 @@ class Detect(Study):
         return train_detector(bench)
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
-        for rows in predictions.sort("dataset", maintain_order=True).partition_by("dataset"):
-            dataset = rows["dataset"][0]
-            scores = (_score_strips if dataset == STRIPS else _score_beats)(rows, resamples)
-            published = {} if variant == "final" else ZHOU_2015.get(dataset, {})
-            prefix = "training_" if variant == "final" else ""
-            for metric, estimate in scores.items():
-                yield Score(dataset, prefix + metric, estimate, published.get(metric))
+        return score_variant(predictions, variant, resamples)
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        return give_verdict(scores)
+
+
+def _add_up(column: str) -> pl.Expr:
+    """The seconds in a column of starts and ends."""
+    edges = pl.col(column).list
+    return edges.gather_every(2, 1).list.sum() - edges.gather_every(2).list.sum()
+
+
+def _find_label() -> pl.Expr:
+    """The label that gives the rhythm throughout a record, if there is one."""
+    label, dataset = pl.col("label"), pl.col("dataset")
+    is_read = dataset.is_in(list(ADAPTERS)) | (pl.col("duration_s") <= LONGEST_LABELLED_S)
+    holds = (label == Label.PERSISTENT_AF.value) | (is_read & (label != Label.PAROXYSMAL_AF.value))
+    is_flutter = dataset.is_in(STRIPS) & pl.col("subset").eq_missing("flutter")
+    return pl.when(is_flutter).then("subset").when(holds & ~pl.col("annotated")).then(label)
 
 
 def _join_people(material: Material, samples: pl.DataFrame) -> pl.DataFrame:
     """Many records of afpdb are excerpts of afdb and nsrdb, and must not teach for their tests."""
     from pafline.studies.shared.risk.records import join_excerpts
 
-    long = samples.filter(pl.col("duration_s") >= SHORTEST_EXCERPT_S).select(*RECORD, "subject")
+    is_long = (pl.col("duration_s") >= SHORTEST_EXCERPT_S) & pl.col("dataset").is_in(LEARNED)
+    if (long := samples.filter(is_long).select(*RECORD, "subject")).is_empty():
+        return samples
     pairs = long.join(join_excerpts(material, long)[0], on=RECORD, suffix="_joined")
     joined = dict(pairs["subject", "subject_joined"].rows())
     return samples.with_columns(pl.col("subject").replace(joined))
-
-
-def _score_strips(rows: pl.DataFrame, resamples: int) -> dict[str, Any]:
-    actual, called = rows["truth"].to_numpy() == 1, rows["readable_burden"].to_numpy() > 0.5
-    cells = (actual & called, ~actual & called, actual & ~called, ~actual & ~called)
-    estimates = estimate_counts(cells, rows["subject"].to_numpy().astype(str), resamples)
-    return {f"strip_{metric}": estimates[metric] for metric in BEAT_METRICS}
-
-
-def _score_beats(rows: pl.DataFrame, resamples: int) -> dict[str, Any]:
-    subject = rows["subject"].to_numpy().astype(str)
-    cells = [rows[name].to_numpy() for name in ("tp", "fp", "fn", "tn")]
-    estimates = estimate_counts(cells, subject, resamples)
-    error = (rows["burden"] - rows["true_burden"]).abs().to_numpy()
-    shared = {"burden_error": estimate_mean(error, subject, resamples)}
-    if not rows["truth"].sum():
-        return {"specificity": estimates["specificity"], **shared}
-
-    def ratio(top: str, bottom: str) -> Any:
-        return estimate_ratio(rows[top].to_numpy(), rows[bottom].to_numpy(), subject, resamples)
-
-    onsets = rows["onset_errors_s"]
-    late_s = np.abs(np.concatenate([np.array(each, float) for each in onsets.to_list()]))
-    whose = np.repeat(subject, onsets.list.len().to_numpy())
-    return {
-        **{metric: estimates[metric] for metric in BEAT_METRICS},
-        "episode_recall": ratio("found", "episodes"),
-        "episode_precision": ratio("confirmed", "claims"),
-        "onset_error_s": estimate_median(late_s, whose, resamples),
-        **shared,
-    }
 
 
 STUDY = Detect()

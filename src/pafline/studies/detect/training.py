@@ -1,7 +1,7 @@
 """The folds of the `detect` study, and the training and testing in each."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,116 +10,106 @@ import polars as pl
 from pafline.arrays import BoolArray
 from pafline.datasets.base import Label
 from pafline.detection.episodes import detect_af
-from pafline.detection.network import DILATIONS, Weights, load_weights, save_weights
-from pafline.detection.trace import trace_beats
-from pafline.evaluation.episode_matching import compare_episodes
+from pafline.detection.weights import Weights, load_weights, save_weights, shipped_weights
 from pafline.io.atomic import write_json
 from pafline.io.tables import read_table
-from pafline.recordings import BeatSeries
 from pafline.studies.base import RECORD, Outcome, Workbench
-from pafline.studies.detect.folds import TRAINING_ONLY, assign_folds
-from pafline.studies.detect.samples import Case
+from pafline.studies.detect.answers import LISTS, answer_held_out, compare
+from pafline.studies.detect.baseline import choose_threshold
+from pafline.studies.detect.folds import LEARNED, assign_folds, find_scored, is_tuning
+from pafline.studies.detect.samples import Case, share_beats
 
 FEWEST_BEATS = 8
-WAVEFORM_SHARE = 0.4  # of the timing network's updates
+MOST_BEATS = 32_000_000  # that one model learns from, which is 320 days
 
 
 def train_detector(bench: Workbench) -> Outcome:
-    samples, settings = bench.samples, bench.settings
-    cases = _read_cases(bench)
-    dataset, subject = samples["dataset"].to_numpy(), samples["subject"].to_numpy()
-    scored = ~np.isin(dataset, TRAINING_ONLY)
-    if bench.task.name == "final":
-        plans = {"detect": (np.ones(samples.height, bool), scored)}
-    else:
-        fold = assign_folds(samples, settings["folds"], settings["seed"])
-        # aftdb may have ltafdb's people. It teaches the waveform alone, so it is safe without one.
-        unsafe = (dataset == "aftdb") & bool(samples.filter(dataset="ltafdb")["leads"].sum())
-        plans = {
-            f"fold{n + 1}": (~np.isin(subject, subject[fold == n]) & ~unsafe, fold == n)
-            for n in np.unique(fold[fold >= 0])
-        }
+    samples, is_final = bench.samples, bench.task.name == "final"
+    dataset = samples["dataset"].to_numpy()
+    tuning = is_tuning(bench.settings.get("start"), dataset)
     rows, curves, parameters = [], [], {}
-    for name, (train, test) in plans.items():
-        weights, history = _fit(bench, name, cases, train)
+    for name, (train, test) in _plan(bench, tuning).items():
+        weights, facts = _fit(bench, name, train, shipped_weights() if tuning else {})
         save_weights(bench.out / "models" / f"{name}.npz", weights)
         parameters[name] = {
             "weights": sum(array.size for array in weights.values()),
+            "start": "shipped" if tuning else "scratch",
             "trained_on": "+".join(np.unique(dataset[train])),
-            **{f"{network}_updates": part["updates"] for network, part in history.items()},
+            "baseline_threshold": facts["threshold"],
+            **{f"{network}_updates": part["updates"] for network, part in facts["history"].items()},
         }
-        for network, part in history.items():
+        for network, part in facts["history"].items():
             points = enumerate(part["loss"], start=1)
             curves += [{"fold": f"{name}_{network}", "epoch": n, "loss": x} for n, x in points]
-        for row in np.flatnonzero(test):
-            who = samples.select(*RECORD, "subject", "truth").row(int(row), named=True)
-            answers = _test(cases[row], weights, bench.task.name == "final")
-            rows += [{"fold": name, **who, **answer} for answer in answers]
-    lists = {"onset_errors_s": pl.List(pl.Float64), "episodes_s": pl.List(pl.Float64)}
-    predictions = pl.DataFrame(rows, schema_overrides=lists, infer_schema_length=None)
-    return Outcome(predictions, pl.DataFrame(curves), parameters)
+        for who, case in _read_cases(bench, test):
+            if is_final:
+                found = detect_af(case.trace, weights)
+                answers = [{"variant": "final", **compare(case, case.trace, found)}]
+            else:
+                shipped = None if who["dataset"] in LEARNED else shipped_weights()
+                answers = list(answer_held_out(case, weights, facts["threshold"], shipped))
+            known = {key: who[key] for key in (*RECORD, "subject", "truth")}
+            part = "train" if is_final else "test"
+            rows += [{"fold": name, **known, "part": part, **answer} for answer in answers]
+    predictions = pl.DataFrame(rows, schema_overrides=LISTS, infer_schema_length=None)
+    return Outcome(predictions.sort(RECORD, maintain_order=True), pl.DataFrame(curves), parameters)
 
 
-def _read_cases(bench: Workbench) -> list[Case]:
-    labels = {(d, r): label for d, r, label in bench.samples.select(*RECORD, "label").rows()}
-    cases = {}
-    for path in bench.segments:
-        table, dataset = read_table(path), path.parent.name.partition("=")[2]
-        for number, record in enumerate(table["record"].to_pylist()):
-            if (dataset, record) in labels:
-                row = {name: table[name][number] for name in table.column_names}
-                cases[dataset, record] = Case.from_row(row, labels[dataset, record])
-    return [cases[key] for key in labels]
+def _plan(bench: Workbench, tuning: bool) -> dict[str, tuple[BoolArray, BoolArray]]:
+    """For each model, the records that it learns from and those that it is scored on."""
+    samples, settings = bench.samples, bench.settings
+    dataset, subject = samples["dataset"].to_numpy(), samples["subject"].to_numpy()
+    scored = find_scored(dataset, tuning)
+    if bench.task.name == "final":
+        return {"detect": (np.ones(samples.height, bool), scored)}
+    fold = np.full(samples.height, -1)
+    fold[scored] = assign_folds(samples.filter(scored), settings["folds"], settings["seed"])
+    # aftdb may have ltafdb's people. It teaches the waveform alone, so it is safe without one.
+    unsafe = (dataset == "aftdb") & bool(samples.filter(dataset="ltafdb")["leads"].sum())
+    return {
+        f"fold{n + 1}": (~np.isin(subject, subject[fold == n]) & ~unsafe, fold == n)
+        for n in np.unique(fold[fold >= 0])
+    }
+
+
+def _read_cases(bench: Workbench, chosen: BoolArray) -> Iterator[tuple[Mapping[str, Any], Case]]:
+    """The chosen records with their rows of the samples, one file at a time."""
+    wanted = {
+        (row["dataset"], row["record"]): row for row in bench.samples.filter(chosen).to_dicts()
+    }
+    datasets = {dataset for dataset, _ in wanted}
+    for path in sorted(bench.segments):
+        if (dataset := path.parent.name.partition("=")[2]) in datasets:
+            table = read_table(path)
+            for number, record in enumerate(table["record"].to_pylist()):
+                if who := wanted.get((dataset, record)):
+                    row = {name: table[name][number] for name in table.column_names}
+                    yield who, Case.from_row(row, who["holds"])
 
 
 def _fit(
-    bench: Workbench, fold: str, cases: Sequence[Case], train: BoolArray
+    bench: Workbench, fold: str, train: BoolArray, start: Weights
 ) -> tuple[Weights, dict[str, Any]]:
-    """Train both networks, or take those that a killed job finished."""
-    from pafline.studies.detect.network import train_network
+    """Train a model and its baseline, or take those that a killed job finished."""
+    from pafline.studies.detect.fitting import fit_detector
 
-    samples, stored = bench.samples, bench.checkpoints / f"{fold}.npz"
-    if stored.exists():
-        return load_weights(stored), json.loads(stored.with_suffix(".json").read_bytes())
-    train = train & np.array([case.trace.times_s.size >= FEWEST_BEATS for case in cases])
-    noise = samples["label"].eq_missing(Label.NOISE.value).to_numpy()
-    teaches = {
-        "timing": train & ~noise & (samples["dataset"] != "aftdb").to_numpy(),
-        "waveform": train & (samples["leads"] > 0).to_numpy(),
-    }
-    weights: dict[str, Any] = {}
-    history = {}
-    for network in DILATIONS:
-        lessons = [cases[row].to_lesson() for row in np.flatnonzero(teaches[network]).tolist()]
-        has_both = all(any((each.truth == side).any() for each in lessons) for side in (0, 1))
-        if network == "waveform" and not has_both:
-            break
-        share = WAVEFORM_SHARE if network == "waveform" else 1
-        updates = max(2, int(bench.settings["updates"] * share))
-        new, loss = train_network(network, lessons, weights, updates, bench.settings["seed"])
-        weights |= new
-        history[network] = {"updates": updates, "loss": loss}
-    write_json(stored.with_suffix(".json"), history)
-    save_weights(stored, weights)
-    return weights, history
-
-
-def _test(case: Case, weights: Weights, is_final: bool) -> Iterator[dict[str, Any]]:
-    duration_s = case.trace.duration_s
-    traces = {"final" if is_final else "detector": case.trace}
-    if not is_final:
-        traces["timing"] = trace_beats(BeatSeries(case.reference_s, duration_s))
-    for variant, trace in traces.items():
-        episodes_s = detect_af(trace, weights).episodes_s
-        agreement = compare_episodes(
-            case.af_s, episodes_s, case.reference_s, duration_s, case.flutter_s
-        )
-        unreadable = float(np.diff(trace.unreadable_s).sum() / duration_s)
-        yield {
-            "variant": variant,
-            "part": "train" if is_final else "test",
-            **agreement._asdict(),
-            "unreadable": unreadable,
-            "readable_burden": agreement.burden / max(1 - unreadable, 1e-9),
-            "episodes_s": episodes_s.ravel().tolist(),
+    settings, stored = bench.settings, bench.checkpoints / f"{fold}.npz"
+    if not stored.exists():
+        beats = bench.samples["beats"].to_numpy()
+        train = train & (beats >= FEWEST_BEATS)
+        most = share_beats(beats[train], MOST_BEATS)
+        # In the order of the samples, so that how records are packed into files changes nothing.
+        found = {
+            (who["dataset"], who["record"], who["label"]): case.shorten(most, settings["seed"])
+            for who, case in _read_cases(bench, train)
         }
+        keys = bench.samples.filter(train).select(*RECORD, "label").rows()
+        cases = [found[key] for key in keys]
+        teaches = [dataset != "aftdb" and label != Label.NOISE for dataset, _, label in keys]
+        weights, history = fit_detector(
+            cases, teaches, start, settings["updates"], settings["seed"]
+        )
+        threshold = choose_threshold(case.to_lesson() for case in cases)
+        write_json(stored.with_suffix(".json"), {"history": history, "threshold": threshold})
+        save_weights(stored, weights)
+    return load_weights(stored), json.loads(stored.with_suffix(".json").read_bytes())
