@@ -182,6 +182,14 @@ def test_the_matlab_exports_of_biopac_and_labchart(tmp_path):
         np.testing.assert_allclose(whole(signal), LEADS_MV[:1], atol=1e-6)
 
 
+def test_a_matlab_file_with_an_unknown_type_does_not_reach_scipy(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"ecg": LEADS_MV, "fs": FS})
+    tag = np.array([9, LEADS_MV.nbytes], "<u4").tobytes()
+    path.write_bytes(path.read_bytes().replace(tag, b"\xff" + tag[1:]))
+    with pytest.raises(RecordError, match="not valid MATLAB"):
+        open_input(path)
+
+
 def test_a_long_array_is_read_in_pieces(written, monkeypatch):
     monkeypatch.setattr(variables, "_LONG", 100)
     monkeypatch.setattr(variables, "MAX_LOADED_BYTES", 0)

@@ -1,3 +1,5 @@
+import errno
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -259,3 +261,17 @@ def test_a_header_without_a_length_is_planned_by_its_signal_file(tmp_path):
     header = write(tmp_path, fmt="212").with_suffix(".hea")
     header.write_text(header.read_text().replace(" 3001", ""))
     assert (peek_header(header).duration_s, peek_header(header).samples) == (3001 / 250, 9003)
+
+
+def test_a_failing_disk_is_not_taken_for_a_missing_signal_file(tmp_path, monkeypatch):
+    def stat(path, real=os.stat, **options):
+        if str(path).endswith(".dat"):
+            raise OSError(errno.EIO, "Input/output error")
+        return real(path, **options)
+
+    header = write(tmp_path).with_suffix(".hea")
+    monkeypatch.setattr(os, "stat", stat)
+    for read in (open_input, peek_header):
+        header.write_text(header.read_text().replace(" 3001", ""))
+        with pytest.raises(OSError, match="Input/output"):
+            read(header)

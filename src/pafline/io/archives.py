@@ -18,7 +18,7 @@ from typing import IO
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.endings import without_gz
+from pafline.io.endings import is_file, without_gz
 from pafline.io.faults import is_passing_fault
 from pafline.io.formats.damage import raise_passing_fault
 from pafline.recordings import BeatSeries
@@ -136,7 +136,7 @@ def find_member(folders: Folders, member: str) -> zipfile.ZipInfo | None:
 def read_file_start(path: str, size: int) -> bytes:
     """Empty if the file cannot be read: opening it then gives the cause."""
     try:
-        if not Path(path).is_file():  # opening a pipe would wait for ever
+        if not is_file(path):  # opening a pipe would wait for ever
             return b""
         with open(path, "rb") as file:  # noqa: PTH123 (a Path is slow for large folders)
             return _read_start(path, file, size)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pafline.errors import RecordError
 from pafline.io import archives
-from pafline.io.endings import ending_of, split_name
+from pafline.io.endings import ending_of, is_folder, split_name
 from pafline.io.faults import is_passing_fault
 from pafline.io.formats import ENDINGS, SIGNAL_ENDINGS
 from pafline.io.found import Found, Input, Skipped, mark_namesakes, tell_apart
@@ -47,7 +47,7 @@ def survey_paths(paths: Iterable[Path | str], annotator: str | None = None) -> F
     folders: dict[Path, Siblings] = {}
     real: dict[Path, Path] = {}
     for path in given:
-        if os.path.isdir(path):  # noqa: PTH112 (it does not raise for a name that is too long)
+        if is_folder(path):
             found = list(_walk(path, annotator))
             if not any(isinstance(one, Input) for one in found):
                 found.append(_empty_folder(path))

@@ -1,15 +1,34 @@
 """Finding the files of one record, whatever the letter case of their endings."""
 
 import os
+import stat
 from pathlib import Path
 
-_is_file = os.path.isfile  # planning asks for every record, and a Path is several times as slow
+from pafline.io.faults import is_passing_fault
+
+
+def is_file(path: Path | str) -> bool:
+    return stat.S_ISREG(_read_mode(path))
+
+
+def is_folder(path: Path | str) -> bool:
+    return stat.S_ISDIR(_read_mode(path))
+
+
+def _read_mode(path: Path | str) -> int:
+    """Python's own checks take a failing disk for a file that is not there."""
+    try:
+        return os.stat(path).st_mode  # noqa: PTH116 (a Path is slow for large cohorts)
+    except (OSError, ValueError) as error:
+        if is_passing_fault(error):
+            raise
+        return 0
 
 
 def with_ending(record: Path, ending: str) -> Path:
     """The file of `record`, a path without an ending. Spelt as given, if there is none."""
     spellings = dict.fromkeys((ending, ending.upper(), ending.lower(), ending.title()))
-    found = next((e for e in spellings if _is_file(f"{record}.{e}")), ending)
+    found = next((e for e in spellings if is_file(f"{record}.{e}")), ending)
     return record.with_name(f"{record.name}.{found}")
 
 
@@ -17,7 +36,7 @@ def find_beside(folder: Path, name: str) -> str | None:
     """The true name of a file that a header names. Copies from old media are in capitals."""
     stem, dot, ending = name.rpartition(".")
     others = (stem + dot + ending.upper(), stem + dot + ending.lower(), name.upper(), name.lower())
-    return next((found for found in (name, *others) if _is_file(f"{folder}/{found}")), None)
+    return next((found for found in (name, *others) if is_file(f"{folder}/{found}")), None)
 
 
 def named_beside(folder: Path, name: str) -> Path:

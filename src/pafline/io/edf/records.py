@@ -75,13 +75,18 @@ class DataRecords:
         if stored < claimed:
             self.notes.append(f"{counts} It is cut short, and is read as far as it goes.")
         elif 0 < claimed < stored:  # a recorder that was cut off leaves -1, or its last count
-            if self.tracks and self._read_onset(stored - 1) is None:
-                self.notes.append(f"{counts} The others have no time, and are left out.")
+            if self._is_padding(claimed) and self._is_padding(stored - 1):
+                self.notes.append(f"{counts} The others are padding, and are left out.")
                 stored = claimed
             else:
                 self.notes.append(f"{counts} All are read.")
         limits.check_duration(self.path.name, stored * self.record_s)
         return stored
+
+    def _is_padding(self, record: int) -> bool:
+        if self.tracks:
+            return self._read_onset(record) is None
+        return not any(part.any() for part in self.read_bytes(self.signals, record, record + 1))
 
     def _read_onset(self, record: int) -> float | None:
         (track,) = self.read_bytes(self.tracks[:1], record, record + 1)

@@ -1,11 +1,8 @@
 """Biopac's AcqKnowledge files, parsed by bioread. A channel is loaded when it is first read."""
 
-import io
 import math
-import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import bioread
 
@@ -14,14 +11,14 @@ from pafline.errors import RecordError
 from pafline.io import archives
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
-from pafline.io.formats.damage import explain_content
+from pafline.io.formats.damage import GuardedFile, explain_content
 from pafline.io.formats.traces import UTC_NOTE, Trace, join_traces
 
 _LONGEST_CYCLE = 2**16  # in ticks of the base rate, after which the order of samples repeats
 
 
 def open_file(path: Path, wish: Wish) -> Channels:
-    with _File(path) as file:
+    with GuardedFile(path) as file:
         data = bioread.read_headers(file)
     size, needed = path.stat().st_size, sum(channel.data_length for channel in data.channels)
     if (
@@ -65,30 +62,7 @@ class _Counts:
 
     @cached_property
     def _whole(self) -> AnyArray:
-        with explain_content(self._path.name, "Biopac"), _File(self._path) as file:
+        with explain_content(self._path.name, "Biopac"), GuardedFile(self._path) as file:
             data = bioread.read(file, [self._position])
             counts: AnyArray = data.channels[self._position].raw_data[: self._samples]
             return counts
-
-
-class _File(io.FileIO):
-    """bioread goes on after a fault of the disk, so the fault is raised again at the end."""
-
-    _fault: OSError | None = None
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        try:
-            # A damaged length must not make Python allocate gigabytes.
-            return super().read(size if size is None or size < 2**20 else min(size, self._size))
-        except OSError as error:
-            self._fault = error
-            raise
-
-    @property
-    def _size(self) -> int:
-        return os.fstat(self.fileno()).st_size
-
-    def __exit__(self, *error: Any) -> None:
-        super().__exit__(*error)
-        if self._fault:
-            raise self._fault

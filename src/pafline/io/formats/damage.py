@@ -1,10 +1,13 @@
 """Turning whatever a parser trips over into one clear error, which quotes nothing of the file."""
 
 import errno
+import io
 import logging
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from pafline.errors import PaflineError, RecordError
 from pafline.io.faults import is_passing_fault
@@ -40,6 +43,29 @@ def explain_content(file: str, format_name: str) -> Iterator[None]:
     finally:
         for name in _TALKATIVE:
             logging.getLogger(name).removeFilter(_drop)
+
+
+class GuardedFile(io.FileIO):
+    """For libraries that trust lengths, and that hide a fault of the disk: it is raised on exit."""
+
+    _fault: OSError | None = None
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        try:
+            # A damaged length must not make Python allocate gigabytes.
+            return super().read(size if size is None or size < 2**20 else min(size, self._size))
+        except OSError as error:
+            self._fault = error
+            raise
+
+    @property
+    def _size(self) -> int:
+        return os.fstat(self.fileno()).st_size
+
+    def __exit__(self, *error: Any) -> None:
+        super().__exit__(*error)
+        if self._fault:
+            raise self._fault
 
 
 def raise_passing_fault(error: BaseException) -> None:

@@ -13,6 +13,7 @@ from pafline.io import archives, limits
 from pafline.io.channels import Channels
 from pafline.io.dates import parse_start
 from pafline.io.formats import START_BYTES, Wish
+from pafline.io.formats.damage import GuardedFile
 from pafline.io.formats.traces import Trace, join_traces, name_lead
 
 MAX_BYTES = 2 * 10**9
@@ -28,7 +29,7 @@ def open_file(path: Path, wish: Wish) -> Channels:
     """The longest of the waveforms, so not the median beats that are stored beside the rhythm."""
     limits.check_bytes(path.name, path.stat().st_size, MAX_BYTES)
     _check_deflated(path)
-    with path.open("rb") as file:
+    with GuardedFile(path) as file:
         data = pydicom.dcmread(file, stop_before_pixels=True, force=True)
     if "SOPClassUID" not in data and "WaveformSequence" not in data:
         raise ValueError("no DICOM")

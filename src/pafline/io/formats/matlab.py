@@ -1,5 +1,6 @@
 """MATLAB's .mat files up to version 7, parsed by SciPy. Biopac and LabChart export them too."""
 
+import math
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -18,12 +19,14 @@ from pafline.io.formats.variables import MAX_LOADED_BYTES, Variable, open_variab
 from pafline.io.text.names import seconds_per
 from pafline.recordings import BeatSeries
 
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, _MATRIX, 16, 17, 18}  # of the elements in a matrix
+_CONTAINERS, _SPARSE, _OPAQUE = (1, 2, 3), 5, (16, 17)  # classes of matrix
 _DEEPEST = 8
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
-    _check_size(path)
+    _check_file(path)
     with path.open("rb") as file:
         content = {k: v for k, v in loadmat(file, simplify_cells=True).items() if k[:2] != "__"}
     if {"data", "datastart", "dataend", "titles", "samplerate"} <= content.keys():
@@ -38,26 +41,57 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
     return open_variables(path.name, list(_flatten(content, "")), wish)
 
 
-def _check_size(path: Path) -> None:
-    """A compressed variable says in its first bytes how large it is."""
-    packed, size = path.stat().st_size, 0
-    with path.open("rb") as file:
-        head = file.read(128)
-        if order := {b"IM": "<", b"MI": ">"}.get(head[126:]):
-            while len(tag := file.read(8)) == 8:
-                kind, length = struct.unpack(f"{order}2I", tag)
-                end = file.tell() + length
-                if kind == _COMPRESSED:
-                    tag = zlib.decompressobj().decompress(file.read(min(length, 1024)), 8)
-                size += struct.unpack(f"{order}2I", tag)[1]
-                if file.seek(end) > packed + 7:
-                    raise RecordError(f"truncated: {path.name} ends early. Copy it again.")
-        else:  # version 4 starts with the type and the shape of a matrix
-            _, rows, columns = struct.unpack_from("<3I" if head[3] == 0 == head[2] else ">3I", head)
-            if rows * columns > packed:
-                raise ValueError("no matrix")
-    archives.check_growth(path.name, packed, size)
-    limits.check_bytes(path.name, max(size, packed), MAX_LOADED_BYTES)
+def _check_file(path: Path) -> None:
+    """SciPy trusts the types and sizes in a file, and a wrong one can crash the process."""
+    limits.check_bytes(path.name, path.stat().st_size, MAX_LOADED_BYTES)
+    content, size = memoryview(path.read_bytes()), 0
+    if not (order := {b"IM": "<", b"MI": ">"}.get(bytes(content[126:128]))):
+        # Version 4 starts with the type and the shape of a matrix.
+        _, rows, columns = struct.unpack_from(">3I" if any(content[2:4]) else "<3I", content)
+        if rows * columns > len(content):
+            raise ValueError("no matrix")
+        return
+    for kind, data in _list_elements(content[128:], order):
+        if kind != _COMPRESSED:
+            _check_matrix(data, order)
+            continue
+        # The first bytes say how large it is.
+        length = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(data[:1024], 8))[1]
+        archives.check_growth(path.name, len(content), size := size + length)
+        limits.check_bytes(path.name, size, MAX_LOADED_BYTES)
+        _check_matrix(memoryview(zlib.decompressobj().decompress(data, 8 + length))[8:], order)
+
+
+def _list_elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at + 8 <= len(content):
+        kind, length = struct.unpack_from(f"{order}2I", content, at)
+        if kind >> 16:  # up to four bytes share a word with their tag
+            yield kind & 0xFFFF, content[at + 4 : at + 8]
+            at += 8
+            continue
+        if at + 8 + length > len(content):
+            raise ValueError("an element ends early")
+        yield kind, content[at + 8 : at + 8 + length]
+        at += 8 + length + (0 if kind == _COMPRESSED else -length % 8)
+
+
+def _check_matrix(content: memoryview, order: str) -> None:
+    """Its elements are flags, a shape and a name, and then numbers or further matrices."""
+    if not (elements := list(_list_elements(content, order))):
+        return
+    (flags,) = struct.unpack_from(f"{order}I", elements[0][1])
+    array_class, is_complex = flags & 255, bool(flags & 0x800)
+    nested = [data for kind, data in elements if kind == _MATRIX]
+    is_valid = len(elements[0][1]) == 8 and {kind for kind, _ in elements} <= _TYPES
+    if array_class in _CONTAINERS:
+        is_valid &= math.prod(np.frombuffer(elements[1][1], f"{order}u4").tolist()) <= len(content)
+    elif array_class not in _OPAQUE:
+        is_valid &= not nested and len(elements) == 4 + is_complex + 2 * (array_class == _SPARSE)
+    if not is_valid:
+        raise ValueError("a matrix is malformed")
+    for data in nested:
+        _check_matrix(data, order)
 
 
 def _flatten(content: Mapping[str, Any], group: str) -> Iterator[Variable]:
