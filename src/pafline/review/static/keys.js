@@ -48,6 +48,7 @@ const COMMANDS = {
       "The selection's start, middle or end",
       { s: within(([start]) => start), m: within(middle), e: within(([, end]) => end) },
     ],
+    ["Next or previous run or pause", { v: () => go.stepEvent(1), b: () => go.stepEvent(-1) }],
     ["Zoom in or out", { "+": () => go.zoom(0.5), "-": () => go.zoom(2) }],
     [
       "Show the whole record, or the selection",

@@ -1,8 +1,9 @@
 // Moving through a record: the tachogram's view, the ECG strip and the cursor.
 
 import { get } from "./api.js";
-import { calm } from "./messages.js";
-import { listEpisodes, middle, width } from "./rhythms.js";
+import * as format from "./format.js";
+import { calm, say } from "./messages.js";
+import { EVENTS, listEpisodes, middle, width } from "./rhythms.js";
 import { state, update } from "./state.js";
 
 export const STRIP_LENGTHS_S = [2, 5, 10, 20, 30, 60];
@@ -108,6 +109,18 @@ export function stepEpisode(step) {
   const from = state.selection?.span[0] ?? state.cursor - 0.002 * step;
   const ahead = listEpisodes(state.record).filter(({ span }) => (span[0] - from) * step > 0.001);
   if (ahead.length) show(ahead.at(step > 0 ? 0 : -1));
+}
+
+export function showEvent([kind, ...span]) {
+  jumpTo(span[0], 0.3);
+  say(`${EVENTS[kind]?.name ?? kind}, ${format.length(width(span))}`);
+}
+
+export function stepEvent(step) {
+  const apart = ([, start]) => (start - state.cursor) * step;
+  const ahead = state.record.events.filter((event) => apart(event) > 0.001);
+  if (ahead.length) showEvent(ahead.reduce((a, b) => (apart(a) <= apart(b) ? a : b)));
+  else say(`There is no ${step > 0 ? "later" : "earlier"} run or pause`);
 }
 
 export function stepGain(step) {

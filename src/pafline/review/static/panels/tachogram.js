@@ -55,7 +55,7 @@ function paint(frame) {
   ctx.setLineDash([3, 3]);
   forVisible(frame, [state.strip], (left, length) => ctx.strokeRect(left, 0.5, length, height - 1));
   const thinned = beats && beats.count > beats.times_s.length;
-  byId("sampled").textContent = thinned ? "(a sample of the beats)" : "";
+  byId("sampled").textContent = thinned ? "(a sample)" : "";
 }
 
 export function startTachogram() {

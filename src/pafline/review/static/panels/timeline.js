@@ -1,6 +1,6 @@
 // The whole record at a glance: the model's AF, the rhythm now, what is reviewed, and events.
 
-import { clamp, jumpTo, setView, show, zoom } from "../navigation.js";
+import { clamp, jumpTo, setView, show, showEvent, zoom } from "../navigation.js";
 import { EVENTS, episodeAt, middle, width } from "../rhythms.js";
 import { state, update } from "../state.js";
 import { listen } from "./gestures.js";
@@ -70,7 +70,8 @@ export function startTimeline() {
       if (episode && width(episode.span) < 4 * reach) show(episode);
       else {
         update({ selection: episode || null });
-        jumpTo(found ? middle(found.slice(1)) : time);
+        if (found) showEvent(found);
+        else jumpTo(time);
       }
     },
     drag: (from) => ({
