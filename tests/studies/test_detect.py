@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pafline.studies.detect.batches import BATCH_BEATS, Batches, Lesson
 from pafline.studies.detect.changes import add_ectopy, add_errors
-from pafline.studies.detect.training import assign_folds
+from pafline.studies.detect.folds import assign_folds
 
 
 def cohort(**people):

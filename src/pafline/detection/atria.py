@@ -32,7 +32,7 @@ def describe_windows(
 ) -> tuple[FloatArray, BoolArray]:
     """Features (window, `FEATURES`), and which windows have the beats and a lead to be judged."""
     count = len(atria)
-    live = atria.any(axis=2)
+    live = np.asarray(atria.any(axis=2))
     leads = np.maximum(live.sum(axis=1), 1)[:, None]
     measures = atria / np.float32(SHAPE_SCALE)
     # The quarter of the leads that show each measure most, since a wave need not show in all.

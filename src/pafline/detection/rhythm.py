@@ -66,6 +66,7 @@ def read_rhythm(
         unreadable_s = np.array([0, trace.duration_s])
     spans_s = (found.episodes_s, found.tachycardia_s, unreadable_s)
     af_s, tachycardia_s, unreadable_s = map(_round, spans_s)
+    tachycardia_s = _drop_ventricular(tachycardia_s, trace, type_model)
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
     is_atrial = lie_in(unite(final.af_s, final.tachycardia_s), trace.times_s)
@@ -104,6 +105,15 @@ def label_rhythm(
         unite(known_s, rhythm.checked_s),
         rhythm.checked_s,
     )
+
+
+def _drop_ventricular(fast_s: FloatArray, trace: Trace, type_model: Model | None) -> FloatArray:
+    """A ventricular tachycardia is as abrupt and steady as an atrial one, and has other shapes."""
+    if trace.forms is None or not fast_s.size:
+        return fast_s
+    counts = np.append(0, np.cumsum(classify_beats(trace, None, type_model) == "V"))
+    edges = np.searchsorted(trace.times_s, fast_s)
+    return fast_s[(np.diff(counts[edges]) <= np.diff(edges) / 2)[:, 0]]
 
 
 def _round(spans_s: FloatArray) -> FloatArray:

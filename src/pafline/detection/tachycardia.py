@@ -21,7 +21,8 @@ SHORTEST_IN_AF_S, SLOWEST_IN_AF_BPM = 15.0, 115
 # In log intervals: the usual step of a steady rhythm and of flutter amid AF, and the jumps in rate
 # that count as abrupt at the onset and at the end.
 _STEADY, _LOCKED, _JUMP, _SMALLER_JUMP = 0.06, 0.025, 0.22, 0.12
-_SIDE = 8  # the beats to each side of an end that tell how abrupt it is
+_SIDE = 13  # the beats to each side of an end that tell how abrupt it is
+_STUTTERING_BPM = 140  # a faster rhythm may take a few beats to settle
 _LONGEST_HOLE, _BRIEF_BREAK = 16, 1000  # beats
 _DROPOUT_S = 2.5  # across a longer interval the rate may have changed unseen
 _FEWEST_WINDOWS = 3
@@ -108,7 +109,8 @@ def _find_ends(seen: BoolArray, first: int, stop: int) -> list[tuple[slice, slic
 def _jump(usual: FloatArray, outside: slice, inside: slice) -> float:
     """How much slower the heart is beyond an end, as far as it changes within two beats."""
     across = usual[min(outside.start, inside.start) : max(outside.stop, inside.stop)]
-    slower = np.sort(usual[outside])[2] - np.median(usual[inside])
+    level = np.median(usual[inside])
+    slower = np.sort(usual[outside])[7 if 60 / np.exp(level) > _STUTTERING_BPM else 2] - level
     return float(min(slower, np.abs(across[2:] - across[:-2]).max()))
 
 

@@ -30,7 +30,7 @@ _SPANS = ("af_s", "flutter_s", "tachycardia_s", "checked_s")
 def store_record(source: RecordSource) -> dict[str, list[Any]]:
     """A reviewer's decision outranks the reference."""
     trace, reference = source.trace, source.reference
-    known = dict.fromkeys(_SPANS, _NONE)
+    known: dict[str, FloatArray] = dict.fromkeys(_SPANS, _NONE)
     if reference is not None:
         fast_s = unite(reference.flutter_s, _read_tachycardia(source))
         given = (reference.af_s, reference.flutter_s, fast_s, reference.known_s)
@@ -115,8 +115,8 @@ class Case:
         if trace.times_s.size <= beats:
             return replace(self, reference_s=np.empty(0))
         truth, starts = self.to_lesson().truth, np.arange(trace.times_s.size - beats + 1)
-        sums = [np.append(0, np.cumsum(truth == side)) for side in (0, 1)]
-        chance = sum(np.sqrt(each[starts + beats] - each[starts]) for each in sums) ** 4 + 1e-9
+        sums = np.array([np.append(0, np.cumsum(truth == side)) for side in (0, 1)])
+        chance = np.sqrt(sums[:, starts + beats] - sums[:, starts]).sum(axis=0) ** 4 + 1e-9
         start = np.random.default_rng([seed, starts.size]).choice(starts, p=chance / chance.sum())
         times_s = trace.times_s[start : start + beats].copy()
         kept_s = np.array([[times_s[0] - 1e-3, times_s[-1] + 1e-3]])
