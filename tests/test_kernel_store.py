@@ -46,6 +46,13 @@ def test_without_a_home_only_a_private_folder_is_trusted(tmp_path):
     assert [compiles(), compiles()] == [True, True]
 
 
+def test_without_a_home_a_job_takes_the_folder_that_the_workflow_names(tmp_path, monkeypatch):
+    (tmp_path / "home").touch()
+    monkeypatch.setenv(kernel_store.SPARE, str(tmp_path / "project"))
+    assert [compiles(), compiles()] == [True, False]
+    assert [file.parent.name for file in tmp_path.rglob("*.kernel")] == ["project"]
+
+
 def test_a_new_version_of_a_kernel_clears_away_only_its_old_ones(tmp_path):
     for name in ("a-old", "b-old", "a-young"):
         kernel_store.save(name, b"code")

@@ -165,6 +165,7 @@ def _run(words: Sequence[str]) -> None:
                 f"{Path.cwd()}: has no Snakefile. Go to a project, or make one: pafline init DIR"
             )
         _check_writable(Path.cwd())
+        _provide_cache()
     placed = ("-c", "--cores", "-j", "--jobs", "--profile", "-e", "--executor")
     if not any(word.startswith(placed) for word in words) and "SNAKEMAKE_PROFILE" not in os.environ:
         words = [f"--cores={count_cores()}", *words]
@@ -176,6 +177,16 @@ def _need_everything(command: str) -> None:
         from pafline.installation import advise_full_install
 
         raise PaflineError(f"`{command}` is not part of the light install. {advise_full_install()}")
+
+
+def _provide_cache() -> None:
+    """Snakemake stops if it cannot write to the home folder, as in many containers."""
+    try:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        cache.mkdir(parents=True, exist_ok=True)
+        _check_writable(cache)
+    except (OSError, RuntimeError):
+        os.environ["XDG_CACHE_HOME"] = str(Path(".snakemake/cache").absolute())
 
 
 def _check_writable(folder: Path) -> None:

@@ -33,7 +33,10 @@ def find_lacking(requirements, *folders):
 def test_every_library_that_the_code_imports_is_declared_and_pinned():
     lines = (ROOT / "requirements.txt").read_text().splitlines()[1:]
     assert name_all(FULL["dependencies"]) <= name_all(lines)
-    assert find_lacking(FULL["dependencies"], ".") <= {"pydantic_core", "werkzeug"}
+    brought_along = ("pydantic_core", "snakemake_interface_", "werkzeug")
+    assert not [
+        m for m in find_lacking(FULL["dependencies"], ".") if not m.startswith(brought_along)
+    ]
 
 
 def test_the_light_install_is_the_full_one_with_fewer_libraries():

@@ -72,7 +72,7 @@ def test_an_installed_package_reaches_the_report(clone, tmp_path, finished, orig
     if origin == "wheel":
         project.call(*command[:2], "tables", PATH=path, PYTHONDONTWRITEBYTECODE="1", **homeless)
         assert read_folder(site / "pafline") == before
-        kept = {kernel.name for kernel in project.folder.glob(".snakemake/pafline/kernels/*")}
+        kept = {kernel.name for kernel in project.folder.glob(".snakemake/**/*.kernel")}
         assert kept & {kernel.name for kernel in lacking}
     project.call(*command, PATH=path)
     assert "proves nothing about people" in (project / "results/report.html").read_text()
