@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pafline.errors import RecordError
 from pafline.io.text.names import find_stated_rate, seconds_per
-from pafline.io.text.starts import Start, from_unix, parse_start
+from pafline.io.text.starts import Start, find_start, from_unix, parse_start
 
 _DECIMAL = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d\d?\d?)?"
 
@@ -21,7 +21,7 @@ class Preface(NamedTuple):
 
 def read_preface(file: str, lines: Sequence[str]) -> Preface | None:
     head = [line.strip() for line in lines[:3000]]
-    readers = (_polar_hrm, _polar_flow, _opensignals, _biosppy, _acqknowledge, _empatica)
+    readers = (_polar_hrm, _polar_flow, _suunto, _opensignals, _biosppy, _acqknowledge, _empatica)
     return next(filter(None, (read(file, head) for read in readers)), None)
 
 
@@ -45,6 +45,17 @@ def _polar_flow(file: str, lines: Sequence[str]) -> Preface | None:
         at for at, x in enumerate(lines[:10]) if re.fullmatch(r"(?i)\W*duration\W+offline\W*", x)
     )
     return next((Preface(at + 1, ["RR (ms)"]) for at in found), None)
+
+
+def _suunto(file: str, lines: Sequence[str]) -> Preface | None:
+    """Suunto's and Firstbeat's `.sdf` has its intervals in the last section."""
+    if "[HEADER]" not in lines[:5] or "[CUSTOM1]" not in lines:
+        return None
+    at = lines.index("[CUSTOM1]")
+    stamps = (line.partition("=")[2] for line in lines[:at] if line.startswith("STARTTIME="))
+    # The seconds may follow a point.
+    start = parse_start(re.sub(r"(\d\d?)[:.](\d\d)\.(\d\d)$", r"\1:\2:\3", next(stamps, "")))
+    return Preface(at + 1, ["RR (ms)"], start=start)
 
 
 def _opensignals(file: str, lines: Sequence[str]) -> Preface | None:
@@ -89,7 +100,7 @@ def _biosppy(file: str, lines: Sequence[str]) -> Preface | None:
 def _acqknowledge(file: str, lines: Sequence[str]) -> Preface | None:
     """Biopac gives the period, the number of channels, and two lines for each: name and unit."""
     found = re.search(
-        rf"(?im)^({_DECIMAL}) (\w+)/sample\W*?\n(\d{{1,3}}) channels?\b.*\n", "\n".join(lines[:8])
+        rf"(?im)^({_DECIMAL}) (\w+)/sample.*\n(\d{{1,3}}) channels?\b.*\n", "\n".join(lines[:8])
     )
     if not found or not (period_s := _to_float(found[1]) * (seconds_per(found[2]) or 0)):
         return None
@@ -104,7 +115,8 @@ def _acqknowledge(file: str, lines: Sequence[str]) -> Preface | None:
         # The number of samples in each channel may follow.
         at += any(len(row) == count and all(map(_is_count, row)) for row in cells[1:2])
     timed = len(cells[0]) > count
-    return Preface(at, [*[None] * timed, *names], round(1 / period_s, 4))
+    start = find_start([line for line in lines[:first] if line.lower().startswith("recording")])
+    return Preface(at, [*[None] * timed, *names], round(1 / period_s, 4), start)
 
 
 def _empatica(file: str, lines: Sequence[str]) -> Preface | None:
@@ -121,7 +133,7 @@ def _empatica(file: str, lines: Sequence[str]) -> Preface | None:
 
 
 def _is_count(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) > 2
+    return bool(re.fullmatch(r"\d{3,}( samples)?", cell))
 
 
 def _to_float(number: str) -> float:

@@ -11,27 +11,22 @@ from functools import cached_property
 import numpy as np
 
 from pafline.errors import RecordError
-from pafline.io.leads import Kind, classify_channel, list_names, millivolts_per
+from pafline.io.leads import Kind, classify_channel, list_names
 from pafline.io.text import names
 from pafline.io.text.beats import from_marks, from_times, interval_unit_s, marks_beats
 from pafline.io.text.columns import Column, Table
 from pafline.io.text.intervals import from_intervals, join_row, share_agreeing
 from pafline.io.text.looks import Look, look_at
+from pafline.io.text.roles import (
+    find_strangers,
+    is_code,
+    is_rr,
+    is_voltage,
+    may_be_anything,
+    names_moments,
+)
 from pafline.io.text.times import counts_rows, is_axis, known_unit_s, typical_step
 from pafline.recordings import BeatSeries
-
-KINDS = ("ecg", "intervals", "beats")
-_MOST_CODES = 12
-
-
-def is_rr(column: Column) -> bool:
-    """By its name, unless it rises by a beat a row, as under `RR time` or `sample interval`."""
-    if not names.names_intervals(column.name) or column.is_clock or millivolts_per(column.unit):
-        return False
-    if names.names_no_heart(column.name):
-        return False
-    start = column.start
-    return not (start.size > 2 and is_axis(column) and start[-1] > 2 * start[1])
 
 
 @dataclass(frozen=True)
@@ -48,19 +43,20 @@ class Evidence:
         """None if the columns are for a sampled signal."""
         rr = [column for column in self.columns if is_rr(column)]
         rest = [self._without_title(c) for c in self.columns if c not in rr]
-        voltages = any(_is_voltage(column) for column in rest) or (
+        voltages = any(is_voltage(column) for column in rest) or (
             any(map(names.states_unit, self.table.preamble)) and not rr
         )
         # The height of each R wave may stand beside its time or its interval.
         if voltages and not self._steps_as_beats:
             return None
-        unknown = [c for c in rest if _may_be_anything(c) or (self.is_picked and self.kind)]
+        unknown = [c for c in rest if may_be_anything(c) or (self.is_picked and self.kind)]
         if self.kind == "ecg" and rest and (unknown or not rr) and not self._steps_as_beats:
             return None
         marks = [c for c in rest if marks_beats(c) and names.names_beats(c.name)]
         if marks := marks or [c for c in unknown if marks_beats(c) and self.kind == "beats"]:
             return from_marks(self.table.file, marks[0], self.axis, self._fs)
-        unknown = [column for column in unknown if np.ptp(column.start) or len(rest) == 1]
+        if len(rest) > 1 or self._steps_as_beats:  # a constant among them is an id
+            unknown = [column for column in unknown if np.ptp(column.start)]
         looks = {column: look_at(column.values, self._fs is not None) for column in unknown}
         declared = self.kind in ("intervals", "beats")
         confirmed = [column for column in unknown if self._follows_axis(column)]
@@ -144,9 +140,9 @@ class Evidence:
     def _find_unnamed_intervals(self, looks: dict[Column, Look]) -> BeatSeries | None:
         file, declared = self.table.file, self.kind == "intervals"
         fitting = (Look.INTERVALS, Look.EITHER)
-        sized = [c for c, look in looks.items() if look in fitting and not _is_code(c)]
+        sized = [c for c, look in looks.items() if look in fitting and not is_code(c)]
         if not sized and (declared or self._counts_samples(looks)):
-            sized = [column for column in looks if not _is_code(column)]
+            sized = [column for column in looks if not is_code(column)]
         if not sized:
             return None
         first, alone = sized[0], join_row(self._from(sized[0]), None)[0].values.size
@@ -188,25 +184,9 @@ class Evidence:
             return None
         if not names.says_nothing(column.name) and not names.names_beats(column.name):
             return f"their column is named {column.name[:40]!r}"
-        if not spare and len(self.columns) > 1 and self._strangers(self.columns, column):
+        if not spare and len(self.columns) > 1 and find_strangers(self.columns, intervals=column):
             return "they stand among other measures"
         return None
-
-    def _strangers(self, columns: Sequence[Column], own: Column | None = None) -> list[Column]:
-        """The columns that a list of beats would not have."""
-
-        def belongs(column: Column) -> bool:
-            if column is own or not np.ptp(column.start) or _is_voltage(column):
-                return True
-            if own and _is_rate_of(column, own):
-                return True
-            if names.names_heart_rate(column.name) and self._step_s and not own:
-                step_s = self._step_s * (interval_unit_s(self._step_s) or 1)
-                return bool(abs(np.median(column.start) * step_s / 60 - 1) < 0.1)
-            plain = names.says_nothing(column.name) and (_is_code(column) or len(columns) == 1)
-            return plain or names.describes_beats(column.name)
-
-        return [column for column in columns if not belongs(column)]
 
     def _from(self, first: Column) -> list[Column]:
         """This column and those after it that could hold more of its intervals."""
@@ -224,9 +204,9 @@ class Evidence:
         if self.kind != "beats" and not names.names_beats(axis.name):
             # A measure that only rises, as a temperature may, has passed for a time so far.
             rising = [c for c in self.table.columns if c.start.size > 1 and is_axis(c)]
-            measures = [*rest, *(c for c in rising if not _names_moments(c) and not counts_rows(c))]
-            strangers = [] if is_beat is not None else self._strangers(measures)
-            if strangers or not _names_moments(axis) or names.names_no_heart(f"{file} {axis.name}"):
+            measures = [*rest, *(c for c in rising if not names_moments(c) and not counts_rows(c))]
+            strangers = [] if is_beat is not None else find_strangers(measures, axis)
+            if strangers or not names_moments(axis) or names.names_no_heart(f"{file} {axis.name}"):
                 listed = list_names([c.name or "unnamed values" for c in strangers or [axis]])
                 raise RecordError(
                     f"no beats: {file} has {listed}, and nothing says that its rows are "
@@ -239,31 +219,3 @@ class Evidence:
             notes.append(f"Left out {marks:,} rows whose type is no beat.")
         beats = from_times(file, axis, self._fs, self.kind == "beats")
         return replace(beats, notes=(*notes, *beats.notes))
-
-
-def _is_voltage(column: Column) -> bool:
-    is_lead = classify_channel(column.name, column.unit) is Kind.ECG
-    return is_lead or millivolts_per(column.unit) is not None
-
-
-def _may_be_anything(column: Column) -> bool:
-    kind = classify_channel(column.name, column.unit)
-    return not _is_voltage(column) and (
-        kind is Kind.UNKNOWN or bool(names.seconds_per(column.unit))
-    )
-
-
-def _names_moments(column: Column) -> bool:
-    tests = names.names_time, names.names_samples, names.says_nothing, names.mentions_heart
-    return column.is_clock or any(test(column.name) for test in tests)
-
-
-def _is_rate_of(column: Column, intervals: Column) -> bool:
-    minutes = column.values[:5000] * intervals.values[:5000]
-    return any(np.mean(np.abs(minutes / minute - 1) < 0.2) > 0.5 for minute in (60, 60_000))
-
-
-def _is_code(column: Column) -> bool:
-    """Whether it has a few small whole numbers, as for the kind of beat."""
-    levels = np.unique(column.start)
-    return bool(levels.size <= _MOST_CODES and not (levels % 1).any() and np.median(levels) < 100)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import BoolArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.text.beats import (
@@ -103,7 +103,7 @@ def share_agreeing(stamps_s: FloatArray, rr_s: FloatArray) -> float:
     return max(float(np.mean(np.abs(steps_s - rr) < 0.006)) for rr in (rr_s[1:], rr_s[:-1]))
 
 
-def _is_other_beat(column: Column, first: Column, rows: np.ndarray) -> bool:
+def _is_other_beat(column: Column, first: Column, rows: BoolArray) -> bool:
     """At 120 beats a minute, every row of a log by the second has two intervals."""
     stems = {c.name.rstrip("0123456789_. ") for c in (column, first) if c.name}
     return len(stems) == 1 and np.mean(column.values[rows] == first.values[rows]) < 0.5
@@ -144,7 +144,7 @@ def _find_unit_s(
 
 
 def _read_stamps_s(
-    file: str, axis: Column | None, usable: np.ndarray, declared: bool, notes: list[str]
+    file: str, axis: Column | None, usable: BoolArray, declared: bool, notes: list[str]
 ) -> FloatArray | None:
     if axis is None:
         return None
@@ -180,7 +180,7 @@ def _check_pace(file: str, stamps_s: FloatArray, rr_s: FloatArray) -> None:
     if np.median(passed_s) <= 0 or np.mean(np.diff(stamps_s) > 0) < 0.05:
         return
     steps_s = np.diff(stamps_s)
-    is_even = np.mean(np.abs(steps_s / np.median(passed_s) * span - 1) < 0.2) > 0.98
+    is_even = np.ptp(np.quantile(passed_s, [0.25, 0.75])) < 0.01 * np.median(passed_s)
     is_grid = is_even and np.ptp(steps_s) < 0.01 and np.ptp(stamps_s - sums_s) > 3
     pace = float(np.median(summed_s) / np.median(passed_s))
     if is_grid or not (0.93 if is_even else 0.6) < pace < (1.07 if is_even else 1.25):

@@ -253,6 +253,8 @@ def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width
     if len(rows) > 1 and _are_units(names, rows[-2]):
         units = (unit.strip("()[]") for unit in [*names, *[""] * len(rows[-2])])
         names = [f"{n} ({u})" if u else n for n, u in zip(rows[-2], units, strict=False)]
+    if 1 < len(names) < needed and names_intervals(names[-1]) and '"' not in above[-1]:
+        return names  # further intervals of a row stand beyond the header
     if len(names) == needed - 1 and (len(names) > 1 or '"' in above[-1]):
         return ["", *names]  # R gives its row numbers no header
     return names if len(names) >= needed and (needed == 1 or any(names[1:])) else []

@@ -35,7 +35,7 @@ _PLACEHOLDER = re.compile(
     r"|arr|raw|[a-z])?\d*"
 )
 _NO_HEART = re.compile(
-    r"react|reakt|respons|latenc|\b(rts?|isi|iti|soa|ping|rtt|lap|tap\w*|key\w*|step\w*)\b|stimul"
+    r"react|reakt|respons|latenc|\b(resp\w*|rpm|brpm|rts?|isi|iti|soa|ping|rtt|lap|tap\w*|key\w*|step\w*)\b|stimul"
     r"|trial|spike|stride|gait|breath|blink|fixation|saccad|click|price|preis|stock|sales|cost"
 )
 _BEAT_TYPE = re.compile(r"[NLRBAaJSVrFejnE/fQU?]|(?i:normal|sinus|pvc|pac|apc|s?veb?|s?ves|paced)")

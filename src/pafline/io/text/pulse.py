@@ -43,7 +43,7 @@ def doubt_intervals(rr_s: FloatArray, named: bool) -> str | None:
     # Slow, deep breathing makes a heart's intervals a smooth wave too.
     trough = int(likeness[:10].argmin())
     breathes = likeness[trough] < -0.35 and likeness[trough:].max() > 0.25 and upper - lower < 0.4
-    smoothest = np.interp(step, [0.04, 0.08, 0.15], [1, 0.5, 0.45] if named else [0.75, 0.5, 0.2])
+    smoothest = np.interp(step, [0.025, 0.05, 0.15], [1, 0.5, 0.45] if named else [0.75, 0.5, 0.2])
     if likeness[0] > smoothest and not breathes:
         return "they run too smoothly from row to row, as a sampled or resampled signal does"
     return None if named else _doubt_level(rr_s.clip(low * median, high * median))
@@ -57,14 +57,16 @@ def ticks_like_a_clock(times_s: FloatArray) -> bool:
     span = min(steps.size // 4, 30)
     periods = (times_s[span:][: steps.size - span] - times_s[: steps.size - span]) / span
     lower, period, upper = np.quantile(periods, [0.25, 0.5, 0.75])
-    is_round = np.abs(period / np.array([0.2, 0.25, 0.5, 1, 2]) - 1).min() < 0.02
-    return bool(is_round and upper - lower < 0.01 * period)
+    error = np.abs(period / np.array([0.2, 0.25, 0.5, 1, 2]) - 1).min()
+    # One that waits a period after each row runs a little slow, but evenly.
+    is_even = np.ptp(np.quantile(steps, [0.25, 0.75])) < 0.005 * period
+    return bool(error < (0.02 if is_even else 0.002) and upper - lower < 0.005 * period)
 
 
 def _doubt_level(rr_s: FloatArray) -> str | None:
     """A heart's rate wanders over the minutes, and comes back."""
     near = np.mean(np.diff(rr_s) ** 2)
-    if np.mean((rr_s[_WALK:] - rr_s[:-_WALK]) ** 2) > 0.5 * _WALK * near:
+    if np.mean((rr_s[_WALK:] - rr_s[:-_WALK]) ** 2) > 0.6 * _WALK * near:
         return "they drift without coming back, as prices and temperatures do"
     if rr_s.size < _LONG:
         return None

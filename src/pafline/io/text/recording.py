@@ -11,8 +11,9 @@ from pafline.io.channels import Channels
 from pafline.io.leads import Kind, choose_leads, classify_channel, find_lead
 from pafline.io.text.beats import from_times
 from pafline.io.text.columns import Column, Table
-from pafline.io.text.evidence import KINDS, Evidence, is_rr
+from pafline.io.text.evidence import Evidence
 from pafline.io.text.names import find_stated_rate, names_rate
+from pafline.io.text.roles import is_rr
 from pafline.io.text.signals import to_channels
 from pafline.io.text.starts import Start, from_unix
 from pafline.io.text.table import read_columns
@@ -35,11 +36,6 @@ def interpret_table(
     table: Table, fs: float | None, lead: str | None, kind: str | None
 ) -> Channels | BeatSeries:
     """`lead` counts among the columns that are neither times nor row numbers."""
-    if kind is not None and kind not in KINDS:
-        raise RecordError(
-            f"unsupported: {table.file} cannot be read as {kind!r}. Set --kind to one of "
-            f"{', '.join(KINDS)}."
-        )
     # An empty lead still has its position and its name, for a user who picks one.
     columns = [c for c in table.columns if c.start.size or (lead and _is_lead(c))]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not is_rr(c)]
