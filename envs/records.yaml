@@ -20,6 +20,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydicom==3.0.2
       - pywavelets==1.9.0
+      - scikit-learn==1.9.1
       - scipy==1.17.1
       - soundfile==0.14.0
       - wfdb==4.3.1
