@@ -12,23 +12,18 @@ from pathlib import Path
 import neurokit2
 import numpy as np
 import sleepecg
-from beats_data import HELD_OUT, Record, read_handheld, read_records
-from beats_noise import (
-    SYNTHETIC_KINDS,
-    add_noise,
-    handheld_noise,
-    holter_noise,
-    join_pieces,
-    make_noise,
-)
+from beats_data import HELD_OUT, read_handheld, read_noises, read_records
 from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
 from pafline.arrays import FloatArray
+from pafline.datasets.noise import SYNTHETIC_KINDS, make_noise
 from pafline.ecg.beats import detect_beats
 from pafline.ecg.scan import scan_ecg
 from pafline.evaluation.beat_matching import match_beats
 from pafline.recordings import Signal
+from pafline.studies.beat_network.clips import Clip
+from pafline.studies.beat_network.noises import add_noise, join_pieces
 
 NOISE_LEVELS_DB = (12, 6, 0)
 EXCERPT_S = (600, 720)
@@ -71,11 +66,11 @@ def with_xqrs(ecg: FloatArray, fs: float) -> FloatArray:
 PEERS = {"sleepecg": with_sleepecg, "NeuroKit2": with_neurokit}
 
 
-def second_leads(records: list[Record]) -> list[Record]:
+def second_leads(records: list[Clip]) -> list[Clip]:
     return [replace(x, leads=x.leads[1:]) for x in records]
 
 
-def long_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Record]]]:
+def long_sets(data: Path, mitdb: list[Clip]) -> Iterator[tuple[str, list[Clip]]]:
     """Yield the sets that are too long for XQRS."""
     yield "mitdb", mitdb
     held_out = mitdb[HELD_OUT::2]
@@ -89,12 +84,12 @@ def long_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Recor
     yield "afpdb, held out (unaudited)", read_records(data, "afpdb", HELD_OUT)
 
 
-def short_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Record]]]:
+def short_sets(data: Path, mitdb: list[Clip]) -> Iterator[tuple[str, list[Clip]]]:
     wearable = read_records(data, "cpsc2021")
     yield "cpsc2021, lead I", wearable
     yield "cpsc2021, lead II", second_leads(wearable)
     yield "aftdb, held out (unaudited)", read_records(data, "aftdb", HELD_OUT)
-    excerpts = [x.excerpt(*EXCERPT_S) for x in mitdb[HELD_OUT::2]]
+    excerpts = [x.excerpt(*EXCERPT_S, lead=0) for x in mitdb[HELD_OUT::2]]
     rng = np.random.default_rng(1)
     for kind in SYNTHETIC_KINDS:
         for snr_db in NOISE_LEVELS_DB:
@@ -104,17 +99,17 @@ def short_sets(data: Path, mitdb: list[Record]) -> Iterator[tuple[str, list[Reco
             yield f"{kind}, {snr_db} dB", noisy
 
 
-def detect_all(records: list[Record], detector: Detector) -> list[FloatArray]:
+def detect_all(records: list[Clip], detector: Detector) -> list[FloatArray]:
     return [detector(x.leads[0], x.fs) for x in records]
 
 
-def count_errors(records: list[Record], found: list[FloatArray]) -> int:
+def count_errors(records: list[Clip], found: list[FloatArray]) -> int:
     return sum(
         match_beats(x.beats_s, times).errors for x, times in zip(records, found, strict=True)
     )
 
 
-def count_rr_slips(records: list[Record], found: list[FloatArray]) -> int:
+def count_rr_slips(records: list[Clip], found: list[FloatArray]) -> int:
     """Count the intervals between two normal beats, both found, that are off by `RR_SLIP_S`."""
     slips = 0
     for record, found_s in zip(records, found, strict=True):
@@ -126,14 +121,14 @@ def count_rr_slips(records: list[Record], found: list[FloatArray]) -> int:
     return slips
 
 
-def strip_f1(strips: list[Record], detector: Detector) -> float:
+def strip_f1(strips: list[Clip], detector: Detector) -> float:
     matches = [
         match_beats(x.beats_s, detector(x.leads[0], x.fs), STRIP_TOLERANCE_S) for x in strips
     ]
     return 200 * sum(x.matched for x in matches) / sum(2 * x.matched + x.errors for x in matches)
 
 
-def bury(strips: list[Record], noises: list[FloatArray], f1: float) -> tuple[float, list[Record]]:
+def bury(strips: list[Clip], noises: list[FloatArray], f1: float) -> tuple[float, list[Clip]]:
     """Return the mean signal-to-noise ratio at which sleepecg scores `f1`, and the strips at it."""
     spread_db = np.random.default_rng(2).normal(0, STRIP_SPREAD_DB, len(strips))
     snr_db = 8.0
@@ -155,7 +150,7 @@ def print_head(first: str, *others: str) -> None:
     print_row("---", *["---:"] * len(others))
 
 
-def print_errors(data: Path, mitdb: list[Record], xqrs: bool) -> None:
+def print_errors(data: Path, mitdb: list[Clip], xqrs: bool) -> None:
     quick = [detect_beats, *PEERS.values()]
     print_head("false + missed beats", "beats", "pafline", *PEERS, "XQRS")
     for sets, slow in ((long_sets(data, mitdb), False), (short_sets(data, mitdb), xqrs)):
@@ -165,7 +160,7 @@ def print_errors(data: Path, mitdb: list[Record], xqrs: bool) -> None:
             print_row(name, sum(x.beats_s.size for x in records), *errors, last)
 
 
-def print_leads(mitdb: list[Record]) -> None:
+def print_leads(mitdb: list[Clip]) -> None:
     found = {"pafline, both leads": [scan(x.leads, x.fs)[0] for x in mitdb]}
     for name, detector in ({"pafline": detect_beats} | PEERS).items():
         found[f"{name}, first lead"] = detect_all(mitdb, detector)
@@ -175,7 +170,7 @@ def print_leads(mitdb: list[Record]) -> None:
         print_row(name, count_errors(mitdb, times), held_out, count_rr_slips(mitdb, times))
 
 
-def print_strips(data: Path, mitdb: list[Record]) -> None:
+def print_strips(data: Path, mitdb: list[Clip]) -> None:
     strips = [
         record.excerpt(start_s, start_s + STRIP_S, lead=number % 2)
         for record in mitdb[HELD_OUT::2]
@@ -183,8 +178,7 @@ def print_strips(data: Path, mitdb: list[Record]) -> None:
     ]
     rng, size, fs = np.random.default_rng(1), strips[0].leads.size, strips[0].fs
     noises = {x: [make_noise(x, size, fs, rng) for _ in strips] for x in SYNTHETIC_KINDS[1:]}
-    for kind, read in (("recorded, handheld", handheld_noise), ("recorded, Holter", holter_noise)):
-        pieces = read(data, HELD_OUT)
+    for kind, pieces in read_noises(data).items():
         noises[kind] = [join_pieces(pieces, size, rng) for _ in strips]
     print_head(f"F1 on {len(strips)} strips", "mean SNR, dB", "pafline", *PEERS)
     for f1 in SLEEPECG_F1:
@@ -213,7 +207,7 @@ def print_unreadable(data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds mitdb, cpsc2021, afpdb, aftdb and cinc2017")
+    parser.add_argument("data", type=Path, help="holds the databases of docs/beats.md")
     parser.add_argument("--xqrs", action="store_true", help="add XQRS, which takes minutes")
     arguments = parser.parse_args()
     mitdb = read_records(arguments.data, "mitdb")

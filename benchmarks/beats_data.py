@@ -2,15 +2,17 @@
 
 import csv
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
-from pafline.arrays import AnyArray, FloatArray
+from pafline.arrays import FloatArray
+from pafline.io.wfdb.annotations import BEAT_SYMBOLS
+from pafline.studies.beat_network.clips import Clip
+from pafline.studies.beat_network.noises import cut_handheld_noise, cut_holter_noise, cut_pure_noise
+from pafline.studies.beat_network.study import NOISE_FOR_TRAINING
 
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 TUNING, HELD_OUT = 0, 1
 DATABASES = {
     "mitdb": ("*.hea", "atr"),
@@ -20,30 +22,7 @@ DATABASES = {
 }
 
 
-@dataclass(frozen=True)
-class Record:
-    name: str
-    leads: FloatArray  # (lead, sample)
-    fs: float
-    beats_s: FloatArray
-    symbols: AnyArray
-
-    def excerpt(self, start_s: float, stop_s: float, lead: int = 0) -> "Record":
-        inside = (self.beats_s >= start_s) & (self.beats_s < stop_s)
-        leads = self.leads[lead : lead + 1, round(start_s * self.fs) : round(stop_s * self.fs)]
-        return Record(
-            self.name, leads, self.fs, self.beats_s[inside] - start_s, self.symbols[inside]
-        )
-
-    def qrs_height(self, lead: int = 0) -> float:
-        reach = round(0.05 * self.fs)
-        around = np.round(self.beats_s * self.fs).astype(int)[:, None] + np.arange(
-            -reach, reach + 1
-        )
-        return np.median(np.ptp(self.leads[lead].take(around, mode="clip"), axis=1))
-
-
-def read_records(data: Path, database: str, half: int | None = None) -> list[Record]:
+def read_records(data: Path, database: str, half: int | None = None) -> list[Clip]:
     pattern, annotator = DATABASES[database]
     headers = sorted((data / database).glob(pattern))
     if not headers:
@@ -56,7 +35,7 @@ def read_records(data: Path, database: str, half: int | None = None) -> list[Rec
             is_beat = np.isin(notes.symbol, BEAT_SYMBOLS)
             beats_s, symbols = notes.sample[is_beat] / record.fs, np.array(notes.symbol)[is_beat]
             leads = np.ascontiguousarray(np.nan_to_num(record.p_signal.T))
-            records.append(Record(header.stem, leads, record.fs, beats_s, symbols))
+            records.append(Clip(leads, record.fs, beats_s, symbols))
     return records
 
 
@@ -74,3 +53,18 @@ def read_handheld(data: Path, half: int) -> Iterator[tuple[str, FloatArray, floa
     for name, label in rows[half::2]:
         record = wfdb.rdrecord(str(data / "cinc2017" / name))
         yield label, np.nan_to_num(record.p_signal[:, 0]), record.fs
+
+
+def read_noises(data: Path) -> dict[str, FloatArray]:
+    """Pieces of the recorded noise that the network has not heard, by kind."""
+    handheld = (cut_handheld_noise(ecg, fs) for _, ecg, fs in read_handheld(data, HELD_OUT))
+    holter = map(cut_holter_noise, read_records(data, "afpdb", HELD_OUT))
+    found = {
+        "recorded, handheld": np.array([piece for pieces in handheld for piece in pieces]),
+        "recorded, Holter": np.array([piece for pieces in holter for piece in pieces]),
+    }
+    for name, kind in (("ma", "muscle"), ("em", "electrode motion")):
+        record = wfdb.rdrecord(str(data / "nstdb" / name))
+        pieces = cut_pure_noise(record.p_signal.T, record.fs)
+        found[f"nstdb, {kind}"] = np.array(pieces[int(NOISE_FOR_TRAINING * len(pieces)) + 1 :])
+    return found

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray
-from pafline.detection.trace import LONGEST_PAUSE_S, Trace
+from pafline.detection.trace import LONGEST_PAUSE_S, SHAPE_SCALE, Trace
+from pafline.ecg.forms import STIR
 from pafline.ecg.spans import covered, find_runs, lie_in, unite
 
 SHORTEST_RUN = 3  # beats
@@ -13,6 +14,7 @@ SHORTEST_PAUSE_S = 2.5
 RATE_INTERVALS = 10  # the lowest and the highest rate are means over this many in a row
 # Beats are missed on the edge of noise, so a pause keeps this far from it.
 CLEARANCE_S = 2.0
+STILL = 0.6  # in a pause, some lead moves by less than this share of its QRS complexes
 SHORTEST_RR_S = 0.2
 # Without a waveform, an interval this many times the usual one is taken for a missed beat.
 MISSED_BEAT = 1.8
@@ -112,7 +114,8 @@ def _find_certain(trace: Trace, types: AnyArray, unreadable_s: FloatArray) -> Bo
     if trace.forms is None:
         return np.zeros(max(types.size - 1, 0), bool)
     near_s = unite(unreadable_s + np.array([-CLEARANCE_S, CLEARANCE_S]))
-    return _find_readable(trace.times_s, near_s) & _lie_between_known(types)
+    is_still = trace.forms[1:, :, STIR].min(axis=1) < STILL * SHAPE_SCALE
+    return is_still & _find_readable(trace.times_s, near_s) & _lie_between_known(types)
 
 
 def _may_hide_beats(rr_s: FloatArray) -> BoolArray:

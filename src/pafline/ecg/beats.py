@@ -8,6 +8,7 @@ from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.gaps import draw_through, drop_short_gaps, find_gaps
 from pafline.ecg.qrs.draft import MIN_WORKING_FS_HZ as MIN_WORKING_FS_HZ
 from pafline.ecg.qrs.draft import block_edges, block_samples, decimation, draft_beats
+from pafline.ecg.qrs.network import Weights
 from pafline.ecg.qrs.placement import place_peaks
 from pafline.ecg.qrs.review import Verdicts, review_beats
 from pafline.ecg.spans import covered, lie_in
@@ -52,11 +53,14 @@ def check_rate(fs: float) -> None:
         )
 
 
-def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -> Findings:
+def search_lead(
+    ecg: FloatArray, fs: float, settled: FloatArray | None = None, weights: Weights | None = None
+) -> Findings:
     """Find the beats of one lead, and how sure they are.
 
     `settled` holds the peaks that an earlier, overlapping piece gave, in samples of this one. These
-    beats stay on their wave, so that the choice of wave carries on from piece to piece.
+    beats stay on their wave, so that the choice of wave carries on from piece to piece. `weights`
+    replace those of the shipped network.
     """
     check_rate(fs)
     if np.ndim(ecg) != 1:
@@ -71,25 +75,27 @@ def search_lead(ecg: FloatArray, fs: float, settled: FloatArray | None = None) -
     # What lies beyond a long gap has no say, or no margin would be enough for a chunk.
     long = gaps[gaps[:, 1] - gaps[:, 0] > LONG_GAP_S * fs]
     if not long.size:
-        return _search_part(ecg, gaps, settled, fs)
+        return _search_part(ecg, gaps, settled, fs, weights)
     peaks, verdicts = [np.empty(0)], np.zeros((4, -(-ecg.size // block)))
     cuts = np.column_stack((long[:, 0] // block + 2, long[:, 1] // block - 1))
     for first, stop in np.concatenate(([0], cuts.ravel(), [verdicts.shape[1]])).reshape(-1, 2):
         part = ecg[first * block : stop * block]
-        found = _search_part(part, find_gaps(part, fs), settled - first * block, fs)
+        found = _search_part(part, find_gaps(part, fs), settled - first * block, fs, weights)
         peaks.append(first * block + found.peaks)
         verdicts[:, first:stop] = found.verdicts
     return Findings(np.concatenate(peaks), drop_short_gaps(gaps, fs), Verdicts(*verdicts))
 
 
-def _search_part(ecg: FloatArray, gaps: IntArray, settled: FloatArray, fs: float) -> Findings:
+def _search_part(
+    ecg: FloatArray, gaps: IntArray, settled: FloatArray, fs: float, weights: Weights | None
+) -> Findings:
     bridged, gaps = draw_through(ecg, gaps), drop_short_gaps(gaps, fs)
     edges = block_edges(ecg.size, fs)
     live = covered(gaps, edges) < np.diff(edges) / 2
     if ecg.size < MIN_DURATION_S * fs or not live.any():
         return Findings(np.empty(0), gaps, Verdicts(*np.zeros((4, live.size))))
     draft, factor = draft_beats(bridged, live, fs), decimation(fs)
-    review = review_beats(draft, live)
+    review = review_beats(draft, live, weights)
     peaks = factor * place_peaks(
         draft.slope, review.beats, draft.fs, review.centres, settled / factor
     )

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from pafline.studies.settings import StudySection
 
 PAPERS = ("onset_hrv", "screen_cnn", "screen_spectrum", "episodes_bilstm", "segment_cnn")
-STUDIES = (*PAPERS, "detect", "screen", "forecast")
+# These learn from public databases alone, and so never run on the simulated cohort.
+OF_BEATS = ("beat_network", "beat_types")
+STUDIES = (*PAPERS, "detect", "screen", "forecast", *OF_BEATS)
 
 
 def list_studies() -> list[str]:

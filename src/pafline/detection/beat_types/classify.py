@@ -8,11 +8,15 @@ from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from pafline.detection.beat_types.inputs import HISTORY
 from pafline.detection.beat_types.model import Model, judge_beats, shipped_model
 from pafline.detection.trace import LONGEST_PAUSE_S, SHAPE_SCALE, Trace
-from pafline.ecg.spans import lie_in
+from pafline.ecg.spans import find_runs, lie_in
 
 FEWEST_BEATS = 4  # between two gaps, to tell what is usual there
 # The networks learn from more S beats than most people have, and S is still the class most missed.
 S_CHANCE = 0.4
+# A run goes on while its intervals are under this share of those before it, for at most this long.
+RUN_SHARE, LONGEST_RUN_S = 0.85, 60.0
+LONE_SHARE = 0.95  # a lone S beat's interval is under this share of one of the two before it
+RUN_END = 1.15  # the interval that ends a run, against the one before it
 _BEATS_AT_ONCE = 4096
 
 
@@ -23,12 +27,13 @@ def classify_beats(
 
     No beat in AF is S. Without a waveform a beat is N if it comes on time, and Q if it is early or
     in AF, since timing does not tell where it arose. A beat in unreadable signal is Q.
+    A type depends on what `estimate_chances` says, and within a run on the next `LONGEST_RUN_S`.
     """
     is_af = np.zeros(trace.times_s.size, bool) if is_af is None else is_af
     chances = estimate_chances(trace.times_s, trace.forms, model)
     types = name_types(chances, is_af, trace.forms is not None)
     types[lie_in(trace.unreadable_s, trace.times_s)] = "Q"
-    return types
+    return drop_punctual(trace.times_s, complete_runs(trace.times_s, types, is_af))
 
 
 def estimate_chances(
@@ -41,7 +46,7 @@ def estimate_chances(
     """
     model, chances = model or shipped_model(), np.zeros((times_s.size, 4), np.float32)
     edges = np.flatnonzero(np.diff(times_s, prepend=-np.inf, append=np.inf) > LONGEST_PAUSE_S)
-    for first, stop in pairwise(edges):
+    for first, stop in pairwise(edges.tolist()):
         for start in range(first, stop if stop - first >= FEWEST_BEATS else 0, _BEATS_AT_ONCE):
             end = min(start + _BEATS_AT_ONCE, stop)
             seen = slice(max(start - 2 * HISTORY, first), min(end + HISTORY, stop))
@@ -58,3 +63,36 @@ def name_types(chances: FloatArray, is_af: BoolArray, has_waveform: bool) -> Any
     is_early = (early > S_CHANCE * (normal + early)) & ~is_af
     is_conducted = normal + early > np.maximum(false, 0.25)
     return np.select([ventricular > 0.5, ~is_conducted, is_early], ["V", "Q", "S"], "N")
+
+
+def complete_runs(times_s: FloatArray, types: AnyArray, is_af: BoolArray) -> AnyArray:
+    """Make S of the middle of a fast run that starts with S beats and stops abruptly.
+
+    The networks see a few beats at a time, and within a long run those look steady.
+    """
+    types, rr_s = types.copy(), np.diff(times_s, prepend=-np.inf)
+    runs = find_runs(types == "S")
+    runs = runs[(runs[:, 0] > 3) & (runs[:, 1] < types.size)]
+    # After most early beats comes a wait, which ends the matter.
+    for first, stop in runs[rr_s[runs[:, 1]] < RUN_END * rr_s[runs[:, 1] - 1]]:
+        before = slice(max(first - 16, 1), first)
+        usual_s = rr_s[before][types[before] == "N"]
+        if usual_s.size < 3:
+            continue
+        last = np.searchsorted(times_s, times_s[first] + LONGEST_RUN_S)
+        goes_on = (rr_s[stop:last] < RUN_SHARE * np.median(usual_s)) & ~is_af[stop:last]
+        if goes_on.all():
+            continue
+        end = stop + goes_on.argmin()
+        if rr_s[end] > RUN_END * rr_s[end - 1] and not is_af[end]:
+            types[stop:end][types[stop:end] == "N"] = "S"
+    return types
+
+
+def drop_punctual(times_s: FloatArray, types: AnyArray) -> AnyArray:
+    """Make N of a lone S beat that is not early: the wait after it is a block or a slowing."""
+    runs, rr_s = find_runs(types == "S"), np.diff(times_s, prepend=-np.inf)
+    lone = runs[(runs[:, 1] - runs[:, 0] == 1) & (runs[:, 0] > 1), 0]
+    types = types.copy()
+    types[lone[rr_s[lone] > LONE_SHARE * np.maximum(rr_s[lone - 1], rr_s[lone - 2])]] = "N"
+    return types

@@ -1,10 +1,10 @@
-"""What the three networks that tell the beats' types see of a beat and its neighbours."""
+"""What the two networks that tell the beats' types see of a beat and its neighbours."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pafline.arrays import AnyArray, FloatArray
-from pafline.ecg.forms import MEASURES
+from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.ecg.forms import STIR
 
 BEATS_BEFORE, BEATS_AFTER = 8, 6
 HISTORY = 64  # the beats before one that give its usual interval and how much that varies
@@ -14,9 +14,7 @@ TIMING = BEATS_BEFORE + BEATS_AFTER + 1 + 7 + 9
 RHYTHM_INPUTS = TIMING + 2 * _NEAR + 1
 _BRIEF = [*range(BEATS_BEFORE - 2, BEATS_BEFORE + 3), *range(TIMING - 9, TIMING)]
 _OF_NEIGHBOURS = [0, 2, 10, 15]
-SHAPE_INPUTS = len(_BRIEF) + 2 * (MEASURES + 2 * len(_OF_NEIGHBOURS))
-_ATRIAL = [14, 15, 17, 18, 19, 21, 22]
-ATRIAL_INPUTS = 2 + 3 * len(_ATRIAL)
+SHAPE_INPUTS = len(_BRIEF) + 2 * (STIR + 2 * len(_OF_NEIGHBOURS))
 
 
 def describe_timing(times_s: FloatArray) -> FloatArray:
@@ -46,6 +44,13 @@ def describe_timing(times_s: FloatArray) -> FloatArray:
     ).astype(np.float32)
 
 
+def could_be_early(times_s: FloatArray) -> BoolArray:
+    """Whether a beat's interval is clearly shorter than one around it. A steady rate never is."""
+    rr_s = np.diff(times_s, prepend=-np.inf).clip(0.15, LONGEST_RR_S)
+    longest_s = _windows(np.append(0, rr_s[1:]), BEATS_BEFORE, BEATS_AFTER).max(axis=1)
+    return rr_s < np.minimum(0.88 * longest_s, longest_s - 0.07)
+
+
 def rhythm_inputs(timing: FloatArray, ventricular: AnyArray | None) -> FloatArray:
     """`ventricular` is each beat's chance of being so by its shape, or None without a waveform."""
     known = np.zeros((len(timing), 2 * _NEAR + 1), np.float32)
@@ -58,17 +63,8 @@ def rhythm_inputs(timing: FloatArray, ventricular: AnyArray | None) -> FloatArra
 def shape_inputs(timing: FloatArray, forms: FloatArray) -> FloatArray:
     """`forms` is (beat, 2, measure), from `ecg.forms`."""
     brief = np.pad(forms[:, :, _OF_NEIGHBOURS], ((1, 1), (0, 0), (0, 0)), mode="reflect")
-    leads = np.concatenate([forms, brief[:-2], brief[2:]], axis=2)
+    leads = np.concatenate([forms[:, :, :STIR], brief[:-2], brief[2:]], axis=2)
     return np.hstack([timing[:, _BRIEF], leads.reshape(len(forms), -1)], dtype=np.float32)
-
-
-def atrial_inputs(early_odds: FloatArray, forms: FloatArray) -> FloatArray:
-    """The log-odds of S by timing, and how the P wave differs from the usual one in either lead."""
-    waves = forms[:, :, _ATRIAL]
-    before = np.concatenate([waves[:1], waves[:-1]]).mean(axis=1)
-    return np.column_stack(
-        [early_odds / 3, early_odds.clip(-3, 3), waves.min(axis=1), waves.max(axis=1), before]
-    ).astype(np.float32)
 
 
 def swap_leads(inputs: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
-"""The three small networks that tell the beats' types, run with numpy.
+"""The two small networks that tell the beats' types, run with numpy.
 
 `shape` tells ventricular beats and false detections from the rest. `rhythm` reads the timing, with
-the ventricular neighbours if those are known. `atrial` weighs that answer against the P wave.
+the ventricular neighbours if those are known.
 """
 
 from collections.abc import Mapping
@@ -22,7 +22,6 @@ SHIPPED = Path(__file__).parents[2] / "shipped" / "beat_types.npz"
 WIDTHS = {
     "shape": (inputs.SHAPE_INPUTS, 96, 32, 3),  # conducted, ventricular, no beat
     "rhythm": (inputs.RHYTHM_INPUTS, 96, 48, 3),  # N, S, V
-    "atrial": (inputs.ATRIAL_INPUTS, 16, 1),  # the log-odds of S against N
 }
 
 
@@ -60,21 +59,25 @@ def judge_shapes(model: Model, timing: FloatArray, forms: FloatArray) -> FloatAr
     return _to_chances(np.mean(list(either), axis=0))
 
 
-def judge_earliness(model: Model, timing: FloatArray, ventricular: FloatArray) -> FloatArray:
-    """The log-odds of S against N by timing, for a beat that is not ventricular."""
-    logits = run_network(model, "rhythm", inputs.rhythm_inputs(timing, ventricular))
-    return (logits[:, 1] - logits[:, 0]).clip(-12, 12)
+def judge_timing(model: Model, times_s: FloatArray, ventricular: FloatArray | None) -> FloatArray:
+    """Each beat's chances of N, S and V by timing, given its neighbours' chances of V by shape."""
+    rows = inputs.rhythm_inputs(inputs.describe_timing(times_s), ventricular)
+    chances = np.zeros((times_s.size, 3), np.float32)
+    chances[:, 0], asked = 1, inputs.could_be_early(times_s)
+    chances[asked] = _to_chances(run_network(model, "rhythm", rows[asked]))
+    return chances
 
 
 def judge_beats(model: Model, times_s: FloatArray, forms: FloatArray | None) -> FloatArray:
     """The chances of N, S, V and of a false detection, for each of two or more beats outside AF."""
-    timing = inputs.describe_timing(times_s)
     if forms is None:
-        chances = _to_chances(run_network(model, "rhythm", inputs.rhythm_inputs(timing, None)))
-        return np.pad(chances, ((0, 0), (0, 1)))
-    conducted, ventricular, false = judge_shapes(model, timing, forms).T
-    rows = inputs.atrial_inputs(judge_earliness(model, timing, ventricular), forms)
-    early = 0.5 + 0.5 * np.tanh(run_network(model, "atrial", rows)[:, 0] / 2)
+        return np.pad(judge_timing(model, times_s, None), ((0, 0), (0, 1)))
+    conducted, ventricular, false = judge_shapes(model, inputs.describe_timing(times_s), forms).T
+    # A false detection would make the next beat look early.
+    early, real = np.zeros_like(false), false < 0.5
+    if real.sum() > 1:
+        timed = judge_timing(model, times_s[real], ventricular[real])
+        early[real] = timed[:, 1] / (timed[:, 0] + timed[:, 1] + 1e-12)
     return np.column_stack([conducted * (1 - early), conducted * early, ventricular, false])
 
 

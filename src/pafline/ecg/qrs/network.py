@@ -1,5 +1,6 @@
 """A small convolutional network that tells beats from noise. Its card is `shipped/beats.md`."""
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from pafline.ecg.filters import gaussian_taps
 from pafline.ecg.qrs.draft import Draft
 from pafline.ecg.qrs.levels import block_length
 from pafline.jit import njit
+
+Weights = Mapping[str, FloatArray]
 
 WEIGHTS = Path(__file__).parents[2] / "shipped" / "beats.npz"
 FORMAT_VERSION = 1
@@ -85,19 +88,18 @@ def _stretch(blocks: FloatArray) -> FloatArray:
     return early + share * (late - early)
 
 
-def run_network(rows: FloatArray) -> FloatArray:
+def run_network(rows: FloatArray, weights: Weights | None = None) -> FloatArray:
     """Return two chances for each step: that a beat falls on it, and that it holds an ECG."""
     reach = FIRST_REACH_STEPS + sum(DILATIONS)
     logits = np.empty((len(rows), 2))
     for start in range(0, len(rows), _TILE):
         first = max(start - reach, 0)
-        tile = _forward(rows[first : start + _TILE + reach])
+        tile = _forward(rows[first : start + _TILE + reach], weights or _load_weights())
         logits[start : start + _TILE] = tile[start - first :][:_TILE]
     return 0.5 + 0.5 * np.tanh(logits / 2)
 
 
-def _forward(rows: FloatArray) -> FloatArray:
-    weights = _load_weights()
+def _forward(rows: FloatArray, weights: Weights) -> FloatArray:
     padded = np.zeros((len(rows) + 2 * FIRST_REACH_STEPS, INPUTS), dtype=np.float32)
     padded[FIRST_REACH_STEPS:-FIRST_REACH_STEPS] = rows
     shape = (len(rows), len(weights["first"]))

@@ -9,7 +9,13 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.qrs.decision import choose_by_odds
 from pafline.ecg.qrs.draft import Draft
 from pafline.ecg.qrs.levels import block_length
-from pafline.ecg.qrs.network import REACH_BLOCKS, STEPS_PER_BLOCK, network_inputs, run_network
+from pafline.ecg.qrs.network import (
+    REACH_BLOCKS,
+    STEPS_PER_BLOCK,
+    Weights,
+    network_inputs,
+    run_network,
+)
 from pafline.ecg.spans import find_nearest, widen
 
 # A beat with less evidence is doubtful, and so is a tall peak that is passed over.
@@ -58,8 +64,8 @@ class Review:
     verdicts: Verdicts
 
 
-def review_beats(draft: Draft, live: BoolArray) -> Review:
-    """`live` marks the blocks that hold signal."""
+def review_beats(draft: Draft, live: BoolArray, weights: Weights | None = None) -> Review:
+    """`live` marks the blocks that hold signal. `weights` replace the shipped network's."""
     block, drafted = block_length(draft.fs), draft.beats
     doubtful = _find_doubt(draft) & live
     noise, presence = draft.candidates.block_noise, np.ones(live.size)
@@ -67,7 +73,7 @@ def review_beats(draft: Draft, live: BoolArray) -> Review:
         plain = Verdicts(noise, np.zeros(live.size), presence, presence)
         return Review(drafted, np.full(drafted.size, np.nan), plain)
     blocks = np.flatnonzero(widen(doubtful, REACH_BLOCKS))
-    chances = run_network(network_inputs(draft, blocks))
+    chances = run_network(network_inputs(draft, blocks), weights)
     presence[blocks] = chances[:, 1].reshape(-1, STEPS_PER_BLOCK).mean(axis=1)
     steps, chance = _find_peaks(chances[:, 0])
     place, step = np.divmod(steps, STEPS_PER_BLOCK)

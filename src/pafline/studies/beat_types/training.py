@@ -1,4 +1,4 @@
-"""How the three networks learn from one set of training people, each after the one before."""
+"""How the two networks learn from one set of training people."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.beat_types import inputs
-from pafline.detection.beat_types.model import WIDTHS, Model, judge_earliness, judge_shapes
+from pafline.detection.beat_types.model import WIDTHS, Model
 from pafline.detection.trace import SHAPE_SCALE
 
 N, S, V, FUSION, UNCLASSED, FALSE = range(6)
@@ -15,8 +15,9 @@ N, S, V, FUSION, UNCLASSED, FALSE = range(6)
 MOST_OF_A_CLASS = 400
 # Most N beats are plainly so. Only this share of those is kept, and weighs that much more.
 PLAIN_SHARE = 0.12
-PLAIN_CHANGE = 0.06
-PENALTIES = {"shape": 0.02, "rhythm": 0.003, "atrial": 0.03}
+PLAIN_CHANGE = 0.2  # of the log interval, summed over three beats
+MISSED_SHARE = 0.004
+PENALTIES = {"shape": 0.02, "rhythm": 0.003}
 BATCH = 256
 PARTS = 4  # of an epoch, after each of which the weights are noted
 
@@ -38,10 +39,9 @@ class Series:
 
 
 def learn_types(series: Sequence[Series], epochs: int, rng: np.random.Generator) -> Model:
-    shown = [x for x in series if x.packed_forms is not None]
-    model = dict(fit_network("shape", (teach_shape(x, rng) for x in shown), epochs, rng))
-    model |= fit_network("rhythm", (teach_rhythm(x, rng) for x in series), epochs, rng)
-    return model | fit_network("atrial", (teach_atrial(model, x, rng) for x in shown), epochs, rng)
+    shapes = (teach_shape(x, rng) for x in series if x.packed_forms is not None)
+    model = fit_network("shape", shapes, epochs, rng)
+    return model | fit_network("rhythm", (teach_rhythm(x, rng) for x in series), epochs, rng)
 
 
 def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
@@ -56,30 +56,25 @@ def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
 
 
 def teach_rhythm(series: Series, rng: np.random.Generator) -> Lesson:
+    """At a drifting tempo and with beats missed, so that no rate and no long wait alone is S."""
     truth = series.truth
-    timing = inputs.describe_timing(series.times_s)
-    # A changed copy has the timing of its original, so each recording with a signal counts less.
-    usable = (truth <= V) & ~series.is_af
-    if series.packed_forms is not None:
-        usable &= rng.random(truth.size) < 0.5
-    change = np.abs(np.diff(np.log(np.diff(series.times_s)), prepend=np.zeros(2)))
-    is_plain = (truth == N) & (np.convolve(change, np.ones(3), "same") < 2 * PLAIN_CHANGE)
-    scale = max(truth.size / 30_000, 1)
-    usable &= ~is_plain | (rng.random(truth.size) < 1 / scale**2)
-    kept, weights = _thin(truth, usable, is_plain, rng, 3 * scale)
-    weights *= np.where(is_plain[kept], scale, 1)
-    rows = inputs.rhythm_inputs(timing, (truth == V).astype(np.float32))[kept]
-    rows[rng.random(len(rows)) < 0.4, inputs.TIMING :] = 0  # as from beat times alone
+    seen = (truth != FALSE) & ((truth != N) | (rng.random(truth.size) > MISSED_SHARE))
+    seen[:2] = True
+    truth, place = truth[seen], np.arange(seen.sum())
+    knots = rng.uniform(-0.45, 0.2, truth.size // 500 + 2)
+    tempo = np.exp(np.interp(place / 500, np.arange(knots.size), knots))
+    rr_s = np.diff(series.times_s[seen], prepend=series.times_s[0] - 1) * tempo
+    times_s = rr_s.cumsum()
+    usable = (truth <= V) & ~series.is_af[seen] & inputs.could_be_early(times_s)
+    # A recording with a signal comes with its changed copies, which have the same timing.
+    usable &= rng.random(truth.size) < (1 if series.packed_forms is None else 0.5)
+    change = np.abs(np.diff(np.log(rr_s), prepend=0))
+    is_plain = (truth == N) & (np.convolve(change, np.ones(3), "same") < PLAIN_CHANGE)
+    kept, weights = _thin(truth, usable, is_plain, rng, max(truth.size / 10_000, 3))
+    ventricular = (truth == V).astype(np.float32)
+    rows = inputs.rhythm_inputs(inputs.describe_timing(times_s), ventricular)[kept]
+    rows[rng.random(len(rows)) < 0.35, inputs.TIMING :] = 0  # as from beat times alone
     return rows, truth[kept], weights
-
-
-def teach_atrial(model: Model, series: Series, rng: np.random.Generator) -> Lesson:
-    forms, truth = series.forms, series.truth
-    assert forms is not None
-    timing = inputs.describe_timing(series.times_s)
-    odds = judge_earliness(model, timing, judge_shapes(model, timing, forms)[:, 1])
-    kept, weights = _thin(truth, (truth <= S) & ~series.is_af, (truth == N) & (odds < -5), rng, 0.4)
-    return inputs.atrial_inputs(odds, forms)[kept], truth[kept], weights
 
 
 def _thin(
@@ -110,7 +105,7 @@ def fit_network(
         learning_rate_init=2e-3,
         random_state=np.random.RandomState(rng.integers(2**31)),
     )
-    every_class = np.arange(max(WIDTHS[name][-1], 2))
+    every_class = np.arange(WIDTHS[name][-1])
     passed: list[list[FloatArray]] = []
     for _ in range(epochs):
         for part in np.array_split(rng.permutation(len(rows)), min(PARTS, len(rows))):

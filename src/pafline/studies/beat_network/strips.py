@@ -1,94 +1,24 @@
 """Training strips for the beat network: real ECGs, distorted at random and buried in noise."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from beats_data import TUNING, Record, read_handheld, read_records
-from beats_noise import (
-    SYNTHETIC_KINDS,
-    draft_of,
-    handheld_noise,
-    holter_noise,
-    join_pieces,
-    make_noise,
-)
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from pafline.arrays import FloatArray
+from pafline.datasets.noise import SYNTHETIC_KINDS, make_noise
 from pafline.ecg.qrs.draft import block_samples
 from pafline.ecg.qrs.network import STEPS_PER_BLOCK, network_inputs
-from pafline.evaluation.beat_matching import match_beats
+from pafline.studies.beat_network.clips import CLIP_S, FS_HZ, Clip, draft_of
+from pafline.studies.beat_network.noises import join_pieces
 
-FS_HZ = 360
 BLOCKS = 10
 SIZE = 11 * FS_HZ
 TIME_S = np.arange(SIZE) / FS_HZ
-CLIP_S = 20
 RATES_HZ = (100, 128, 128, 200, 250, 300, 360, 360)
 Rng = np.random.Generator
-
-
-def collect_clips(data: Path) -> list[list[Record]]:
-    """Return clips of the tuning halves with known beats, by source, at `FS_HZ`."""
-    # 201 is the person of 202, which is held out.
-    mitdb = [x for x in read_records(data, "mitdb", TUNING) if x.name != "201"]
-    audited = [clip for record in mitdb for clip in _clips(record)]
-    ectopic = [clip for clip in audited if np.isin(clip.symbols, list("VFAaJE")).sum() > 1]
-    afpdb, aftdb = (
-        [x for r in read_records(data, name, TUNING) for c in _clips(r) for x in _if_agreed(c)]
-        for name in ("afpdb", "aftdb")
-    )
-    handheld = [
-        (label, clip)
-        for label, ecg, fs in read_handheld(data, TUNING)
-        for clip in _if_plain(ecg[-round(CLIP_S * fs) :], fs)
-    ]
-    odd = [clip for label, clip in handheld if label in "AO"]
-    fibrillating = aftdb + [clip for label, clip in handheld if label == "A"]
-    return [
-        audited,
-        audited,
-        ectopic,
-        ectopic,
-        afpdb,
-        afpdb,
-        odd,
-        fibrillating,
-        [x for _, x in handheld],
-    ]
-
-
-def _clips(record: Record) -> list[Record]:
-    leads = resample_poly(record.leads, FS_HZ, round(record.fs), axis=1, padtype="line")
-    clips = []
-    for start in range(0, leads.shape[1] // FS_HZ - CLIP_S + 1, CLIP_S):
-        part = record.excerpt(start, start + CLIP_S)
-        piece = leads[:, start * FS_HZ : (start + CLIP_S) * FS_HZ].astype(np.float32)
-        if part.beats_s.size > 5:
-            clips.append(Record(record.name, piece, FS_HZ, part.beats_s, part.symbols))
-    return clips
-
-
-def _if_agreed(clip: Record) -> list[Record]:
-    """Unaudited beats count if the rules find the same in one of the leads."""
-    for ecg in clip.leads:
-        draft = draft_of(ecg.astype(float), clip.fs)
-        beats_s = draft.beats / draft.fs
-        if match_beats(clip.beats_s, beats_s, 0.1).errors == 0:
-            return [Record(clip.name, clip.leads, clip.fs, beats_s, clip.symbols)]
-    return []
-
-
-def _if_plain(ecg: FloatArray, fs: float) -> list[Record]:
-    """Without a reference, the beats by rule count if no other peak comes near them in height."""
-    draft = draft_of(ecg, fs)
-    height, beats = draft.candidates.height, draft.choice.beats
-    if beats.size < 10 or np.delete(height, beats).max(initial=0) > 0.6 * height[beats].min():
-        return []
-    if np.quantile(draft.choice.similarity[beats], 0.4) < 0.9 or height[beats].max() > 1.6:
-        return []
-    return _clips(Record("", ecg[None], fs, draft.beats / draft.fs, np.full(beats.size, "?")))
 
 
 def _log_uniform(low: float, high: float, rng: Rng) -> float:
@@ -103,15 +33,15 @@ def _slow(per_s: float, rng: Rng) -> FloatArray:
 
 def _near(moments_s: FloatArray, sigma_s: float) -> FloatArray:
     distance_s = np.abs(TIME_S - np.append(moments_s, 1e3)[:, None]).min(axis=0)
-    return np.exp(-(np.minimum(distance_s / sigma_s, 3) ** 4))
+    return np.exp(-np.square(np.minimum(distance_s / sigma_s, 3) ** 2))
 
 
-def _distort(clip: Record, rng: Rng) -> tuple[FloatArray, FloatArray]:
+def _distort(clip: Clip, rng: Rng) -> tuple[FloatArray, FloatArray]:
     """Return an ECG with a QRS height near 1, and its beats."""
     mix = np.eye(len(clip.leads))[rng.integers(len(clip.leads))]
     if rng.random() < 0.4:
         mix = rng.standard_normal(mix.size)
-    whole = Record("", (mix @ clip.leads)[None], FS_HZ, clip.beats_s, clip.symbols)
+    whole = replace(clip, leads=(mix @ clip.leads)[None])
     speed = _log_uniform(0.65, 1.6, rng) if rng.random() < 0.6 else 1
     start_s = rng.uniform(0, CLIP_S - speed * TIME_S[-1])
     ecg = np.interp((start_s + speed * TIME_S) * FS_HZ, np.arange(CLIP_S * FS_HZ), whole.leads[0])
@@ -151,23 +81,25 @@ def _filter(source: FloatArray, low_hz: float, high_hz: float, order: int) -> Fl
     return np.fft.irfft(np.fft.rfft(source) * s / (low_hz + s) / (1 + s / high_hz) ** order, SIZE)
 
 
-def _noise(recorded: list[FloatArray], rng: Rng) -> FloatArray:
+def _noise(recorded: Sequence[FloatArray], rng: Rng) -> FloatArray:
     """Return one kind of noise, of a size at which it begins to hide a QRS complex."""
-    kind, white = rng.integers(12), rng.standard_normal(SIZE)
+    kind, white = rng.integers(-2, 12), rng.standard_normal(SIZE)
     if kind < 4:
         speed = _log_uniform(0.7, 2, rng)
-        noise = join_pieces(recorded[kind // 3], 2 * SIZE, rng)[:: rng.choice([-1, 1])]
+        noise = join_pieces(recorded[int(rng.integers(len(recorded)))], 2 * SIZE, rng)[
+            :: rng.choice([-1, 1])
+        ]
         noise = np.interp(speed * np.arange(SIZE), np.arange(2 * SIZE), noise)
     elif kind < 6:
         noise = make_noise(rng.choice(SYNTHETIC_KINDS, p=[0.1, 0.4, 0.5]), SIZE, FS_HZ, rng)
     elif kind < 9:
         low_hz = _log_uniform(0.1, 20, rng)
-        noise = _filter(white, low_hz, _log_uniform(low_hz, 150, rng), rng.integers(4))
+        noise = _filter(white, low_hz, _log_uniform(low_hz, 150, rng), int(rng.integers(4)))
     elif kind < 11:  # pops, steps and spikes
         jolts = white * (rng.random(SIZE) < _log_uniform(0.2, 5, rng) / FS_HZ)
         jolts[rng.integers(SIZE)] = 1
         noise = _filter(jolts, _log_uniform(0.2, 5, rng), _log_uniform(0.3, 60, rng), 1)
-        noise = _filter(noise, 0.1, _log_uniform(8, 150, rng), rng.integers(3))
+        noise = _filter(noise, 0.1, _log_uniform(8, 150, rng), int(rng.integers(3)))
     else:  # hum, tremor and steps of a walk
         hz = rng.choice([50, 60, _log_uniform(0.3, 8, rng), _log_uniform(5, 45, rng)])
         phase = 2 * np.pi * np.cumsum(hz + rng.choice([0, 0.3]) * _slow(1, rng)) / FS_HZ
@@ -180,11 +112,11 @@ def _noise(recorded: list[FloatArray], rng: Rng) -> FloatArray:
 
 
 def make_strip(
-    sources: list[list[Record]], recorded: list[FloatArray], rng: Rng
+    sources: Sequence[Sequence[Clip]], recorded: Sequence[FloatArray], rng: Rng
 ) -> tuple[FloatArray, FloatArray]:
     """Return the network's inputs for a random strip, and the two answers for each step."""
-    source = sources[rng.integers(len(sources))]
-    ecg, beats_s = _distort(source[rng.integers(len(source))], rng)
+    source = sources[int(rng.integers(len(sources)))]
+    ecg, beats_s = _distort(source[int(rng.integers(len(source)))], rng)
     present = np.ones(SIZE, dtype=bool)
     count = rng.choice(4, p=[0.12, 0.43, 0.3, 0.15])
     if rng.random() < 0.1:  # no ECG, throughout or from some moment on
@@ -207,14 +139,3 @@ def make_strip(
     shares = np.maximum(1 - np.abs(steps - beats_s[:, None] / step_s), 0).sum(axis=0)
     has_ecg = np.interp(steps * step_s, TIME_S, present)
     return inputs, np.column_stack((np.minimum(shares, 1), has_ecg))
-
-
-def make_strips(data: Path, count: int, rng: Rng) -> tuple[FloatArray, FloatArray]:
-    sources = collect_clips(data)
-    recorded = [handheld_noise(data, TUNING), holter_noise(data, TUNING)]
-    print("clips:", *map(len, sources), "noise pieces:", *map(len, recorded), flush=True)
-    strips = (
-        [x.astype(np.float16) for x in make_strip(sources, recorded, rng)] for _ in range(count)
-    )
-    inputs, answers = zip(*strips, strict=True)
-    return np.array(inputs), np.array(answers)

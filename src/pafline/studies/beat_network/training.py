@@ -1,29 +1,16 @@
-"""Train the network that tells beats from noise, and write it to pafline/shipped/beats.npz.
+"""How the beat network learns from strips."""
 
-python benchmarks/beats_train.py DATA_FOLDER
-"""
-
-import argparse
-from pathlib import Path
+from collections.abc import Sequence
 
 import keras
 import numpy as np
 import tensorflow as tf
-from beats_strips import make_strips
 
 from pafline.arrays import FloatArray
-from pafline.ecg.qrs.network import (
-    DILATIONS,
-    FIRST_REACH_STEPS,
-    FORMAT_VERSION,
-    INPUTS,
-    WEIGHTS,
-    WIDTH,
-)
-from pafline.io.atomic import atomic_path
+from pafline.ecg.qrs.network import DILATIONS, FIRST_REACH_STEPS, INPUTS, WIDTH, Weights
+from pafline.studies.beat_network.clips import Clip
+from pafline.studies.beat_network.strips import make_strip
 
-STRIPS = 120_000
-EPOCHS = 5
 BATCH = 16
 PEAK_RATE = 3e-3
 # The second answer is the easier one, and would otherwise draw most of the gradient.
@@ -43,7 +30,7 @@ def initial_weights(rng: np.random.Generator) -> dict[str, FloatArray]:
 
 
 def forward(weights: dict[str, tf.Variable], rows: tf.Tensor) -> tf.Tensor:
-    """The layers of `pafline.ecg.network`, on a batch."""
+    """The layers of `pafline.ecg.qrs.network`, on a batch."""
 
     def convolve(state: tf.Tensor, kernel: tf.Tensor, reach: int, lag: int) -> tf.Tensor:
         padded = tf.pad(state, [[0, 0], [reach, reach], [0, 0]])
@@ -58,11 +45,28 @@ def forward(weights: dict[str, tf.Variable], rows: tf.Tensor) -> tf.Tensor:
     return tf.tensordot(state, weights["last"], 1) + weights["last_bias"]
 
 
-def train(inputs: FloatArray, answers: FloatArray, rng: np.random.Generator) -> dict:
+def make_strips(
+    sources: Sequence[Sequence[Clip]],
+    recorded: Sequence[FloatArray],
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[FloatArray, FloatArray]:
+    first = make_strip(sources, recorded, rng)
+    inputs, answers = (np.empty((count, *x.shape), np.float16) for x in first)
+    for row in range(count):
+        inputs[row], answers[row] = make_strip(sources, recorded, rng)
+    return inputs, answers
+
+
+def train_network(
+    inputs: FloatArray, answers: FloatArray, epochs: int, rng: np.random.Generator
+) -> tuple[Weights, list[float]]:
+    """Return the last weights, and each epoch's loss on the beats."""
     weights = {k: tf.Variable(x, dtype=tf.float32) for k, x in initial_weights(rng).items()}
     batches = len(inputs) // BATCH
+    warm_up = min(200, epochs * batches // 2)
     rate = keras.optimizers.schedules.CosineDecay(
-        1e-4, EPOCHS * batches - 200, warmup_target=PEAK_RATE, warmup_steps=200
+        1e-4, epochs * batches - warm_up, warmup_target=PEAK_RATE, warmup_steps=warm_up
     )
     optimizer = keras.optimizers.AdamW(rate, weight_decay=0.02, global_clipnorm=0.3)
     variables = list(weights.values())
@@ -78,21 +82,9 @@ def train(inputs: FloatArray, answers: FloatArray, rng: np.random.Generator) -> 
         optimizer.apply(tape.gradient(loss, variables), variables)
         return losses
 
-    for epoch in range(EPOCHS):
+    curve = []
+    for _ in range(epochs):
         order = rng.permutation(batches * BATCH).reshape(batches, BATCH)
         losses = [learn(inputs[batch], answers[batch]).numpy() for batch in order]
-        print(f"epoch {epoch + 1}: losses {np.mean(losses, axis=0)}", flush=True)
-    return {name: variable.numpy() for name, variable in weights.items()}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds mitdb, afpdb, aftdb and cinc2017")
-    inputs, answers = make_strips(parser.parse_args().data, STRIPS, np.random.default_rng(0))
-    weights = train(inputs, answers, np.random.default_rng(1))
-    with atomic_path(WEIGHTS, ".npz") as partial:
-        np.savez(partial, format_version=FORMAT_VERSION, **weights)
-
-
-if __name__ == "__main__":
-    main()
+        curve.append(float(np.mean(losses, axis=0)[0]))
+    return {name: variable.numpy() for name, variable in weights.items()}, curve

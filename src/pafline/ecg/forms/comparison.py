@@ -1,13 +1,9 @@
-"""How each beat differs from the person's own dominant beat, for telling the beats' types.
-
-Every measure is free of the lead's polarity, unit and offset.
-"""
+"""Each beat of one lead, measured against the dominant beat around it."""
 
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.filters import convolve, gaussian_taps
-from pafline.ecg.scan import Stretch
 from pafline.jit import njit
 
 MEASURES = 26
@@ -25,25 +21,12 @@ _TINY = 1e-12
 _OVER_A_PART = "f8(f8[::1], f8[::1], i8, i8, i8)"
 
 
-def measure_stretch(stretch: Stretch, fs: float) -> FloatArray:
-    """Return (beat, 2, `MEASURES`) for a stretch's beats. A single lead stands in for a second."""
-    leads = list(range(len(stretch.all_leads)))
-    if len(leads) > 2:
-        # A choice for the whole stretch would let its end bear on its start.
-        leads = stretch.choose_leads(stretch.start_s, min(stretch.start_s + 60, stretch.end_s))
-    rows = np.searchsorted(stretch.context_s, stretch.times_s)
-    each = [
-        measure_forms(stretch.all_leads[lead], fs, stretch.context_s, stretch.offset_s)[rows]
-        for lead in leads
-    ]
-    return np.stack([each[0], each[-1]], axis=1)
-
-
-def measure_forms(
+def compare_beats(
     ecg: FloatArray, fs: float, times_s: FloatArray, offset_s: float = 0.0
 ) -> FloatArray:
     """Return (beat, `MEASURES`) for a lead that starts at `offset_s`, each from -3.9 to 3.9."""
-    steps = np.nan_to_num(np.diff(np.asarray(ecg, np.float32)), nan=0, posinf=0, neginf=0)
+    steps = np.diff(np.asarray(ecg, np.float32))
+    steps[~np.isfinite(steps)] = 0
     slope = convolve(steps, gaussian_taps(_SMOOTHING_SIGMA_S * fs).astype(np.float32))
     cuts = _cut(slope, (times_s - offset_s - _PEAK * _STEP_S) * fs - 0.5, _STEP_S * fs)
     rr_s = np.diff(times_s, prepend=-np.inf, append=np.inf).clip(0.01, 2)

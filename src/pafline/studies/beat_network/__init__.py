@@ -1,0 +1,1 @@
+"""The study that trains the network that tells beats from noise."""

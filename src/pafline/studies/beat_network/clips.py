@@ -1,0 +1,94 @@
+"""Pieces of ECG whose beats are known, all of one length and rate."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from pafline.arrays import AnyArray, FloatArray
+from pafline.ecg.qrs.draft import Draft, block_samples, draft_beats
+from pafline.evaluation.beat_matching import match_beats
+
+FS_HZ = 360
+CLIP_S = 20
+
+
+@dataclass(frozen=True)
+class Clip:
+    leads: FloatArray  # (lead, sample)
+    fs: float
+    beats_s: FloatArray
+    symbols: AnyArray
+
+    def excerpt(self, start_s: float, stop_s: float, lead: int | None = None) -> Self:
+        inside = (self.beats_s >= start_s) & (self.beats_s < stop_s)
+        leads = self.leads[:, round(start_s * self.fs) : round(stop_s * self.fs)]
+        return replace(
+            self,
+            leads=leads if lead is None else leads[lead : lead + 1],
+            beats_s=self.beats_s[inside] - start_s,
+            symbols=self.symbols[inside],
+        )
+
+    def qrs_height(self) -> float:
+        """In the first lead."""
+        reach = round(0.05 * self.fs)
+        around = np.round(self.beats_s * self.fs).astype(int)[:, None] + np.r_[-reach : reach + 1]
+        return float(np.median(np.ptp(self.leads[0].take(around, mode="clip"), axis=1)))
+
+
+def draft_of(ecg: FloatArray, fs: float) -> Draft:
+    live = np.ones(-(-ecg.size // block_samples(fs)), dtype=bool)
+    return draft_beats(np.ascontiguousarray(ecg, np.float64), live, fs)
+
+
+def to_common_rate(leads: FloatArray, fs: float) -> FloatArray:
+    ratio = Fraction(FS_HZ / fs).limit_denominator(1000)
+    return resample_poly(leads, ratio.numerator, ratio.denominator, axis=-1, padtype="line")
+
+
+def cut_clips(whole: Clip, most: int) -> list[Clip]:
+    """Evenly spread over the recording."""
+    starts_s = np.arange(0, whole.leads.shape[1] / whole.fs - CLIP_S + 1e-6, CLIP_S)
+    parts = (whole.excerpt(x, x + CLIP_S) for x in starts_s[:: -(-starts_s.size // most) or 1])
+    clips = []
+    for part in parts:
+        leads = to_common_rate(part.leads, part.fs).take(range(CLIP_S * FS_HZ), 1, mode="clip")
+        if part.beats_s.size > 5:
+            clips.append(replace(part, leads=leads, fs=FS_HZ))
+    return clips
+
+
+def keep_if_agreed(clip: Clip) -> list[Clip]:
+    """Unaudited beats count if the rules find the same in one of the leads."""
+    for ecg in clip.leads:
+        draft = draft_of(ecg, clip.fs)
+        beats_s = draft.beats / draft.fs
+        if match_beats(clip.beats_s, beats_s, 0.1).errors == 0:
+            return [replace(clip, beats_s=beats_s)]
+    return []
+
+
+def label_if_plain(leads: FloatArray, fs: float) -> list[Clip]:
+    """Without a reference, the first lead's beats by rule count if no other peak nears them."""
+    draft = draft_of(leads[0], fs)
+    height, beats = draft.candidates.height, draft.choice.beats
+    if beats.size < 7 or np.delete(height, beats).max(initial=0) > 0.6 * height[beats].min():
+        return []
+    if np.quantile(draft.choice.similarity[beats], 0.4) < 0.9 or height[beats].max() > 1.6:
+        return []
+    beats_s: FloatArray = draft.beats / draft.fs
+    if leads.shape[1] < CLIP_S * fs:
+        leads, beats_s = _repeat(leads, fs, beats_s)
+    return cut_clips(Clip(leads, fs, beats_s, np.full(beats_s.size, "?")), 1)
+
+
+def _repeat(leads: FloatArray, fs: float, beats_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A strip too short for a clip goes round, from just before one beat to just before another."""
+    start, stop = np.round((beats_s[[1, -1]] - 0.08) * fs).astype(int)
+    loop = leads[:, start:stop] - np.linspace(leads[:, start], leads[:, stop], stop - start).T
+    rounds = int(CLIP_S * fs // loop.shape[1]) + 1
+    offsets_s = (np.arange(rounds) * loop.shape[1] - start) / fs
+    return np.tile(loop, rounds), np.add.outer(offsets_s, beats_s[1:-1]).ravel()

@@ -1,0 +1,147 @@
+"""Which peaks are beats? The network that the beat detector asks in doubt. See docs/beats.md."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from pafline.datasets.base import Label, Record
+from pafline.errors import PaflineError
+from pafline.evaluation.intervals import estimate_counts
+from pafline.io.tables import scan_files
+from pafline.studies.base import (
+    RECORD,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Settings,
+    Study,
+    Task,
+    Workbench,
+    explain_missing,
+    name_datasets,
+)
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+FEWEST_SUBJECTS = 4
+NOISE_FOR_TRAINING = 2 / 3  # the first part of each record of pure noise
+SEGMENT = [*RECORD, "segment"]
+
+
+class BeatNetwork(Study):
+    name = "beat_network"
+    model_file = "beats.npz"
+    budgets: ClassVar = {
+        "smoke": {"strips": 64, "epochs": 1, "test_strips": 8},
+        "quick": {"strips": 15_000, "epochs": 3, "test_strips": 300},
+        "full": {"strips": 120_000, "epochs": 5, "test_strips": 1000},
+    }
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        is_fit = {
+            "mitdb": record.beats is not None,
+            "afpdb": record.beats is not None and len(record.name) == 3 and record.name[0] in "np",
+            "aftdb": record.beats is not None,
+            "cinc2017": True,
+            "chapman": True,
+            "nstdb": record.label == Label.NOISE,
+        }
+        return record.has_signal and is_fit.get(dataset, False)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        audited = {record.subject for dataset, record in records if dataset == "mitdb"}
+        return len(audited) >= FEWEST_SUBJECTS and any(name == "nstdb" for name, _ in records)
+
+    def segment_schema(self) -> pa.Schema:
+        return pa.schema(
+            {"kind": pa.string(), "ecg": pa.binary(), "beats_s": pa.list_(pa.float64())}
+        )
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.studies.beat_network.samples import cut_record
+
+        return cut_record(source)
+
+    def select(self, material: Material) -> Cohort:
+        rows = material.scan("segments").drop("ecg", "beats_s").collect().sort(SEGMENT)
+        is_late = pl.col("segment") >= NOISE_FOR_TRAINING * pl.len().over(RECORD)
+        is_pure_noise = pl.col("dataset") == "nstdb"
+        samples = (
+            rows.filter(status="ok")
+            .join(hold_out(material.records), on=RECORD, maintain_order="left")
+            .with_columns(is_test=pl.when(is_pure_noise).then(is_late).otherwise("is_test"))
+            .with_columns(truth=(pl.col("kind") != "noise").cast(pl.Int8))
+        )
+        needed = samples.filter(is_pure_noise | (pl.col("dataset") == "mitdb"))
+        if needed.n_unique(["truth", "is_test"]) < 4:
+            raise PaflineError(
+                f"{self.name}: too few subjects. It needs {FEWEST_SUBJECTS} of mitdb with their "
+                "signals, and the noise of nstdb. List both, or take it out of `studies`."
+            )
+        return Cohort(samples.drop("status"), explain_missing(material.records, rows))
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        return [Task("network", "subject")]
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        return 2 + settings["strips"] * (4 + settings["epochs"]) / 60_000
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.detection.beat_weights import save_beat_weights
+        from pafline.studies.beat_network.samples import group_clips, read_noises
+        from pafline.studies.beat_network.training import make_strips, train_network
+        from pafline.studies.beat_network.trial import try_network
+
+        def read(is_test: bool) -> pl.DataFrame:
+            stored = scan_files(bench.segments).select(*SEGMENT, "ecg", "beats_s")
+            chosen = bench.samples.lazy().filter(is_test=is_test)
+            return chosen.join(stored, on=SEGMENT, maintain_order="left").collect()
+
+        settings, rng = bench.settings, np.random.default_rng(bench.settings["seed"])
+        rows = read(is_test=False)
+        sources, recorded = group_clips(rows), list(read_noises(rows).values())
+        strips = make_strips(sources, recorded, settings["strips"], rng)
+        del rows, sources, recorded
+        weights, losses = train_network(*strips, settings["epochs"], rng)
+        save_beat_weights(bench.out / "models" / self.model_file, weights)
+        counts = try_network(weights, read(is_test=True), settings["test_strips"], rng)
+        return Outcome(
+            pl.DataFrame(counts).with_columns(fold=pl.lit("0"), part=pl.lit("test"), truth=1),
+            pl.DataFrame({"fold": "0", "epoch": range(1, len(losses) + 1), "loss": losses}),
+        )
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        for rows in predictions.sort("noise", maintain_order=True).partition_by("noise"):
+            cells = [*(rows[name].to_numpy() for name in ("tp", "fp", "fn")), np.zeros(rows.height)]
+            f1 = estimate_counts(cells, rows["subject"].to_numpy(), resamples)["f1"]
+            yield Score(name_datasets(rows), f"noise_of_{rows['noise'][0]}_f1", f1)
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        means = dict(scores.group_by("variant").agg(pl.col("value").mean()).rows())
+        return (
+            f"On noisy strips of held-out people, F1 is {means['network']:.1%} with this network "
+            f"and {means['rules']:.1%} with the rules alone. It learned from half of the people."
+        )
+
+
+def hold_out(records: pl.DataFrame) -> pl.DataFrame:
+    """Every second record is for the test, with all others of its person: the column `is_test`.
+
+    The detector's constants were tuned on the same half that the network learns from.
+    """
+    dataset, place = pl.col("dataset"), pl.int_range(pl.len()).over("dataset")
+    is_second = (
+        pl.when(dataset == "aftdb")
+        .then(pl.col("subset").ne_missing("learning"))
+        .otherwise(pl.when(dataset == "afpdb").then(place // 2).otherwise(place) % 2 == 1)
+    )
+    marked = records.sort(RECORD).with_columns(is_test=is_second)
+    return marked.select(*RECORD, pl.col("is_test").any().over("subject"))
+
+
+STUDY = BeatNetwork()

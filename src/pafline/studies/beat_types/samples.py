@@ -1,0 +1,96 @@
+"""What a record gives the study: its beats with their true classes, and changed copies of it."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+from zlib import crc32
+
+import numpy as np
+
+from pafline.arrays import FloatArray, IntArray
+from pafline.detection.trace import Trace, trace_beats
+from pafline.ecg.forms import MEASURES
+from pafline.ecg.spans import lie_in, unite
+from pafline.errors import RecordError
+from pafline.evaluation.beat_matching import match_beats
+from pafline.io.wfdb.annotations import BEAT_SYMBOLS, Annotations
+from pafline.recordings import Signal
+from pafline.studies.beat_types.changes import change_recording
+from pafline.studies.beat_types.training import FALSE, FUSION, UNCLASSED, N, S, Series, V
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+# The classes of ANSI/AAMI EC57, grouped as by de Chazal et al. (2004). Paced beats are unclassed.
+CLASSES = {
+    symbol: kind
+    for symbols, kind in (("NLRBej", N), ("AaJSn", S), ("VEr", V), ("F", FUSION))
+    for symbol in symbols
+}
+COPIES = {"mitdb": 6}  # and one of any other record with a signal
+COPY_S = 1800
+SHORTEST_COPY_S = 20
+FEWEST_BEATS = 10
+
+
+def cut_record(source: "RecordSource") -> dict[str, list[Any]]:
+    marks = source.beat_annotations
+    times_s, truth = read_classes(marks)
+    if min(times_s.size, source.trace.times_s.size) < FEWEST_BEATS:
+        raise RecordError(f"too short: {source.name} has under {FEWEST_BEATS} beats.")
+    af_s = np.array([x[1:] for x in marks.rhythms if x.name in ("AFIB", "AFL")]).reshape(-1, 2)
+    rows = [
+        _describe(trace, times_s * stretch, truth, unite(af_s) * stretch)
+        for trace, stretch in ((source.trace, 1.0), *_copy(source))
+        if trace.times_s.size >= FEWEST_BEATS
+    ]
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def read_classes(marks: Annotations) -> tuple[FloatArray, IntArray]:
+    """The annotated beats' times and classes."""
+    is_beat = np.isin(marks.symbols, BEAT_SYMBOLS)
+    samples, first = np.unique(marks.samples[is_beat], return_index=True)
+    symbols = marks.symbols[is_beat][first].tolist()
+    return samples / marks.fs, np.array([CLASSES.get(x, UNCLASSED) for x in symbols], np.int8)
+
+
+def read_series(row: Mapping[str, Any]) -> Series:
+    forms = np.frombuffer(row["forms"], np.int8).reshape(-1, 2, MEASURES) if row["forms"] else None
+    return Series(
+        np.frombuffer(row["times_s"]),
+        np.frombuffer(row["classes"], np.int8),
+        np.frombuffer(row["is_af"], bool),
+        forms,
+    )
+
+
+def _copy(source: "RecordSource") -> Iterator[tuple[Trace, float]]:
+    signal = source.opened
+    if isinstance(signal, Signal) and signal.duration_s >= SHORTEST_COPY_S:
+        leads = signal.read(0, min(signal.samples, round(COPY_S * signal.fs)))
+        rng = np.random.default_rng(crc32(source.file_stem.encode()))
+        for _ in range(COPIES.get(source.dataset, 1)):
+            changed, fs, stretch = change_recording(leads, signal.fs, rng)
+            yield trace_beats(Signal.from_array(changed, fs)), stretch
+
+
+def _describe(
+    trace: Trace, reference_s: FloatArray, truth: IntArray, af_s: FloatArray
+) -> dict[str, Any]:
+    match = match_beats(reference_s, trace.times_s)
+    classes = np.full(trace.times_s.size, FALSE, np.int8)
+    classes[match.detected_index] = truth[match.reference_index]
+    # Annotations may start late and stop early.
+    is_covered = (trace.times_s > reference_s[0]) & (trace.times_s < reference_s[-1])
+    classes[(classes == FALSE) & ~is_covered] = UNCLASSED
+    counts = np.bincount(truth[reference_s <= trace.duration_s], minlength=FALSE)
+    return {
+        "s_beats": counts[S],
+        "v_beats": counts[V],
+        "has_waveform": trace.forms is not None,
+        "times_s": trace.times_s.tobytes(),
+        "classes": classes.tobytes(),
+        "is_af": lie_in(af_s, trace.times_s).tobytes(),
+        "unreadable_s": trace.unreadable_s.tobytes(),
+        "forms": b"" if trace.forms is None else trace.forms.tobytes(),
+    }

@@ -1,0 +1,149 @@
+"""Is a beat normal, supraventricular or ventricular? docs/beats.md has the method."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from pafline.datasets import ADAPTERS
+from pafline.datasets.base import Record
+from pafline.errors import PaflineError
+from pafline.evaluation.intervals import estimate_counts
+from pafline.io.tables import scan_files
+from pafline.studies.base import (
+    RECORD,
+    Cohort,
+    Material,
+    Outcome,
+    Score,
+    Settings,
+    Study,
+    Task,
+    Workbench,
+    explain_missing,
+)
+
+if TYPE_CHECKING:
+    from pafline.datasets.source import RecordSource
+
+TYPED = ("mitdb", "cpsc2021", "ltafdb", "nsr2db")
+FEWEST_SUBJECTS = 4
+SEGMENT = [*RECORD, "segment"]
+ARRAYS = ("times_s", "classes", "is_af", "unreadable_s", "forms")
+PACED = ("102", "104", "107", "217")  # EC57 leaves these records of mitdb out of the scores
+# The half of mitdb on which de Chazal et al. (2004) test, and their figures on it.
+DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234"
+DE_CHAZAL = {"s_recall": 0.759, "s_precision": 0.385, "v_recall": 0.777, "v_precision": 0.819}
+
+
+class BeatTypes(Study):
+    name = "beat_types"
+    model_file = "beat_types.npz"
+    most_hours = 5000
+    budgets: ClassVar = {
+        "smoke": {"epochs": 1, "folds": 2},
+        "quick": {"epochs": 4, "folds": 2},
+        "full": {"epochs": 8, "folds": 3},
+    }
+
+    def wants(self, dataset: str, record: Record) -> bool:
+        return record.beats in ("atr", "ecg") and (dataset in TYPED or dataset not in ADAPTERS)
+
+    def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
+        """Without nsr2db's healthy days, ordinary changes of the heart rate would pass for S."""
+        shown = {r.subject for dataset, r in records if dataset == "mitdb" and r.has_signal}
+        return len(shown) >= FEWEST_SUBJECTS and any(name == "nsr2db" for name, _ in records)
+
+    def segment_schema(self) -> pa.Schema:
+        about = {"s_beats": pa.int64(), "v_beats": pa.int64(), "has_waveform": pa.bool_()}
+        return pa.schema(about | dict.fromkeys(ARRAYS, pa.binary()))
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        from pafline.studies.beat_types.samples import cut_record
+
+        return cut_record(source)
+
+    def select(self, material: Material) -> Cohort:
+        rows = material.scan("segments").drop(ARRAYS).collect().sort(SEGMENT)
+        ectopic = pl.col("s_beats") + pl.col("v_beats")
+        # Many annotation files call every beat N.
+        untyped = (pl.col("status") == "ok") & (ectopic.sum().over("dataset") == 0)
+        cause = pl.lit("untyped: no beat of its data set is marked as S or V")
+        rows = rows.with_columns(status=pl.when(untyped).then(cause).otherwise("status"))
+        samples = rows.filter(status="ok").drop("status").with_columns(truth=ectopic.sign())
+        count = samples.filter("has_waveform")["subject"].n_unique()
+        if count < FEWEST_SUBJECTS:
+            raise PaflineError(
+                f"{self.name}: too few subjects. It needs {FEWEST_SUBJECTS} with a signal and "
+                f"annotated beat types, and {count} are usable. List mitdb, leave beats.source at "
+                "detector, or take it out of `studies`."
+            )
+        return Cohort(samples, explain_missing(material.records, rows))
+
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        return [Task("networks", "subject")]
+
+    def minutes(self, settings: Settings, hours: float) -> float:
+        return 2 + settings["epochs"] * settings["folds"] * (0.2 + hours / 3000)
+
+    def train(self, bench: Workbench) -> Outcome:
+        from pafline.detection.beat_types.model import save_model
+        from pafline.studies.beat_types.samples import read_series
+        from pafline.studies.beat_types.training import learn_types
+        from pafline.studies.beat_types.trial import try_model
+
+        settings, rng = bench.settings, np.random.default_rng(bench.settings["seed"])
+        stored = scan_files(bench.segments).select(*SEGMENT, *ARRAYS)
+        samples = deal_folds(bench.samples, settings["folds"], rng).lazy()
+        rows = samples.join(stored, on=SEGMENT, maintain_order="left").collect().rows(named=True)
+        counts = []
+        for fold in sorted({row["fold"] for row in rows}):
+            series = [read_series(row) for row in rows if row["fold"] != fold]
+            model = learn_types(series, settings["epochs"], rng)
+            for row in (row for row in rows if row["fold"] == fold):
+                about = {name: row[name] for name in (*SEGMENT, "subject", "fold", "truth")}
+                counts += [about | found | {"part": "test"} for found in try_model(model, row)]
+        final = learn_types([read_series(row) for row in rows], settings["epochs"], rng)
+        save_model(bench.out / "models" / self.model_file, final)
+        return Outcome(pl.DataFrame(counts))
+
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        is_mitdb, record = pl.col("dataset") == "mitdb", pl.col("record")
+        scored = predictions.filter(~(is_mitdb & record.is_in(PACED)))
+        originals = scored.filter(segment=0).sort("dataset", maintain_order=True)
+        groups = {rows["dataset"][0]: rows for rows in originals.partition_by("dataset")}
+        groups["mitdb DS2"] = originals.filter(is_mitdb, record.is_in(DS2.split()))
+        groups["changed copies"] = scored.filter(pl.col("segment") > 0)
+        for name, group in groups.items():
+            is_like_paper = name == "mitdb DS2" and variant == "network"
+            for rows in group.partition_by("kind"):
+                cells = [*(rows[x].to_numpy() for x in ("tp", "fp", "fn")), np.zeros(rows.height)]
+                estimates = estimate_counts(cells, rows["subject"].to_numpy(), resamples)
+                for measure in ("f1", "recall", "precision"):
+                    metric = f"{rows['kind'][0]}_{measure}"
+                    published = DE_CHAZAL.get(metric) if is_like_paper else None
+                    yield Score(name, metric, estimates[measure], published)
+
+    def verdict(self, scores: pl.DataFrame) -> str:
+        f1 = scores.filter(pl.col("metric").is_in(["s_f1", "v_f1"])).drop_nulls("value")
+        ours, rule = (f1.filter(variant=name)["value"].mean() for name in ("network", "rule"))
+        if not (isinstance(ours, float) and isinstance(rule, float)):
+            return ""
+        return (
+            f"On people whom it had not seen, the mean F1 of S and V is {ours:.1%}, against "
+            f"{rule:.1%} for a simple rule."
+        )
+
+
+def deal_folds(samples: pl.DataFrame, folds: int, rng: np.random.Generator) -> pl.DataFrame:
+    """Add `fold`. People are dealt in turn, those with a waveform first."""
+    people = samples.group_by("subject").agg(pl.col("has_waveform").any()).sort("subject")
+    people = people[rng.permutation(people.height)]
+    people = people.sort("has_waveform", descending=True, maintain_order=True)
+    dealt = people.select("subject", fold=(pl.int_range(pl.len()) % folds).cast(pl.String))
+    return samples.join(dealt, on="subject", maintain_order="left")
+
+
+STUDY = BeatTypes()
