@@ -18,9 +18,9 @@ from typing import IO
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
+from pafline.io.damage import raise_passing_fault
 from pafline.io.endings import is_file, without_gz
 from pafline.io.faults import is_passing_fault
-from pafline.io.formats.damage import raise_passing_fault
 from pafline.recordings import BeatSeries
 
 Folders = dict[str, dict[str, zipfile.ZipInfo]]

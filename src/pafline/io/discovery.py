@@ -10,14 +10,25 @@ from pafline.errors import RecordError
 from pafline.io import archives
 from pafline.io.endings import ending_of, is_folder, split_name
 from pafline.io.faults import is_passing_fault
-from pafline.io.formats import ENDINGS, SIGNAL_ENDINGS
-from pafline.io.found import Found, Input, Skipped, mark_namesakes, tell_apart
+from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, ENDINGS, SIGNAL_ENDINGS, TEXT_ENDINGS
+from pafline.io.found import Found, Input, Skipped, describe_namesakes, mark_namesakes, tell_apart
 from pafline.io.siblings import Siblings
 from pafline.io.sidefiles import RESULTS_LEDGER, is_cohort_table, list_results
 
 __all__ = [
-    *("BEAT_ANNOTATORS", "EDF_ENDINGS", "SIGNAL_ENDINGS", "TEXT_ENDINGS", "Found", "Input"),
-    *("Skipped", "describe_namesakes", "ending_of", "find_inputs", "record_name", "search_folder"),
+    "BEAT_ANNOTATORS",
+    "EDF_ENDINGS",
+    "SIGNAL_ENDINGS",
+    "TEXT_ENDINGS",
+    "Found",
+    "Input",
+    "Skipped",
+    "describe_namesakes",
+    "ending_of",
+    "find_inputs",
+    "list_members",
+    "record_name",
+    "search_folder",
     "survey_paths",
 ]
 
@@ -53,7 +64,7 @@ def survey_paths(paths: Iterable[Path | str], annotator: str | None = None) -> F
                 found.append(_empty_folder(path))
         else:
             if path.parent not in folders:
-                folders[path.parent] = list_siblings(path.parent, annotator)
+                folders[path.parent] = _list_siblings(path.parent, annotator)
             found = list(_resolve(path, folders[path.parent], annotator, len(given) > 1))
         for one in found:
             if (parent := one.path.parent) not in real:
@@ -70,7 +81,7 @@ def search_folder(top: Path, annotator: str | None = None) -> Iterator[Input]:
     yield from tell_apart([one for one in _walk(top, annotator) if isinstance(one, Input)])
 
 
-def list_siblings(folder: Path, annotator: str | None, files: list[str] | None = None) -> Siblings:
+def _list_siblings(folder: Path, annotator: str | None, files: list[str] | None = None) -> Siblings:
     if files is None:
         try:
             files = [entry.name for entry in os.scandir(folder) if not entry.is_dir()]
@@ -113,7 +124,7 @@ def _walk(top: Path, annotator: str | None) -> Iterator[Input | Skipped]:
         subfolders[:] = sorted(n for n in subfolders if not n.startswith((".", "__MACOSX")))
         results = list_results(folder) if RESULTS_LEDGER in files else set()
         subfolders[:] = [name for name in subfolders if name not in results]
-        siblings = list_siblings(folder, annotator, [n for n in files if n not in results])
+        siblings = _list_siblings(folder, annotator, [n for n in files if n not in results])
         heads, reasons = siblings.sort_out()
         for head in heads:
             if not owned or folder / head not in owned:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pafline.io.channels import Channels
+from pafline.io.damage import explain_content
 from pafline.io.endings import split_name
-from pafline.io.formats.damage import explain_content
 from pafline.recordings import BeatSeries
 
 EDF_ENDINGS = ("edf", "bdf", "rec")

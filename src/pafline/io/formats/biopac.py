@@ -10,8 +10,8 @@ from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io import archives
 from pafline.io.channels import Channels
+from pafline.io.damage import GuardedFile, explain_content
 from pafline.io.formats import Wish
-from pafline.io.formats.damage import GuardedFile, explain_content
 from pafline.io.formats.traces import UTC_NOTE, Trace, join_traces
 
 _LONGEST_CYCLE = 2**16  # in ticks of the base rate, after which the order of samples repeats
@@ -47,7 +47,7 @@ def open_file(path: Path, wish: Wish) -> Channels:
     notes = [UTC_NOTE] if utc else []
     if len(starts) > 1:
         notes.append(f"The recording was started {len(starts)} times. Its parts are read as one.")
-    return join_traces(path.name, traces, utc and utc.replace(tzinfo=None), notes)
+    return join_traces(path.name, traces, utc, notes)
 
 
 class _Counts:

@@ -11,9 +11,9 @@ import pydicom
 from pafline.errors import RecordError
 from pafline.io import archives, limits
 from pafline.io.channels import Channels
+from pafline.io.damage import GuardedFile
 from pafline.io.dates import parse_start
 from pafline.io.formats import START_BYTES, Wish
-from pafline.io.formats.damage import GuardedFile
 from pafline.io.formats.traces import Trace, join_traces, name_lead
 
 MAX_BYTES = 2 * 10**9

@@ -53,10 +53,11 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
         )
     start_time = None
     if found.start_s is not None and _FIRST_DATE_S <= found.start_s < 2**32:
-        start_time = (_EPOCH + timedelta(seconds=found.start_s + (zone_s or 0))).replace(
-            tzinfo=None
-        )
-        notes += [UTC_NOTE] if zone_s is None else []
+        start_time = _EPOCH + timedelta(seconds=found.start_s + (zone_s or 0))
+        if zone_s is None:
+            notes.append(UTC_NOTE)
+        else:
+            start_time = start_time.replace(tzinfo=None)
     columns = [("time (s)", np.array(found.times_s))] if found.paused else []
     columns.append(("RR (s)", np.array(found.rr_s)))
     beats = open_columns(path.name, columns, kind="intervals", start_time=start_time)

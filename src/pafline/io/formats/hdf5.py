@@ -13,9 +13,9 @@ import numpy as np
 from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
+from pafline.io.damage import explain_content
 from pafline.io.dates import parse_start
 from pafline.io.formats import Wish
-from pafline.io.formats.damage import explain_content
 from pafline.io.formats.traces import Trace, join_traces
 from pafline.io.formats.variables import (
     Series,
