@@ -1,0 +1,76 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from pafline.datasets import ADAPTERS
+from pafline.datasets.base import Record
+from pafline.detection.beat_types.model import judge_timing
+from pafline.evaluation.beat_matching import match_beats
+from pafline.studies import OF_BEATS, load_study
+from pafline.studies.beat_network.clips import draft_of, label_if_plain
+from pafline.studies.beat_network.study import hold_out
+from pafline.studies.beat_types.changes import change_recording
+from pafline.studies.beat_types.study import deal_folds
+from pafline.studies.beat_types.training import N, S, Series, fit_network, teach_rhythm
+
+FS = 250
+
+
+def draw_spikes(duration_s):
+    time_s = np.arange(duration_s * FS) / FS
+    spikes = np.exp(-0.5 * ((time_s % 0.8 - 0.4) / 0.012) ** 2)
+    return np.array([spikes + 0.02 * np.sin(time_s), spikes / 2]), np.arange(0.4, duration_s, 0.8)
+
+
+def find_beats(ecg, fs):
+    draft = draft_of(ecg, fs)
+    return draft.beats / draft.fs
+
+
+@pytest.mark.parametrize(("name", "other"), list(zip(OF_BEATS, ("nstdb", "nsr2db"), strict=True)))
+def test_mitdb_alone_starts_neither_study(name, other):
+    mitdb = [("mitdb", Record(x, x, x, has_signal=True)) for x in "abcdef"]
+    assert not load_study(name).can_run(mitdb)
+    assert load_study(name).can_run([*mitdb, (other, Record("x", "x", "x"))])
+
+
+def test_a_person_with_a_held_out_record_is_held_out(real_data):
+    listed = ADAPTERS["mitdb"].list_records(real_data("mitdb"))
+    rows = [("mitdb", record.name, record.subject, "") for record in listed]
+    records = pl.DataFrame(rows, ["dataset", "record", "subject", "subset"], orient="row")
+    is_test = dict(hold_out(records)["record", "is_test"].rows())
+    assert [is_test[name] for name in ("100", "101", "201", "202")] == [False, True, True, True]
+
+
+def test_a_person_is_in_one_fold_and_every_fold_has_waveforms():
+    samples = pl.DataFrame(
+        {"subject": list("aabbcdefgh"), "has_waveform": [True] * 5 + [False] * 5}
+    )
+    dealt = deal_folds(samples, 3, np.random.default_rng(0))
+    assert dealt.n_unique(["subject", "fold"]) == 8
+    assert dealt.filter("has_waveform")["fold"].n_unique() == 3
+
+
+def test_a_short_strip_goes_round_with_its_beats():
+    (clip,) = label_if_plain(draw_spikes(10)[0], FS)
+    np.testing.assert_allclose(np.diff(clip.beats_s), 0.8, atol=0.02)  # the draft has steps of 8 ms
+    assert match_beats(clip.beats_s, find_beats(clip.leads[1], clip.fs), 0.02).errors == 0
+
+
+def test_a_changed_copy_keeps_its_beats_at_the_stated_times():
+    leads, beats_s = draw_spikes(300)
+    changed, fs, stretch = change_recording(leads, FS, np.random.default_rng(0))
+    found = match_beats(beats_s * stretch, find_beats(changed[0], fs), 0.03)
+    assert found.matched > 0.9 * beats_s.size
+
+
+def test_the_rhythm_network_learns_which_beats_are_early():
+    rng = np.random.default_rng(0)
+
+    def draw():
+        truth = np.where(rng.random(3000) < 0.1, S, N)
+        rr_s = np.where(truth == S, 0.5, 0.8) + rng.normal(0, 0.01, truth.size)
+        return Series(rr_s.cumsum(), truth, np.zeros(truth.size, bool), None)
+
+    model, unseen = fit_network("rhythm", [teach_rhythm(draw(), rng)], 6, rng), draw()
+    assert np.mean(judge_timing(model, unseen.times_s, None).argmax(axis=1) == unseen.truth) > 0.98
