@@ -98,7 +98,7 @@ def test_slurm_gives_the_results_of_a_local_run_though_a_job_of_a_group_fails(
     python = tmp_path / "bin/python"
     fail_once = f'case "$*" in */features.*) mkdir {tmp_path}/failed 2>/dev/null && exit 1; esac'
     write_script(python, f'{fail_once}\nexec {sys.executable} "$@"')
-    settings = SMALL | {"records_per_job": 32, "python": {"records": str(python)}}
+    settings = SMALL | {"records_per_job": 20, "python": {"records": str(python)}}
     project = Project.create(tmp_path / "étude slurm", cohort_folder, **settings)
     project.hash_in_jobs()
     output = project.call(

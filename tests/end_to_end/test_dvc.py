@@ -104,8 +104,9 @@ def test_corrections_reach_the_findings_and_are_versioned(versioned):
 
 
 def test_a_plain_run_leaves_a_hard_linked_cache_whole(versioned):
+    versioned.call("git", "checkout", "--force", "first")
     versioned.call("dvc", "config", "--local", "cache.type", "hardlink")
-    versioned.call("dvc", "checkout", "--relink")
+    versioned.call("dvc", "checkout", "--relink", "--force")
     assert (versioned / "results/mlflow.db").stat().st_nlink > 1
     # Root may write to any file. Without that power, it meets the read-only ones as a user does.
     as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []

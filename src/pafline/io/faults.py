@@ -51,7 +51,8 @@ def explain_os_error(error: BaseException | None) -> str | None:
                 "another folder, then run again. Finished work is kept."
             )
         error = error.__cause__ or error.__context__
-    if isinstance(first, OSError) and is_passing_fault(first):
+    # A broken pipe is a reader that has left, such as `head`.
+    if isinstance(first, OSError) and first.errno != errno.EPIPE and is_passing_fault(first):
         return (
             f"{first.filename or 'A file'}: is out of reach ({first.strerror}). Check that its "
             "disk is mounted and well, then run again. Finished work is kept."

@@ -133,7 +133,7 @@ class Jobs:
             if self._first:
                 return
             steps, current = {j.step for j in self._planned}, {j.path for j in self._planned}
-            for path in set((STATE / "jobs").iterdir()) - current:
+            for path in set((STATE / "jobs").glob("*")) - current:
                 if path.name.lstrip(".").partition(".")[0] in steps | {"fetch", "hash"}:
                     path.unlink()
             _remove_stale(self._planned)
