@@ -41,7 +41,7 @@ def run_study(project, dataset, folder):
     if not (project / "Snakefile").exists():
         subprocess.run([*pafline, "init", project], check=True)
     settings = [f"datasets=[{dataset}]", f"sources={{{dataset}: {folder}}}", "studies=[forecast]"]
-    command = [*pafline, "run", "--cores", "1", "--config", *settings]
+    command = [*pafline, "run", "train", "--cores", "1", "--config", *settings]
     subprocess.run(command, cwd=project, check=True)
     found = project.glob("**/forecast/**/samples.parquet")
     return pl.read_parquet(max(found, key=lambda path: path.stat().st_mtime))

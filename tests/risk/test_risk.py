@@ -20,6 +20,7 @@ from pafline.risk.events import EVENTS, count_events
 from pafline.risk.features import GROUPS
 from pafline.risk.history import LOOK_AHEAD_S, read_history
 from pafline.risk.model import Model, Term, read_models, shipped_models, write_models
+from pafline.risk.moments import Watch
 from pafline.risk.sinus import describe_sinus
 
 FS = 128
@@ -219,6 +220,18 @@ def test_early_beats_are_counted_and_told_apart_as_the_reference_does(real_data,
     counts = count(read_history(open_input(real_data("mitdb") / f"{name}.hea")))
     assert counts["atrial"] == pytest.approx((symbols == "A").sum(), rel=0.35, abs=20)
     assert counts["ventricular"] == pytest.approx((symbols == "V").sum(), rel=0.2, abs=5)
+
+
+@pytest.mark.parametrize("has_waveform", [True, False])
+def test_every_feature_at_a_moment_is_that_of_the_recording_cut_there(eventful, has_waveform):
+    def describe(end_s, moment_s):
+        leads, times_s = eventful[0][:, : end_s * FS], eventful[1][eventful[1] <= end_s]
+        recording = Signal.from_array(leads, FS) if has_waveform else BeatSeries(times_s, end_s)
+        return Watch.keep(read_history(recording)).describe(np.array([float(moment_s)]))
+
+    np.testing.assert_equal(cut := describe(900, 900), describe(1200, 900))
+    # The simulated heart has 2% of atrial beats.
+    assert np.exp(cut["s_beats@30min"]) == pytest.approx(0.02, abs=0.01)
 
 
 def test_a_missed_or_a_false_beat_is_no_early_beat():

@@ -10,12 +10,13 @@ Features = dict[str, FloatArray]
 ECTOPY = ("early", "atrial", "very_early", "run")
 _COUNTED = (*ECTOPY, "subtle", "ventricular", "pause")
 RHYTHM = (*_COUNTED, "spread", "variability", "fragmentation", "turbulence", "rr")
+TYPED = ("s_beats", "s_runs", "v_beats")
 P_WAVE = ("p_duration", "p_duration_sd", "p_size", "p_scatter")
 # The plain words under which a feature's share of the log-odds is shown.
 GROUPS = {
-    "Early atrial beats": ("early", "atrial", "very_early", "subtle"),
-    "Runs of early beats": ("run",),
-    "Ventricular beats and pauses": ("ventricular", "pause"),
+    "Early atrial beats": ("early", "atrial", "very_early", "subtle", "s_beats"),
+    "Runs of early beats": ("run", "s_runs"),
+    "Ventricular beats and pauses": ("ventricular", "pause", "v_beats"),
     "Heart rate and its variation": ("spread", "variability", "fragmentation", "turbulence", "rr"),
     "P waves": P_WAVE,
     "Time since AF": ("af",),
@@ -31,7 +32,7 @@ def find_group(feature: str) -> str:
 
 def is_sign_of_disease(feature: str) -> bool:
     """Whether more of it can only mean more risk."""
-    return feature.partition("@")[0] in (*ECTOPY, "subtle", *P_WAVE)
+    return feature.partition("@")[0] in (*ECTOPY, "subtle", "s_beats", "s_runs", *P_WAVE)
 
 
 def describe_rhythm(sums: FloatArray) -> Features:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.detection.beat_types.classify import S_CHANCE, estimate_chances
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.spans import unite
 from pafline.ecg.waves import LAG_S as LAG_S
@@ -30,6 +32,7 @@ class History:
     # The rest needs a waveform, and is None without one.
     unlikeness: FloatArray | None = None  # for each beat
     p_waves: FloatArray | None = None  # the `P_MEASURES` of each minute
+    forms: IntArray | None = None  # the trace's
 
     @classmethod
     def from_trace(cls, trace: Trace, unreadable_s: FloatArray | None = None) -> "History":
@@ -38,7 +41,18 @@ class History:
         starts_s, ends_s = (spans_s if unreadable_s is None else unite(spans_s, unreadable_s)).T
         times_s, since_s = trace.times_s, np.append(trace.times_s[:1], trace.times_s[:-1])
         spoilt = np.searchsorted(starts_s, times_s) > np.searchsorted(ends_s, since_s, "right")
-        return cls(times_s, trace.duration_s, ~spoilt, trace.unlikeness, trace.p_waves)
+        return cls(times_s, trace.duration_s, ~spoilt, trace.unlikeness, trace.p_waves, trace.forms)
+
+    @cached_property
+    def ectopy(self) -> BoolArray:
+        """Two rows: whether each beat is S, and whether it is V.
+
+        The engine's letters will not do: they know with hindsight where AF is, and from beat times
+        alone they withhold the guess that a risk can still weigh.
+        """
+        normal, early, ventricular, false = estimate_chances(self.times_s, self.forms).T
+        is_s = (early > S_CHANCE * (normal + early)) & (ventricular + false < 0.5)
+        return np.array([is_s, ventricular > 0.5])
 
     def known_at(self, moments_s: FloatArray) -> IntArray:
         """How many beats are known at each moment."""
@@ -51,6 +65,8 @@ class History:
         return np.append(0.0, np.cumsum(np.where(self.readable & (rr_s < LONGEST_RR_S), rr_s, 0)))
 
     def without_waveform(self) -> "History":
+        if self.unlikeness is None and self.forms is None:
+            return self  # and so its `ectopy`
         return History(self.times_s, self.duration_s, self.readable)
 
 

@@ -11,19 +11,21 @@ from pafline.risk.events import count_events
 from pafline.risk.features import (
     P_WAVE,
     RHYTHM,
+    TYPED,
     Features,
     describe_p_waves,
     describe_rhythm,
     measure_shortness,
 )
 from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, MINUTE_S, History
+from pafline.risk.typed import count_settled, describe_types, sum_types
 
 WINDOW_S, RECENT_S, LAST_BEATS = 1800.0, 300.0, 60
 WINDOWS = ("30min", "5min", "60beats")
 AF_MEMORIES_MIN = (10, 60)
 CONTEXT = (*(f"af@{m}" for m in AF_MEMORIES_MIN), "shortness")
 FEATURES = (
-    *(f"{name}@{window}" for window in WINDOWS for name in RHYTHM),
+    *(f"{name}@{window}" for window in WINDOWS for name in (*RHYTHM, *TYPED)),
     *P_WAVE,
     *CONTEXT,
 )
@@ -94,11 +96,12 @@ class Watch:
         starts = go_back(WINDOW_S), go_back(RECENT_S), np.maximum(known - LAST_BEATS, 0)
         marks = np.array([known, *starts])
         now, *before = count_events(times_s, usable, history.unlikeness, marks)
-        features = {
-            f"{name}@{window}": values
-            for window, start in zip(WINDOWS, before, strict=True)
-            for name, values in describe_rhythm(now - start).items()
-        }
+        typed, settled = sum_types(history, usable), count_settled(history, known)
+        firsts = *starts[:2], np.maximum(settled - LAST_BEATS, 0)
+        features: Features = {}
+        for window, start, first in zip(WINDOWS, before, firsts, strict=True):
+            own = describe_rhythm(now - start) | describe_types(typed, first, settled)
+            features |= {f"{name}@{window}": values for name, values in own.items()}
         features["shortness"] = measure_shortness(now - before[0])
 
         ended = moments_s >= history.duration_s

@@ -9,14 +9,16 @@ from pafline.risk.events import EVENTS, count_events
 from pafline.risk.features import (
     P_WAVE,
     RHYTHM,
+    TYPED,
     Features,
     describe_p_waves,
     describe_rhythm,
     measure_shortness,
 )
 from pafline.risk.history import MINUTE_S, History
+from pafline.risk.typed import describe_types, sum_types
 
-FEATURES = (*RHYTHM, *P_WAVE, "shortness")
+FEATURES = (*RHYTHM, *TYPED, *P_WAVE, "shortness")
 WINDOW_S = 1800.0
 # An episode's ends are uncertain by a few beats.
 AF_MARGIN_S = 5.0
@@ -42,6 +44,7 @@ def describe_sinus(
         p_waves = np.where(touch_af(af_s, starts_s, starts_s + MINUTE_S)[:, None], np.nan, p_waves)
     minutes = np.ceil(edges_s / MINUTE_S).astype(int)
     features = describe_rhythm(sums) | describe_p_waves(p_waves, minutes[:-1], minutes[1:])
+    features |= describe_types(sum_types(history, usable), marks[:-1], marks[1:])
     features["shortness"] = measure_shortness(sums)
     return edges_s[:-1], sums[:, EVENTS.index("rr_s")], features
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from pafline.arrays import BoolArray, FloatArray
 from pafline.risk.choosing import Candidate, Choice, choose_ensemble, share_by_person
-from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM
+from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM, TYPED
 from pafline.risk.fitting import add_models, fit_logistic, frame_terms, level_off, scale_terms
 from pafline.risk.model import Model
 from pafline.risk.moments import CONTEXT, FEATURES, WINDOWS
@@ -47,8 +47,9 @@ def list_candidates(variant: str) -> list[Candidate]:
         return [Candidate("baseline", in_each_window("early", "spread"), "onsets", 0.03)]
     sets = {
         "early beats": in_each_window(*ECTOPY),
-        "ectopy": in_each_window(*ECTOPY, "subtle", "pause", "spread"),
-        "rhythm": in_each_window(*RHYTHM),
+        "beat types": in_each_window(*TYPED),
+        "ectopy": in_each_window(*ECTOPY, "subtle", "pause", "spread", *TYPED),
+        "rhythm": in_each_window(*RHYTHM, *TYPED),
     }
     if variant == "waveform":
         sets["early beats and P waves"] = [*sets["early beats"], *P_WAVE]

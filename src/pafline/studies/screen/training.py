@@ -5,7 +5,7 @@ import polars as pl
 
 from pafline.arrays import FloatArray
 from pafline.risk.choosing import Candidate, choose_ensemble, share_by_person
-from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM
+from pafline.risk.features import ECTOPY, P_WAVE, RHYTHM, TYPED
 from pafline.risk.fitting import add_models, fit_logistic, level_off
 from pafline.risk.model import Model
 from pafline.risk.sinus import FEATURES
@@ -23,7 +23,13 @@ def list_candidates(variant: str) -> list[Candidate]:
     if variant == "baseline":
         return [Candidate("baseline", (*BASELINE, "shortness"), "all", 0.03)]
     # The baseline competes too, so that more features have to earn their place.
-    sets = {"baseline": BASELINE, "atrial": ECTOPY[1:], "ectopy": RHYTHM[:7], "rhythm": RHYTHM}
+    sets = {
+        "baseline": BASELINE,
+        "atrial": ECTOPY[1:],
+        "beat types": TYPED,
+        "ectopy": (*RHYTHM[:7], *TYPED),
+        "rhythm": (*RHYTHM, *TYPED),
+    }
     if variant == "waveform":
         sets |= {f"{name} and P waves": (*own, *P_WAVE) for name, own in sets.items()}
     return [

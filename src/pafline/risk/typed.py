@@ -1,0 +1,32 @@
+"""The features that count beats by the type which the shipped classifier gives them."""
+
+import numpy as np
+
+from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.risk.features import TYPED, Features
+from pafline.risk.history import History
+
+# A beat's type waits for this many later beats and, with a waveform, for this much more signal.
+WAIT_BEATS, WAIT_S = 9, 40.0
+
+
+def count_settled(history: History, known: IntArray) -> IntArray:
+    """How many of the `known` beats have a type that nothing later can change."""
+    if history.forms is not None:
+        now_s = history.times_s[np.maximum(known - 1, 0)]
+        known = np.searchsorted(history.times_s, now_s - WAIT_S)
+    return np.maximum(known - WAIT_BEATS, 0)
+
+
+def sum_types(history: History, usable: BoolArray) -> FloatArray:
+    """The beats, and those of each of `TYPED`, after 0, 1, 2 and so on beats."""
+    is_s, is_v = history.ectopy & usable
+    in_run = is_s & np.append(False, is_s[:-1])
+    return np.cumsum(np.pad([usable, is_s, in_run, is_v], ((0, 0), (1, 0))), axis=1)
+
+
+def describe_types(sums: FloatArray, first: IntArray, stop: IntArray) -> Features:
+    """The `TYPED` features of the beats from each `first` to before each `stop`."""
+    beats, *counts = sums[:, stop] - sums[:, np.minimum(first, stop)]
+    beats = np.where(beats >= 10, beats, np.nan)
+    return {name: np.log((n + 0.5) / beats) for name, n in zip(TYPED, counts, strict=True)}
