@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pafline.arrays import AnyArray, FloatArray
+from pafline.arrays import FloatArray
 from pafline.detection.episodes import SHORT_S, detect_af
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.spans import unite
@@ -52,7 +52,6 @@ def assess_trace(
     unreadable_s: FloatArray = NO_SPANS,
     decided_s: FloatArray = NO_SPANS,
     tachycardia_s: FloatArray = NO_SPANS,
-    beat_types: AnyArray | None = None,
     screen: Mapping[str, Model] | None = None,
     forecast: Mapping[str, Model] | None = None,
 ) -> Risk:

@@ -11,7 +11,7 @@ from pafline.risk.model import Model, Term, measure_kept, to_probability
 
 # Keeps the intercept finite where one class is absent.
 _INTERCEPT_PENALTY = 1e-6
-_BENDS, _SLOPE_PULL = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 20.0), 0.02
+_BENDS, _SLOPE_PULL = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 20.0), 0.02
 
 
 def frame_terms(features: Mapping[str, FloatArray], weights: FloatArray) -> dict[str, Term]:

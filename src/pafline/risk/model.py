@@ -58,8 +58,7 @@ class Model:
 
 def measure_kept(added: FloatArray, reach: float) -> FloatArray:
     """The share of `added` log-odds that is left when a rise levels off at `reach`."""
-    ratio = np.maximum(added / reach, 1e-9)
-    return np.tanh(ratio) / ratio
+    return (1 + np.maximum(added / reach, 0) ** 4) ** -0.25
 
 
 def to_probability(log_odds: FloatArray) -> FloatArray:
