@@ -94,7 +94,6 @@ def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: 
         unreadable_s=rhythm.unreadable_s,
         decided_s=rhythm.checked_s,
         tachycardia_s=rhythm.tachycardia_s,
-        beat_types=rhythm.beat_types,
         screen=models.screen,
         forecast=models.forecast,
     )
