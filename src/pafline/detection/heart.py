@@ -17,6 +17,7 @@ from pafline.recordings import BeatSeries, Signal
 SHORTEST_S = 8.0
 FEWEST_LISTED_BEATS = 8  # without a waveform
 SLOWEST_BPM = 18.0
+_MAINS_HZ = np.array([50, 60])
 _RUNS, _RUN_BEATS = 8, 8
 _BEFORE_S, _AFTER_S, _QRS_S = 0.3, 0.45, 0.12
 
@@ -117,6 +118,9 @@ def measure_waves(signal: Signal, times_s: FloatArray) -> list[Waves]:
 
 def _measure_lead(cuts: FloatArray, offsets_s: FloatArray, fs: float) -> Waves:
     cuts = cuts - np.median(cuts, axis=1, keepdims=True)
+    phases = 2 * np.pi * offsets_s[:, None] * _MAINS_HZ
+    hum = np.hstack([np.sin(phases), np.cos(phases)])
+    cuts -= cuts @ np.linalg.pinv(hum, rcond=1e-3).T @ hum.T
     cuts /= np.abs(cuts).max()
     smooth, slow = (_smooth(cuts, sigma_s * fs) for sigma_s in (0.007, 0.025))
     slopes, near, tiny = np.gradient(smooth, axis=1), np.abs(offsets_s) < _QRS_S, 1e-30

@@ -53,7 +53,7 @@ def plain_words(name: str) -> str:
 
 def millivolts_per(unit: str) -> float | None:
     """None if the unit is no voltage."""
-    word = plain_words(unit)
+    word = plain_words(unit).replace(" ", "")
     return next((mv for mv, names in _MILLIVOLTS.items() if re.fullmatch(names, word)), None)
 
 

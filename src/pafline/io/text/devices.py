@@ -121,9 +121,10 @@ def _acqknowledge(file: str, lines: Sequence[str]) -> Preface | None:
 
 def _empatica(file: str, lines: Sequence[str]) -> Preface | None:
     """The wristband's files begin with a Unix time, and then `IBI` or a row with the rate."""
-    found = re.fullmatch(r"(1\d{9}(?:\.\d+)?)(?:, ?\1)*(, ?IBI)?", "".join(lines[:1]))
-    if found and found[2]:
-        return Preface(1, ["time (s)", "IBI (s)"], start=from_unix(float(found[1])))
+    for at, line in enumerate(lines[:10]):
+        if found := re.fullmatch(rf"(?i)\W*({_DECIMAL})\W+IBI\W*", line):
+            return Preface(at + 1, ["time (s)", "IBI (s)"], start=from_unix(_to_float(found[1])))
+    found = re.fullmatch(r"(1\d{9}(?:\.\d+)?)(?:, ?\1)*", "".join(lines[:1]))
     if found and re.fullmatch(r"(1|4|32|64)(\.0+)?(, ?[\d.]+)*", "".join(lines[1:2])):
         raise RecordError(
             f"no ECG: {file} is a wristband's pulse wave, skin, motion or heart rate signal. Of "

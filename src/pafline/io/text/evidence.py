@@ -63,8 +63,11 @@ class Evidence:
         waves = Look.WAVEFORM in looks.values() or (unknown and self._is_sampled(rr))
         if waves and not declared and not confirmed:
             return None
+        if len(rr) > 1 and all(column.name[-1].isdecimal() for column in rr):
+            rr.sort(key=lambda column: (len(column.name), column.name))
+            return self._read_intervals(rr)
         if found := rr or confirmed:
-            return self._read_intervals(found[0])
+            return self._read_intervals(self._from(found[0]))
         typed = self.table.is_beat is not None
         if self.axis and (self.kind == "beats" or not rest or (typed and self._steps_as_beats)):
             return self._read_times(self.axis, rest)
@@ -167,7 +170,7 @@ class Evidence:
                 "are the times between heartbeats, pass --kind intervals. If they are an ECG, "
                 "pass --kind ecg and --fs."
             )
-        beats = self._read_intervals(first)
+        beats = self._read_intervals(self._from(first))
         return replace(beats, notes=("The values are read as RR intervals.", *beats.notes))
 
     def _counts_samples(self, looks: dict[Column, Look]) -> bool:
@@ -195,8 +198,8 @@ class Evidence:
         later = self.table.columns[self.table.columns.index(first) + 1 :]
         return [first, *(c for c in later if is_rr(c) or names.says_nothing(c.name))]
 
-    def _read_intervals(self, first: Column) -> BeatSeries:
-        column, axis = join_row(self._from(first), self.axis)
+    def _read_intervals(self, row: Sequence[Column]) -> BeatSeries:
+        column, axis = join_row(row, self.axis)
         return from_intervals(self.table.file, column, axis, self._fs, self.kind == "intervals")
 
     def _read_times(self, axis: Column, rest: Sequence[Column]) -> BeatSeries:

@@ -30,6 +30,8 @@ CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "euc-jp", "mac-roman", "cp850", "cp437", "cp852"),
     *("cp866", "koi8-r", "iso8859-2", "iso8859-15", "latin-1"),
 )
+SUMMARY = re.compile(r"(?i)(grand )?totale?s?|sum|summe|gesamt|mean|average|mittelwert|合计|合計")
+_UNIT = re.compile(r"(?i)[(\[]?(-|s|sec|ms|min|hz|years?|y|kg|cm|m|%|bpm)?[)\]]?")
 _ODDITY = re.compile(
     r"[^\w\s!-~°€§±«»\u2013\u2014\u2018-\u201e…]|[ªº¹¼-¾ƒ\u02c6\uff61-\uff9f]|[À-ɏ]{3}"
     r"|[a-z][À-ÞŒŠŽŸ]|[A-Z][À-ÞŒŠŽŸ][a-z]"
@@ -113,6 +115,16 @@ def find_rows(
             return [
                 (line, {key: "".join(cells[at : at + 1]) for key, at in places.items()})
                 for line, cells in rows[first:]
-                if cells not in above and (any(cells[1:]) or not cells[0].startswith("#"))
+                if cells not in above and not _is_remark(cells, is_last=line == rows[-1][0])
             ]
     return None
+
+
+def _is_remark(cells: Sequence[str], is_last: bool) -> bool:
+    """A comment, a row of units, or a spreadsheet's sums in the last row."""
+    if not cells[0]:
+        return all(_UNIT.fullmatch(cell) for cell in cells)
+    if cells[0].startswith(("#", "```")):
+        return not any(cells[1:])
+    is_wordless = not any(re.search(r"[^\W\d]{2}", cell) for cell in cells[1:])
+    return is_last and is_wordless and bool(SUMMARY.fullmatch(cells[0]))

@@ -1,5 +1,6 @@
 """Joining the blocks of a text file into columns, less its blank rows, comments and footer."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pafline.arrays import BoolArray
 from pafline.io.text.cells import Block, is_empty, is_missing, matches, parse_clock, parse_numbers
 from pafline.io.text.columns import Column, Fault, Table
+from pafline.io.text.files import SUMMARY
 from pafline.io.text.layout import PADDING, Cell, Layout, is_comment
 from pafline.io.text.names import NO_BEAT, names_time, seconds_per, split_unit
 
@@ -55,6 +57,9 @@ class Gatherer:
         for row in np.flatnonzero(any_fault)[:1000].tolist():
             line = block.line(row)
             if is_comment(line) or line.strip(PADDING) in self._repeats:
+                blank[row] = True
+        for row in range(max(block.rows - 3, 0), block.rows):
+            if SUMMARY.fullmatch(re.split(r"[,;:|\t]", block.line(row))[0].strip(PADDING)):
                 blank[row] = True
         for place, rows in faulty.items():
             if place not in self._faults and (rows := rows & ~blank).any():

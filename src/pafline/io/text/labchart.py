@@ -11,14 +11,14 @@ from pafline.io.text.columns import Table
 from pafline.io.text.devices import Preface
 from pafline.io.text.names import is_unit, seconds_per
 
-_BLOCK = re.compile(r"^(?=Interval=[ \t,;]*\d[\d.,e-]* ?[^\W\d])", re.MULTILINE)
-_KEY = re.compile(r"([A-Za-z]+)=([ \t,;]?)(.*)")
+_BLOCK = re.compile(r'(?im)^(?=[" ]*Interval=[" \t,;]*\d[\d.,e-]* ?[^\W\d])')
+_KEY = re.compile(r" *([A-Za-z]+)= *([\t,;]?)(.*)")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _HEAD_CHARACTERS = 2**16
 
 
 def is_labchart(head: str) -> bool:
-    return bool(_BLOCK.search(head[:2000]) and re.search(r"(?m)^ChannelTitle=", head[:4000]))
+    return bool(_BLOCK.search(head[:2000]) and re.search(r'(?im)^[" ]*ChannelTitle=', head[:4000]))
 
 
 def read_labchart(
@@ -57,30 +57,30 @@ def _cut(text: str, start: int) -> Iterator[str]:
 def _read_keys(file: str, lines: list[str]) -> Preface:
     keys, delimiter, above = {}, "\t", len(lines) - 1
     for at, line in enumerate(lines):
-        if found := _KEY.fullmatch(line):
-            delimiter = found[2] if found[1] == "ChannelTitle" and found[2].strip() else delimiter
-            keys[found[1]] = found[3].strip(" \t,;")
-        elif line.strip():
+        if found := _KEY.fullmatch(line.replace('"', "")):
+            delimiter = found[2] if found[1].lower() == "channeltitle" and found[2] else delimiter
+            keys[found[1].lower()] = found[3].strip(" \t,;")
+        elif re.match(r"\W*(\d|NaN)", line):
             above = at
             break
-    period = re.match(r"(\d+(?:[.,]\d+)?(?:e-\d+)?) ?(\w+)", keys.get("Interval", ""))
+    period = re.match(r"(\d+(?:[.,]\d+)?(?:e-\d+)?) ?(\w+)", keys.get("interval", ""))
     period_s = float(period[1].replace(",", ".")) * (seconds_per(period[2]) or 0) if period else 0
-    if not period_s or not keys.get("ChannelTitle"):
+    if not period_s or not keys.get("channeltitle"):
         raise RecordError(
             f"unreadable: {file} has a LabChart block without its Interval or ChannelTitle. "
             "Export it again, with the block header."
         )
-    titles = keys["ChannelTitle"].split(delimiter)
-    stated, ranges = (keys.get(key, "").split(delimiter) for key in ("UnitName", "Range"))
+    titles = keys["channeltitle"].split(delimiter)
+    stated, ranges = (keys.get(key, "").split(delimiter) for key in ("unitname", "range"))
     names = []
     for title, unit, span in list(zip_longest(titles, stated, ranges, fillvalue=""))[: len(titles)]:
         unit = unit.strip("* ") or span.strip().rpartition(" ")[2]
         names.append(f"{title} ({unit})" if is_unit(unit or "?") else title)
     # The time and the date come before the channels, and a comment after them.
-    cells = lines[above].partition("#")[0].rstrip().split(delimiter)
+    cells = lines[above].partition("#")[0].rstrip(' \t,;"').split(delimiter)
     skipped = [None] * (len(cells) - len(titles))
-    days = re.match(r"\d+[.,]\d+(e\+0*4)?", keys.get("ExcelDateTime", ""))
+    days = re.match(r"\d+[.,]\d+([eE]\+0*4)?", keys.get("exceldatetime", ""))
     start = None
-    if days and (elapsed := float(days[0].replace(",", "."))) < 1e5:
+    if days and 2e4 < (elapsed := float(days[0].replace(",", "."))) < 1e5:
         start = _EXCEL_EPOCH + timedelta(seconds=round(elapsed * 86_400, 3))
     return Preface(above, [*skipped, *names], round(1 / period_s, 4), start)

@@ -22,7 +22,8 @@ _NUMBER = re.compile(
     rf"([eE][-+]?\d+)?({UNIT_SUFFIX})?"
 )
 _CLOCK = re.compile(
-    r"\[?(\d+[-./]\w+[-./]\d+,?[ T_]+|\d+ days? )?\d+:\d\d(:\d\d)?([.,]\d+)?"
+    r"\[?((\d+[-./]\w+[-./]|\d\d? [a-z]{3,9} |[a-z]{3,9} \d\d?,? )\d+,?[ T_]+|\d+ days? )?"
+    r"\d+:\d\d(:\d\d)?([.,]\d+)?"
     r" ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?( \d+/\d+/\d+)?\]?",
     re.IGNORECASE,
 )

@@ -10,11 +10,12 @@ from typing import NamedTuple
 from pafline.io.text.blocks import join_blocks
 from pafline.io.text.columns import Table
 from pafline.io.text.devices import Preface
+from pafline.io.text.layout import is_comment
 from pafline.io.text.names import names_intervals, names_rate
 from pafline.io.text.starts import parse_start
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
-_SAMPLES = re.compile(rf"(?:\"\[?|\[) *(?:{_NUMBER}(?:, *|[; ] *)){{200}}")
+_SAMPLES = re.compile(rf"\[? *(?:{_NUMBER}(?:, *|[; ] *)){{200}}")
 # `1 024` and `1,024` are one interval each, and `812,125` may be.
 _INTERVAL = r"(?:\d{3,4}(?:\.\d+)?|\d\.\d+)"
 _INTERVALS = re.compile(
@@ -38,9 +39,11 @@ def find_packing(head: str) -> Packing | None:
         if len(line) > 2000 or delimiter not in line:
             continue
         names, below = _split(line, delimiter), [x for x in lines[at + 1 :] if x.strip(" ,;\t")]
-        if not below or not re.search(r"[^\W\d]{2}", line):
+        if not below or is_comment(line) or not re.search(r"[^\W\d]{2}", line):
             continue
-        if _SAMPLES.search(below[0]):
+        # The header is the last row of words above the samples. A row of units has none.
+        first = next((x for x in below if re.search(r"[^\W\d]{3}|.{400}", x)), "")
+        if any(map(_has_samples, _split(first, delimiter))):
             return Packing(delimiter, at, None)
         for place in (place for place, name in enumerate(names) if names_intervals(name)):
             cells = ("".join(_split(row, delimiter)[place : place + 1]) for row in below)
@@ -54,7 +57,7 @@ def read_packed(file: str, text: str, packing: Packing, parse: Callable[..., Tab
     names, *rows = (_split(line, packing.delimiter) for line in lines[packing.header :])
     if (place := packing.intervals) is None:
         filled = [row for row in rows if any(map(_has_samples, row))]
-        return join_blocks([_read_strip(names, row, parse) for row in filled or rows[:1]])
+        return join_blocks([_read_strip(names, row, parse) for row in filled])
     # Each interval gets a column of its own, at the end of its row.
     spread = io.StringIO()
     writer = csv.writer(spread, delimiter=packing.delimiter, lineterminator="\n")
@@ -74,7 +77,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _has_samples(cell: str) -> bool:
-    return bool(_SAMPLES.match(cell if cell.startswith("[") else f'"{cell}'))
+    return bool(_SAMPLES.match(cell))
 
 
 def _read_strip(names: list[str], row: list[str], parse: Callable[..., Table]) -> Table:

@@ -14,6 +14,7 @@ _TIME = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[-./](\d\d?)[-./](\d\d?)(?!\d)")
 _YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)([-./])(\d\d?)\2(\d{4})(?!\d)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _BEGINS = re.compile(r"start|begin|record|creat|acqui|measur|aufzeichn|enregistr|registr|記録|记录")
 _OTHER_MOMENT = re.compile(
     r"birth|\b(dob|born|end|ende|stop|fin)\b|geb[ou]|naiss|na[cs]+i|fodel|syntym|рожд|生|생"
@@ -57,6 +58,9 @@ def from_unix(seconds: float) -> datetime | None:
 def _parse_day(text: str) -> datetime | None:
     if found := _YEAR_FIRST.search(text):
         return datetime(int(found[1]), int(found[2]), int(found[3]))
+    named = re.search(rf"(?i)(\d\d?\W+)?\b({'|'.join(_MONTHS)})[a-z]*\W+(\d\d?\W+)?(\d{{4}})", text)
+    if named and (day := re.match(r"\d+", named[3] or named[1] or "")):
+        return datetime(int(named[4]), _MONTHS.index(named[2].lower()) + 1, int(day[0]))
     if found := _YEAR_LAST.search(text):
         first, second, year = int(found[1]), int(found[3]), int(found[4])
         if found[2] == "." or first > 12 or first == second:

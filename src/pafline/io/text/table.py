@@ -1,6 +1,7 @@
 """Reading the numeric columns of a text file, block by block."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import time
@@ -17,13 +18,15 @@ from pafline.io.text.devices import Preface, read_preface
 from pafline.io.text.files import find_encoding
 from pafline.io.text.gathering import SHORTEST_GAP_ROWS, Gatherer
 from pafline.io.text.labchart import is_labchart, read_labchart
-from pafline.io.text.layout import PADDING, Cell, find_layout
-from pafline.io.text.names import count_known_words
+from pafline.io.text.layout import PADDING, Cell, Layout, find_layout
+from pafline.io.text.names import count_known_words, states_unit
 from pafline.io.text.packed import find_packing, read_packed
 from pafline.io.text.starts import find_start, parse_start
 
 __all__ = ["SHORTEST_GAP_ROWS", "Column", "Fault", "Table", "read_columns"]
 
+_WIDE = re.compile("[\uff0b-\uff1a]+")  # the digits and signs of East Asian keyboards
+_SPLIT_DECIMAL = re.compile(r'(?m)^"?(-?\d+)"?[,;\t] ?"?(\d{1,3})\b.*')
 _HEAD_CHARACTERS = 2**16
 _BLOCK_CHARACTERS = 2**21
 _LONGEST_LINE = 2**26
@@ -56,6 +59,10 @@ def _parse(
     if preface := preface or read_preface(file, lines):
         lines[: preface.lines] = [""] * preface.lines
     layout = find_layout(file, lines)
+    if _splits_decimals(layout, lines):
+        join = partial(_SPLIT_DECIMAL.sub, r"\1.\2")
+        lines[layout.skip :], texts = map(join, lines[layout.skip :]), map(join, texts)
+        layout = replace(layout, columns={0: Cell.NUMBER}, names={0: ""})
     if preface:
         names = {at: name for at, name in enumerate(preface.names) if name is not None}
         layout = replace(layout, columns=dict.fromkeys(names, Cell.NUMBER), names=names)
@@ -76,6 +83,16 @@ def _parse(
     return replace(table, start_time=own or above)
 
 
+def _splits_decimals(layout: Layout, lines: list[str]) -> bool:
+    """Whether a spreadsheet has cut a watch's one column of voltages at its decimal commas."""
+    if not layout.delimiter or not any(map(states_unit, layout.preamble)):
+        return False
+    rows = lines[layout.skip :]
+    found = [match for match in map(_SPLIT_DECIMAL.match, rows) if match]
+    padded = any(re.match(r"0\d", match[2]) for match in found)
+    return len(found) > 0.9 * len(rows) and padded and any("-" in match[1] for match in found)
+
+
 def _read_lines(file: TextIO, characters: int) -> str:
     text = file.read(characters) + file.readline(_LONGEST_LINE)
     if len(text) == characters + _LONGEST_LINE:
@@ -83,6 +100,8 @@ def _read_lines(file: TextIO, characters: int) -> str:
             f"too large: {Path(file.name).name} has a line of over {_LONGEST_LINE:,} characters. "
             "Write one sample a line."
         )
+    if not text.isascii():
+        text = _WIDE.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
     return text if text.endswith("\n") or not text else text + "\n"
 
 
