@@ -144,6 +144,12 @@ MODULES = {
 }
 # Names that left a module, by that module's present path: `module`, or `module:new_name`.
 NAMES = {
+    "io.text.beats": {"from_intervals": "io.text.intervals"},
+    "io.text.table": {
+        "Column": "io.text.columns",
+        "Fault": "io.text.columns",
+        "SHORTEST_GAP_ROWS": "io.text.gathering",
+    },
     "workflow.digests": {"digest_code": "workflow.code"},
     "workflow.config": {
         "OnsetHrv": "studies.onset_hrv.settings:Settings",

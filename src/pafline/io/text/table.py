@@ -13,17 +13,15 @@ from typing import TextIO
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.text.cells import Block
-from pafline.io.text.columns import Column, Fault, Table
+from pafline.io.text.columns import Table
 from pafline.io.text.devices import Preface, read_preface
 from pafline.io.text.files import find_encoding
-from pafline.io.text.gathering import SHORTEST_GAP_ROWS, Gatherer
+from pafline.io.text.gathering import Gatherer
 from pafline.io.text.labchart import is_labchart, read_labchart
 from pafline.io.text.layout import PADDING, Cell, Layout, find_layout
 from pafline.io.text.names import count_known_words, states_unit
 from pafline.io.text.packed import find_packing, read_packed
 from pafline.io.text.starts import find_start, parse_start
-
-__all__ = ["SHORTEST_GAP_ROWS", "Column", "Fault", "Table", "read_columns"]
 
 _WIDE = re.compile("[\uff0b-\uff1a]+")  # the digits and signs of East Asian keyboards
 _SPLIT_DECIMAL = re.compile(r'(?m)^"?(-?\d+)"?[,;\t] ?"?(\d{1,3})\b.*')
