@@ -1,6 +1,6 @@
 """A recording, reduced to all that later stages see: beats, their waves and what is unreadable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,11 +28,13 @@ class Trace:
 
 
 def trace_beats(
-    recording: Signal | BeatSeries, progress: Callable[[float], None] | None = None
+    recording: Signal | BeatSeries,
+    progress: Callable[[float], None] | None = None,
+    beat_weights: Mapping[str, FloatArray] | None = None,
 ) -> Trace:
     """Find the beats of a recording in bounded memory. `progress` is told the seconds done."""
     if isinstance(recording, Signal):
-        trace = _scan(recording, progress)
+        trace = _scan(recording, progress, beat_weights)
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
         trace = Trace(times_s, None, np.empty((0, 2)), recording.duration_s)
@@ -42,7 +44,11 @@ def trace_beats(
     return replace(trace, unreadable_s=unite(trace.unreadable_s, gaps_s))
 
 
-def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
+def _scan(
+    signal: Signal,
+    progress: Callable[[float], None] | None,
+    weights: Mapping[str, FloatArray] | None,
+) -> Trace:
     from pafline.ecg import atrial, forms, waves
     from pafline.ecg.scan import scan_ecg
     from pafline.ecg.shapes import MEASURES, measure_shapes
@@ -52,7 +58,7 @@ def _scan(signal: Signal, progress: Callable[[float], None] | None) -> Trace:
     times, unreadable, shapes, unlikeness, atria, formed = (bytearray() for _ in range(6))
     minutes = int(np.ceil(duration_s / waves.MINUTE_S))
     p_waves = np.full((minutes, len(waves.P_MEASURES)), np.nan)
-    for stretch in scan_ecg(signal):
+    for stretch in scan_ecg(signal, weights=weights):
         times += stretch.times_s.tobytes()
         unreadable += stretch.unreadable_s.tobytes()
         if stretch.times_s.size:

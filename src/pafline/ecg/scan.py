@@ -10,6 +10,7 @@ from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.beats import check_rate, search_lead
 from pafline.ecg.fusion import fuse
 from pafline.ecg.qrs.draft import block_samples
+from pafline.ecg.qrs.network import Weights
 from pafline.ecg.quality import Reading, judge_lead
 from pafline.ecg.spans import unite
 from pafline.recordings import Signal
@@ -38,11 +39,14 @@ class Stretch:
     choose_leads: Callable[[float, float], list[int]] = lambda start_s, end_s: [0]
 
 
-def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
+def scan_ecg(
+    signal: Signal, *, chunk_s: float = CHUNK_S, weights: Weights | None = None
+) -> Iterator[Stretch]:
     """Yield the recording's stretches in order. `chunk_s` sets the memory in use, not the beats.
 
     The beats are those of the first lead, except where a later lead is clearly better. A stretch is
-    unreadable if the best lead is. It keeps its beats, unless it holds no ECG at all.
+    unreadable if the best lead is. It keeps its beats, unless it holds no ECG at all. `weights`
+    replace those of the shipped beat network.
     """
     if not 0 < chunk_s < np.inf:
         raise ValueError(f"chunk_s must be a positive number of seconds, not {chunk_s}.")
@@ -60,7 +64,7 @@ def scan_ecg(signal: Signal, *, chunk_s: float = CHUNK_S) -> Iterator[Stretch]:
         leads = signal.read(offset, min(stop + margin, signal.samples))
         readings = []
         for number, ecg in enumerate(leads):
-            findings = search_lead(ecg, fs, settled.get(number, np.empty(0)) - offset)
+            findings = search_lead(ecg, fs, settled.get(number, np.empty(0)) - offset, weights)
             settled[number] = offset + findings.peaks[findings.peaks < stop - offset]
             readings.append(judge_lead(ecg, fs, findings))
         joint, source = _join_leads(readings, fs)
