@@ -51,6 +51,10 @@ def test_irregular_qrs_complexes_pass(waves):
     assert doubt(waves) is None
 
 
+def test_mains_hum_hides_no_qrs():
+    assert doubt(QRS + np.sin(2 * np.pi * 50.05 * AGO_S[0]) / TIMES_S.size) is None
+
+
 def test_too_little_is_too_short():
     (ecg, _), _ = simulated()
     for recording in (Signal.from_array(ecg[: 7 * FS], FS), BeatSeries(np.arange(6) * 2.0, 10)):

@@ -48,6 +48,7 @@ def cases(named):
         "unknown words": table("aeg,pinge", TIME, ECG),
         "spaces": "# time (s)  ECG (mV)\n" + commas(table("", TIME, ECG, delimiter="   ")),
         "pandas index": table(",time_s,ecg", ROWS, TIME, ECG),
+        "a row each": table("", *zip(TIME, ECG, strict=True), delimiter=" "),
         "pandas numbers": table(",0,1", ROWS, TIME, ECG),
         "r": table('"t","ecg"', [f'"{n + 1}"' for n in ROWS], TIME, ECG),
         "quoted commas": commas(table("t;ecg", TIME, ECG, delimiter=";"))
@@ -128,6 +129,8 @@ def test_an_apple_watch_export_reads_in_any_language(opened, rate, unit, encodin
         "beat times and heights": table("time_s,ecg_mv", BEATS, 1 + ECG[: BEATS.size]),
         "beat times and codes": table("time_s,kind", BEATS, np.ones(BEATS.size)),
         "beat times and intervals": table("time_s,rr_ms", BEATS, ["", *RR]),
+        "total row": table("beat,rr_ms", [*map(str, range(RR.size)), "Total"], [*RR, RR.sum()]),
+        "wide digits": table("rr_ms", RR).replace("8", "\uff18"),
         "clock times": table("", clock(BEATS)),
     }
 )

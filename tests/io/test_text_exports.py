@@ -63,6 +63,7 @@ EXPORTS = {
     + table("", TIME / 60, OTHER, ECG),
     "biopac without times": BIOPAC + table("CH1\tCH2\t\n2500\t2500", OTHER, ECG, delimiter="\t"),
     "withings": withings("2020-01-01 12:00:00"),
+    "withings with a title": "Export,,\n" + withings("1 Jan 2020 12:00:00"),
     "clock": table("time,ecg", clock(TIME, START), ECG),
     "dated above": "Geburtsdatum,1950-03-04 05:06:07\nAufzeichnung,01.01.2020 12:00:00\n"
     + table("time_s,ecg", TIME, ECG),

@@ -25,6 +25,9 @@ from pafline.io.text.starts import find_start, parse_start
 
 _WIDE = re.compile("[\uff0b-\uff1a]+")  # the digits and signs of East Asian keyboards
 _SPLIT_DECIMAL = re.compile(r'(?m)^"?(-?\d+)"?[,;\t] ?"?(\d{1,3})\b.*')
+# With semicolons or spaces between the numbers, a comma would be a decimal mark.
+_LONG_ROW = re.compile(r"\s*[-+\d.eE]+(, ?|[;\t]| +)(?:[-+\d.eE]+(?:\1| +)){200}")
+_MOST_ROW_SERIES = 16
 _HEAD_CHARACTERS = 2**16
 _BLOCK_CHARACTERS = 2**21
 _LONGEST_LINE = 2**26
@@ -46,7 +49,22 @@ def read_columns(path: Path, only_characters: int | None = None) -> Table:
             return read_labchart(path.name, chain([head], rest), parse)
         if packing := find_packing(head):
             return read_packed(path.name, "".join([head, *rest]), packing, parse)
+        if not only_characters and _LONG_ROW.match(head):
+            while head.count("\n") <= _MOST_ROW_SERIES and (more := next(rest, "")):
+                head += more
+            head = _turn_rows(head)
         return parse(chain([head], rest))
+
+
+def _turn_rows(text: str) -> str:
+    """A few long lines of numbers are one series each, as when a matrix of leads is saved."""
+    lines = text.strip().split("\n")
+    if not 1 < len(lines) <= _MOST_ROW_SERIES:
+        return text
+    rows = [re.split(r"[,;\t ]+", line.strip(",;\t ")) for line in lines]
+    if len(set(map(len, rows))) > 1:
+        return text
+    return "".join("\t".join(cells) + "\n" for cells in zip(*rows, strict=True))
 
 
 def _parse(
