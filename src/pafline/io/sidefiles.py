@@ -32,7 +32,7 @@ _ADVICE = {
     "Save it as .xlsx or CSV": "xls|xlsb|ods|numbers",
     "Loading it could run code. Save the array as .npy or CSV": "pkl|pickle|joblib|pt|rds|rdata",
     "Export it as EDF or CSV": "scp|mwf|mfer|gdf|vhdr|set|fif|xdf|cnt|adicht|adibin|tdms|smrx?|abf"
-    "|wav|json|jsonl|tcx|sdf|ste|feather|sav|dta",
+    "|wav|json|jsonl|tcx|ste|feather|sav|dta",
 }
 _HEART_WORDS = re.compile(
     rb"e[ck]g|cardiogra|waveform|\W(rr|rri|ibi|rr_?intervals?)\W|([-\d.]+[,\s]+){50}", re.IGNORECASE

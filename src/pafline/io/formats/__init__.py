@@ -17,7 +17,7 @@ from pafline.io.endings import split_name
 from pafline.recordings import BeatSeries
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
-TEXT_ENDINGS = ("csv", "tsv", "txt", "rr", "rri", "ibi", "hrm")
+TEXT_ENDINGS = ("csv", "tsv", "txt", "rr", "rri", "ibi", "hrm", "sdf")
 SIGNAL_ENDINGS = ("dat", "mat")
 BEAT_ANNOTATORS = ("qrsc", "atr", "qrs")  # the best first
 START_BYTES = 4096  # how much of a file tells its format
