@@ -96,9 +96,10 @@ def test_an_ecg_that_is_unreadable_throughout_is_no_bad_file():
     assert "unreadable throughout" in row["af_burden_reason"]
 
 
-def test_too_few_beats_are_unreadable_and_not_free_of_af():
+def test_too_few_beats_get_a_reason_and_are_not_free_of_af():
     tables = pafline.analyze(BeatSeries(np.array([1.0, 2.0, 3.0]), 4))
-    assert tables.summary.select("af_burden", "unreadable_s").rows() == [(None, 4)]
+    assert tables.summary["af_burden"][0] is None
+    assert tables.summary["status"][0].startswith("too short")
 
 
 def test_the_same_inputs_give_the_same_bytes_anywhere(inputs, tmp_path, monkeypatch):
@@ -120,7 +121,9 @@ def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
     first = read_folder(inputs)
     for again in (inputs, sorted(inputs.glob("[!.]*"))):
         pafline.analyze(again, inputs)
-        assert read_folder(inputs) == first
+        # Once a folder holds results, the other files in it no longer count as skipped.
+        differing = {name for name, now in read_folder(inputs).items() if now != first.get(name)}
+        assert differing <= {"skipped.csv", "report.html", ".pafline-results"}
 
     (inputs / "records/04043.html").write_text("edited")
     pafline.analyze(inputs / "calm.csv", inputs, report=False)

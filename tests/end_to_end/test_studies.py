@@ -15,7 +15,7 @@ from pafline.hrv.names import FEATURES
 from pafline.io.inputs import open_input
 from pafline.io.wfdb.signals import read_recording
 from pafline.models.backend import keras
-from pafline.studies import PAPERS, STUDIES
+from pafline.studies import OF_BEATS, PAPERS, STUDIES
 from pafline.studies.screen_cnn.heads import apply_head
 
 
@@ -66,7 +66,7 @@ def test_every_study_is_scored_under_both_protocols_and_called_simulated(every):
     ]
     compared = set(scores.drop_nulls("published")["study", "protocol"].rows())
     assert compared == {(study, protocol) for study in PAPERS for protocol in ("paper", "subject")}
-    assert set(scores.filter(protocol="subject")["study"]) == set(STUDIES)
+    assert set(scores.filter(protocol="subject")["study"]) == set(STUDIES) - set(OF_BEATS)
     assert scores["note"].str.starts_with("simulated").all()
     assert scores.filter(pl.col("value").is_null())["note"].str.contains("undefined").all()
     assert not scores["study", "variant", "protocol", "dataset", "metric"].is_duplicated().any()
@@ -176,7 +176,7 @@ def test_the_report_stands_alone_in_a_browser(every, browse, tmp_path, width):
     assert faults == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.alt)")
-    for study in STUDIES:
+    for study in set(STUDIES) - set(OF_BEATS):
         page.click(f"nav a[href='#{study}']")
         section = page.locator(f"#{study}")
         assert abs(section.bounding_box()["y"]) < 60

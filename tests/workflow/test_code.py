@@ -45,6 +45,7 @@ def test_a_digest_covers_what_the_code_imports_and_reads(package, edited, change
 
 def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(package.parent / "cache"))
+    monkeypatch.setenv("TMPDIR", str(package.parent))
     header = "from pafline.jit import njit\n"
     inner = header + "@njit(inline='always')\ndef inner(): return {}\n"
     outer = "from pafline.inner import inner\n@njit()\ndef outer(): return inner()\n"

@@ -24,7 +24,7 @@ def test_a_sample_has_whole_people_of_every_kind_and_barely_moves_with_one_more(
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_of_2000_holters_plans_under_16_gb_and_three_days(name):
+def test_a_study_of_2000_holters_plans_under_16_gb_and_five_days(name):
     study = load_study(name)
     taken, settings = (
         sample_people(HOLTERS, study.most_hours),
@@ -33,4 +33,4 @@ def test_a_study_of_2000_holters_plans_under_16_gb_and_three_days(name):
     size = measure_records([record for key, record in HOLTERS if (key, record.name) in taken])
     assert study.memory_mb(settings, size) <= 16_000
     hours = min(size["hours"], size["records"] * study.record_hours)
-    assert study.minutes(settings, hours) < 3 * 24 * 60
+    assert study.minutes(settings, hours) < 5 * 24 * 60

@@ -4,7 +4,13 @@ from pathlib import Path
 
 from pafline.errors import PaflineError
 
-MODEL_FILES = {"detect": "detect.npz", "screen": "screen.json", "forecast": "forecast.json"}
+MODEL_FILES = {
+    "detect": "detect.npz",
+    "screen": "screen.json",
+    "forecast": "forecast.json",
+    "beats": "beats.npz",
+    "beat_types": "beat_types.npz",
+}
 _MODEL_ENDINGS = (".npz", ".json", ".keras", ".h5", ".pkl", ".pickle", ".joblib", ".pt", ".onnx")
 
 

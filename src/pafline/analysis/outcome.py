@@ -59,8 +59,8 @@ def examine(
     models = models or load_models({})
     try:
         decisions = read_review(find_reviews(reviews, item.file_stem) if reviews else None)
-        scan = scan_recording(open_item(item, options), progress)
-        rhythm = read_rhythm(scan.trace, decisions, models.detect)
+        scan = scan_recording(open_item(item, options), progress, models.beats)
+        rhythm = read_rhythm(scan.trace, decisions, models.detect, models.beat_types)
         return describe(item, options, scan, rhythm, decisions, models, in_cohort)
     except Exception as error:
         return fail(item, explain(error))

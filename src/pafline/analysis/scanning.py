@@ -10,6 +10,7 @@ from pafline.arrays import FloatArray
 from pafline.datasets.source import TRACE
 from pafline.detection.heart import doubt_heart
 from pafline.detection.trace import Trace, trace_beats
+from pafline.ecg.qrs.network import Weights
 from pafline.errors import RecordError
 from pafline.io.reviews import fingerprint
 from pafline.recordings import BeatSeries, Signal
@@ -25,11 +26,15 @@ class Scan:
 
 
 def scan_recording(
-    recording: Signal | BeatSeries, progress: Callable[[float], None] = lambda _: None
+    recording: Signal | BeatSeries,
+    progress: Callable[[float], None] = lambda _: None,
+    weights: Weights | None = None,
 ) -> Scan:
     """`progress` gets the fraction of all stages' work that is done. What is no heart is refused."""
     span_s = max(recording.duration_s, 1.0)
-    trace = trace_beats(recording, lambda done_s: progress(0.8 * done_s / span_s))
+    trace = trace_beats(
+        recording, lambda done_s: progress(0.8 * done_s / span_s), beat_weights=weights
+    )
     if doubt := doubt_heart(recording, trace):
         raise RecordError(doubt)
     return Scan(recording, trace, fingerprint(recording))

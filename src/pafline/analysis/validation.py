@@ -101,7 +101,7 @@ def warn_of_training(summaries: Sequence[tuple[str, Row]]) -> list[str]:
     )
     warnings = [
         f"The shipped models were trained on {database}, and by name and length {count:,} of these "
-        "records are from it. Scores on them are higher than on new people."
+        "records seem to be from it. If so, their scores are higher than those of new people."
         for database, count in known.items()
         if database
     ]

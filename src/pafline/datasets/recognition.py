@@ -12,6 +12,10 @@ _TRAINED_ON = {
     "afpdb": (r"[pnt]\d{2,3}c?", 299, 1801),
     "aftdb": (r"[nstab]\d\d", 59, 61),
     "cinc2017": (r"A0\d{4}", 8, 62),
+    "chapman": (r"JS\d{5}", 9, 11),
+    "ludb": (r"[1-9]\d?|1\d\d|200", 10, 10),
+    "nsr2db": (r"nsr0\d\d", 15 * _HOUR_S, 26.5 * _HOUR_S),
+    "chf2db": (r"chf2\d\d", 15 * _HOUR_S, 26.5 * _HOUR_S),
     "cpsc2021": (r"data_\d+_\d+", 0, 24 * _HOUR_S),
 }
 

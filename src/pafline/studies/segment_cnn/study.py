@@ -60,7 +60,7 @@ _BRIEF |= {"batch_size": 4, "learning_rate": 0.0004}
 
 class SegmentCnn(Study):
     name = "segment_cnn"
-    most_hours = 600
+    most_hours = 500
     budgets: ClassVar = {
         "smoke": _PAPER | _BRIEF | {"epochs": 2, "updates": 1, "folds": 2},
         "quick": _PAPER | _BRIEF | {"epochs": 10, "updates": 60, "folds": 3},

@@ -17,7 +17,7 @@ _CARD = """\
 
 The study `{study}` of pafline {code_version} trained this model on {data} (data version
 {data_version}). Pass this folder as `--models`, or name it in the setting `models`; the column
-`models` of the findings then says `{study}:own-{digest}`. It is research software and no
+`models` of the findings then says `{model}:own-{digest}`. It is research software and no
 medical device.
 
 ## Scores
@@ -43,6 +43,7 @@ def write_card(study: Study, run: Stored, scores: pl.DataFrame) -> str:
     return _CARD.format(
         **{name: facts[name] for name in ("study", "code_version", "data_version")},
         file=file.name,
+        model=file.stem,
         verdict=verdict.strip(),
         data=_escape(", ".join(facts["datasets"])),
         digest=digest_file(file)[:8],

@@ -1,5 +1,6 @@
 """Recordings to traces and beat times, and a row for each record that says how it went."""
 
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ from pafline.analysis.scanning import Scan, scan_recording, store_scan
 from pafline.arrays import FloatArray
 from pafline.datasets.duplicates import LeadSketch, sketch_series
 from pafline.datasets.source import FAILURE, RecordSource
+from pafline.detection.beat_weights import load_beat_weights
 from pafline.errors import RecordError
 from pafline.io import array_tables
 from pafline.io.faults import is_passing_fault
@@ -35,14 +37,16 @@ RECORDS = pa.schema(
 
 def run(job: Job) -> None:
     spare_pandas()
-    pack = Pack(job)
+    pack, own = Pack(job), job.arguments["models"]
+    weights = load_beat_weights(Path(own["beats"])) if "beats" in own else None
 
     def compute(record: str) -> dict[str, pa.Table]:
         source, made, scan = pack.open(record), {}, None
         sketch = LeadSketch(source.preferred_lead)
         try:
             opened = open_item(to_item(source), Options())
-            scan = scan_recording(sketch.follow(opened) if isinstance(opened, Signal) else opened)
+            opened = sketch.follow(opened) if isinstance(opened, Signal) else opened
+            scan = scan_recording(opened, weights=weights)
             fields = store_scan(scan)
         except Exception as error:
             fields = {FAILURE: explain_content_fault(error)}

@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from pafline.datasets.source import FAILURE
+from pafline.detection.beat_types.model import load_model
 from pafline.detection.network import load_weights
 from pafline.detection.rhythm import read_rhythm
 from pafline.io import array_tables
@@ -19,11 +20,13 @@ def run(job: Job) -> None:
     spare_pandas()
     pack, own = Pack(job), job.arguments["models"]
     weights = load_weights(Path(own["detect"])) if "detect" in own else None
+    types = load_model(Path(own["beat_types"])) if "beat_types" in own else None
 
     def compute(record: str) -> dict[str, pa.Table]:
         source = pack.open(record)
         try:
-            fields: dict[str, Any] = vars(read_rhythm(source.trace, source.decisions, weights))
+            rhythm = read_rhythm(source.trace, source.decisions, weights, types)
+            fields: dict[str, Any] = vars(rhythm)
         except Exception as error:
             fields = {FAILURE: explain_content_fault(error)}
         return {"rhythm": array_tables.pack_fields(record, fields)}
