@@ -30,7 +30,7 @@ def scan_recording(
     progress: Callable[[float], None] = lambda _: None,
     weights: Weights | None = None,
 ) -> Scan:
-    """`progress` gets the fraction of all stages' work that is done. What is no heart is refused."""
+    """`progress` gets the fraction of all work that is done. What is no heart is refused."""
     span_s = max(recording.duration_s, 1.0)
     trace = trace_beats(
         recording, lambda done_s: progress(0.8 * done_s / span_s), beat_weights=weights
