@@ -53,6 +53,31 @@ def test_deep_sinus_arrhythmia_is_no_af():
     assert detect(sinus(600, np.random.default_rng(2), swing=0.18)).burden == 0
 
 
+@pytest.mark.parametrize(
+    "form", ["child_rr_600_20", "child_rr_750_25", "rhythm_rr_208", "exercise_rr"]
+)
+def test_children_athletes_and_ventricular_beats_are_no_af(real_data, form):
+    assert detect_af(trace_beats(open_input(real_data("forms") / f"{form}.txt"))).burden < 0.05
+
+
+def test_a_long_episode_has_more_confidence_than_a_brief_one():
+    rng = np.random.default_rng(8)
+    parts = [sinus(300, rng), fibrillation(400, rng), sinus(300, rng), fibrillation(25, rng)]
+    long, brief = detect(np.concatenate([*parts, sinus(300, rng)])).confidence
+    assert 1 > long > max(brief, 0.95)
+
+
+def test_the_context_does_not_depend_on_how_many_beats_are_weighed_at_once(monkeypatch):
+    rng, weights = np.random.default_rng(9), network.shipped_weights()
+    rr_s = np.concatenate([draw(7000, rng) for draw in (sinus, fibrillation) * 3])
+    log_odds = np.where(rr_s < 0.8, 2, -2).astype(np.float32)
+    whole = network.weigh_context(weights, rr_s, log_odds)
+    monkeypatch.setattr(network, "_CONTEXT_AT_ONCE", 21_000)
+    monkeypatch.setattr(network, "_BEATS_AT_ONCE", 3000)
+    np.testing.assert_allclose(network.weigh_context(weights, rr_s, log_odds), whole, atol=0.01)
+    assert np.abs(whole - log_odds).mean() > 0.1
+
+
 def test_a_gap_is_unreadable_and_left_out_of_the_burden():
     rr_s = fibrillation(600, np.random.default_rng(3))
     rr_s[300] = 500
@@ -100,9 +125,7 @@ def test_numpy_runs_the_network_that_tensorflow_trains():
     linked = network.find_neighbours(edges, network.DILATIONS["timing"])[..., None]
     np.testing.assert_allclose(
         network.run_network(weights, "timing", timing, edges),
-        forward(
-            weights, "timing", timing[:, : len(weights["timing/in"])], linked.astype(np.float32)
-        ),
+        forward(weights, "timing", timing, linked.astype(np.float32)),
         atol=1e-3,
     )
 

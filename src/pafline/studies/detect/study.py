@@ -110,7 +110,8 @@ class Detect(Study):
         return settings["folds"] * fitting + hours * 0.0015
 
     def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
-        return 3000 + 0.6 * min(size["hours"], _MOST_HOURS) + 0.05 * size["hours"]
+        learning = min(settings["updates"] / 3, 4000) + 0.6 * min(size["hours"], _MOST_HOURS)
+        return 3000 + learning + 0.05 * size["hours"]
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.studies.detect.training import train_detector
