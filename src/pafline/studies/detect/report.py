@@ -144,10 +144,15 @@ def _draw_worst(rows: pl.DataFrame, source: str) -> Picture:
     worst = rows.sort(wrong, "record", descending=[True, False], nulls_last=True).head(WORST)
     figure, (axes,) = new_figure(1.0 + 0.4 * worst.height)
     for place, row in enumerate(worst.iter_rows(named=True)):
-        lines = (("af_s", "reference AF", INK, -0.35), ("flutter_s", "flutter", GREY, -0.35))
+        row["unchecked_s"] = np.array([0, *row["checked_s"], row["duration_s"]])
+        lines = (
+            ("unchecked_s", "not checked", BLUE, -0.35),
+            ("af_s", "reference AF", INK, -0.35),
+            ("flutter_s", "flutter", GREY, -0.35),
+        )
         for column, name, colour, shift in (*lines, ("episodes_s", "detected", ORANGE, 0)):
             spans = 100 * np.reshape(row[column], (-1, 2)) / row["duration_s"]
-            bars = [(start, end - start) for start, end in spans]
+            bars = [(start, end - start) for start, end in spans if end > start]
             label = None if place else name
             axes.broken_barh(bars, (place + shift, 0.33), color=colour, lw=0.2, label=label)
     names = [f"{dataset} {record}" for dataset, record in worst["dataset", "record"].rows()]
@@ -158,9 +163,10 @@ def _draw_worst(rows: pl.DataFrame, source: str) -> Picture:
 
 
 def _draw_learning(findings: Findings) -> Picture:
-    figure, panels = new_figure(2.6, 1, len(DILATIONS))
     curves = pl.concat(run.table("curves") for run in findings.runs)
-    for axes, network in zip(panels, DILATIONS, strict=True):
+    networks = [name for name in DILATIONS if curves["fold"].str.ends_with(name).any()]
+    figure, panels = new_figure(2.6, 1, len(networks))
+    for axes, network in zip(panels, networks, strict=True):
         for curve in curves.filter(pl.col("fold").str.ends_with(network)).partition_by("fold"):
             axes.plot(100 * curve["epoch"] / curve.height, curve["loss"], color=BLUE)
         axes.set(title=f"The {network} network", xlabel="Updates done (%)", ylabel="Training loss")
