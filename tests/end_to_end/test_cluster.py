@@ -115,5 +115,8 @@ def test_slurm_gives_the_results_of_a_local_run_though_a_job_of_a_group_fails(
     # The logs are those of the second submission, in which only the failed job had work left.
     logs = project.folder.glob("logs/**/*.log")
     assert [p.parts[-3] for p in logs if "computing" in p.read_text()] == ["features"]
+    # On the node, the packs of a submission run side by side.
+    node = next(project.folder.glob(".snakemake/slurm_logs/group_*/**/*.log")).read_text()
+    assert "Execute 2 jobs" in node.partition("localrule beats")[0]
     # Two that hash, the group of per-record jobs twice, the manifest, the cohort and two trainings.
     assert output.count("has been submitted with SLURM jobid") == 8

@@ -33,7 +33,7 @@ from pafline.workflow.plan.findings import FINDINGS_STEPS, plan_findings
 from pafline.workflow.plan.inventory import Inventory, plan_fetch
 from pafline.workflow.plan.inventory_memo import recall_inventory
 from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables
-from pafline.workflow.scheduling import prepare_scheduler
+from pafline.workflow.scheduling import prepare_node, prepare_scheduler
 from pafline.workflow.stale import drop_spent_parts, remove_stale_parts
 
 RuleFunction = Callable[..., Any]
@@ -50,6 +50,8 @@ class Jobs:
         gc.freeze()  # Snakemake's libraries stay, and walking them at each collection is slow
         with _plain_errors():
             self.config = load_config(Path("config.yaml"), overrides)
+            if workflow.remote_exec:
+                prepare_node(workflow)
             if not workflow.is_main_process:
                 return
             for name in dict.fromkeys(self.config.datasets):

@@ -1,6 +1,8 @@
 """What Snakemake's scheduler and its SLURM plugin need put right before the first job starts."""
 
+import os
 import shutil
+import sys
 from typing import Any
 
 from pafline.io.machine import measure_memory_bytes
@@ -13,6 +15,25 @@ def prepare_scheduler(workflow: Any, gpus: int) -> None:
         _limit(workflow, {"mem_mb": int(measure_memory_bytes() / 1e6), "gpu": max(gpus, 1)})
     elif type(executor := workflow.scheduler._executor).__module__.endswith("plugin_slurm"):
         _mend_slurm(executor, workflow.executor_settings.no_account)
+
+
+def prepare_node(workflow: Any) -> None:
+    """A node is told neither `group-components` nor `keep-going`.
+
+    It would take a submission's packs one at a time, and give up all at the first that fails.
+    """
+    execute = workflow.execute
+
+    def execute_all(*arguments: Any, **options: Any) -> Any:
+        # These settings arrive only after the Snakefile was read, and a node runs no `onstart`.
+        workflow.group_settings.group_components = {"records": sys.maxsize}
+        workflow.execution_settings.keep_going = True
+        return execute(*arguments, **options)
+
+    workflow.execute = execute_all
+    # It is told to use all cores, but has memory only for as many jobs as it was given cores.
+    if given := os.getenv("SLURM_CPUS_PER_TASK"):
+        workflow.global_resources["_cores"] = int(given)
 
 
 def _drop_default_rate_limit(scheduler: Any) -> None:
