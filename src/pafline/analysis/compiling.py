@@ -7,6 +7,10 @@ from contextlib import contextmanager
 NOTICE = "Compiling the numerical code. This takes a minute or two, and is done only once."
 
 
+def provide_cache() -> None:
+    """For programs that call it first. The kernels find a folder without it, in `kernel_store`."""
+
+
 @contextmanager
 def announce_compiling(say: Callable[[str], None]) -> Iterator[None]:
     from numba.core import event
