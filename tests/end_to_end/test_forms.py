@@ -5,9 +5,6 @@ from itertools import groupby
 
 import pafline
 
-# AF is told from these by the detector, whose own tests and benchmark cover them.
-THE_DETECTORS = {"child_rr_600_20.txt", "child_rr_750_25.txt", "rhythm_rr_208.txt"}
-
 
 def find_fault(expected, row):
     if row["af_burden"] is None:
@@ -21,7 +18,6 @@ def find_fault(expected, row):
     if abs(row["beats"] - beats) > max(0.03 * beats, 2):
         return f"has {row['beats']} beats"
     is_right = row["af_burden"] > 0.5 if expected["af"] == "yes" else row["af_burden"] < 0.05
-    is_right |= expected["file"] in THE_DETECTORS
     return None if is_right else f"has a burden of {row['af_burden']}"
 
 
