@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from pafline.analysis.model_files import MODEL_FILES
-from pafline.detection.beat_types import model as beat_types
+from pafline.detection.beat_types import model as type_model
 from pafline.detection.beat_weights import load_beat_weights
 from pafline.detection.network import Weights, load_weights
 from pafline.ecg.qrs import network as beat_network
@@ -25,7 +25,7 @@ class Models:
     screen: Mapping[str, Model] | None = None
     forecast: Mapping[str, Model] | None = None
     beats: beat_network.Weights | None = None
-    beat_types: beat_types.Model | None = None
+    beat_types: type_model.Model | None = None
 
 
 def load_models(files: Mapping[str, Path | str]) -> Models:
@@ -36,7 +36,7 @@ def load_models(files: Mapping[str, Path | str]) -> Models:
         screen=read_models(own["screen"], "screen") if "screen" in own else None,
         forecast=read_models(own["forecast"], "forecast") if "forecast" in own else None,
         beats=load_beat_weights(own["beats"]) if "beats" in own else None,
-        beat_types=beat_types.load_model(own["beat_types"]) if "beat_types" in own else None,
+        beat_types=type_model.load_model(own["beat_types"]) if "beat_types" in own else None,
         label=" ".join(_name(name, own.get(name)) for name in MODEL_FILES),
     )
 
