@@ -8,7 +8,7 @@ import pytest
 from libraries import make_venv, name_all, read_environment, read_project
 from projects import ROOT, SMALL, TABLES, Project
 
-from pafline.studies import STUDIES
+from pafline.studies import OF_BEATS, STUDIES
 
 FULL, LITE = read_project(), read_project("lite")
 
@@ -78,4 +78,4 @@ def test_the_per_record_rules_need_only_their_environment(tmp_path, cohort_folde
     assert (project / summary).read_text() == (finished / summary).read_text()
     project.snakemake("train", "--until", "cohort", "--config", "studies=null")
     chosen = project.folder.glob("results/runs/*/cohort/samples.parquet")
-    assert {path.parts[-3] for path in chosen} == set(STUDIES)
+    assert {path.parts[-3] for path in chosen} == set(STUDIES) - set(OF_BEATS)
