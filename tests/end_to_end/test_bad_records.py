@@ -7,7 +7,7 @@ CAUSES = {
     "healthy01_a": "missing: healthy01_a.dat",
     "healthy01_b": "truncated: healthy01_b.dat",
     "healthy02_a": "flat: healthy02_a",
-    "healthy02_b": "too short: healthy02_b",
+    "healthy02_b": "too short: it lasts 2 s",
     "healthy03_a": "unreadable: healthy03_a.hea",
     "healthy03_b": "unsupported: healthy03_b",
     HOSTILE: f"missing: {HOSTILE}.hea",

@@ -52,6 +52,9 @@ def run(job: Job) -> None:
             fields = {FAILURE: explain_content_fault(error)}
         source.keep_stored("traces", fields)
         try:
+            # The findings may fall back on annotated beats. A study must not mix those in unasked.
+            if scan and not isinstance(scan.recording, Signal) and source.beat_source == "detector":
+                _ = source.opened  # which names the missing file
             times_s = source.find_beats()
             row = _describe(source, scan, sketch, times_s)
             made["beats"] = pa.table([pa.repeat(record, times_s.size), times_s], schema=BEATS)
