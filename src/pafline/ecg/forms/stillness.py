@@ -27,7 +27,7 @@ def measure_stir(ecg: FloatArray, fs: float, times_s: FloatArray) -> FloatArray:
         complexes = [cut(x - QRS_REACH_S, x + QRS_REACH_S) for x in bounds_s]
         stir[beat] = MOST_STIR
         if all(np.isfinite(x).all() for x in (between, *complexes)):
-            height = np.mean([np.ptp(x) for x in complexes])
-            moved = np.ptp(between - np.linspace(between[0], between[-1], between.size))
+            height = float(np.mean([np.ptp(x) for x in complexes]))
+            moved = float(np.ptp(between - np.linspace(between[0], between[-1], between.size)))
             stir[beat] = min(moved / height, MOST_STIR) if height else MOST_STIR
     return stir
