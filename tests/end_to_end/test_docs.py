@@ -21,6 +21,7 @@ REHEARSALS = f"""
 make() {{ command make --directory "$CHECKOUT" --dry-run "$@"; }}
 pip() {{ (cd "$CHECKOUT" && python -m pip "$@" --dry-run --no-deps --no-build-isolation); }}
 mlflow() {{ command mlflow "$@" --help; }}
+pafline() {{ if [[ $1 == review ]]; then set -- "$@" --help; fi; command pafline "$@"; }}
 snakemake() {{
     if [[ "$*" =~ slurm|{"|".join(ADAPTERS)} ]]; then set -- --dry-run "$@"; fi
     command snakemake "$@"
