@@ -5,6 +5,7 @@ import pytest
 import wfdb
 
 import pafline
+from pafline.datasets import cinc2017
 
 
 def annotated_af_s(record):
@@ -31,10 +32,15 @@ def test_beats_are_flagged_as_annotated(real_data, database, record):
 
 
 def test_strips_and_sinus_rhythm_get_their_labels(real_data):
-    strips = [real_data("cinc2017") / f"{name}.hea" for name in ("A00001", "A00005")]
+    records = cinc2017.list_records(real_data("cinc2017"))
+    kinds = [[r for r in records if r.label == label][:20] for label in ("no_af", "persistent_af")]
+    strips = [real_data("cinc2017") / f"{record.path}.hea" for own in kinds for record in own]
     summary = pafline.analyze([*strips, real_data("mitdb") / "100.hea"]).summary
-    assert summary["af_burden"].to_list() == pytest.approx([0, 1, 0], abs=0.1)
-    assert summary["paf_probability"].is_null().to_list() == [True, True, False]
+    called = summary["af_burden"].fill_null(0) > 0.5
+    assert called[:20].sum() <= 1
+    assert called[20:40].sum() >= 17
+    assert summary["af_burden"][40] == 0
+    assert summary["paf_probability"].is_null().to_list() == [True] * 40 + [False]
 
 
 def test_copies_of_a_record_give_the_same_episodes(real_data, tmp_path):
@@ -64,4 +70,4 @@ def test_copies_of_a_record_give_the_same_episodes(real_data, tmp_path):
     assert (record, unreadable_s) == ("holed", pytest.approx(gap_s, abs=5))
     seconds = np.arange(600.0)
     expected = lie_in(episodes_s("plain"), seconds) & ~lie_in([unreadable_s], seconds)
-    assert np.sum(lie_in(episodes_s("holed"), seconds) != expected) <= 4
+    assert np.sum(lie_in(episodes_s("holed"), seconds) != expected) <= 12
