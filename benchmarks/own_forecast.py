@@ -2,20 +2,23 @@
 
     python benchmarks/own_forecast.py DATA/ltafdb WORK
 
-The workflow runs `forecast` twice in WORK: on ltafdb, and on its beats as plain CSV files without
-any label. Models of both are then scored on the true onsets of the same held-out people.
+The study `forecast` takes its samples twice: from ltafdb, and from its beats as plain CSV files
+without any label. Models of both are scored on the true onsets of the same held-out people.
 """
 
 import argparse
-import subprocess
-import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
+from pafline.datasets import adapter_for
+from pafline.datasets.source import RecordSource
+from pafline.io.tables import write_frame
 from pafline.io.wfdb.annotations import read_annotations
-from pafline.studies.base import Task, Workbench
+from pafline.studies.base import Material, Task, Workbench
 from pafline.studies.forecast.cohort import count_onsets
 from pafline.studies.forecast.study import STUDY
 from pafline.studies.forecast.terms import ROLES
@@ -35,16 +38,24 @@ def write_beats(ltafdb, folder):
         np.savetxt(folder / f"{path.stem}.csv", times_s, "%.4f", header="time_s", comments="")
 
 
-def run_study(project, dataset, folder):
-    """The samples that the workflow has chosen."""
-    pafline = [sys.executable, "-m", "pafline"]
-    if not (project / "Snakefile").exists():
-        subprocess.run([*pafline, "init", project], check=True)
-    settings = [f"datasets=[{dataset}]", f"sources={{{dataset}: {folder}}}", "studies=[forecast]"]
-    command = [*pafline, "run", "train", "--cores", "1", "--config", *settings]
-    subprocess.run(command, cwd=project, check=True)
-    found = project.glob("**/forecast/**/samples.parquet")
-    return pl.read_parquet(max(found, key=lambda path: path.stat().st_mtime))
+def choose_samples(dataset, folder, work):
+    """What the workflow's jobs `segments` and `cohort` do, in one process."""
+    records, parts = adapter_for(dataset).list_records(folder), []
+    (out := work / f"dataset={dataset}").mkdir(exist_ok=True)
+    for record in records:
+        entry = {name: value for name, value in asdict(record).items() if value is not None}
+        given = {"dataset": dataset, "beat_source": "annotations"}
+        source = RecordSource(folder, dict.fromkeys(("lead", "beats", "rhythms")) | entry | given)
+        rows = pl.from_arrow(pa.table(STUDY.cut(source), STUDY.segment_schema()))
+        rows = rows.with_columns(record=pl.lit(record.name), status=pl.lit("ok"))
+        parts.append(out / f"{record.name}.parquet")
+        write_frame(parts[-1], rows.with_row_index("segment"))
+    who = pl.DataFrame(
+        [(dataset, r.name, r.subject, r.label, r.subset) for r in records],
+        dict.fromkeys(("dataset", "record", "subject", "label", "subset"), pl.String),
+        orient="row",
+    )
+    return STUDY.select(Material([dataset], who, {"segments": parts}, {}, None)).samples
 
 
 def learn_from(samples, scored):
@@ -68,8 +79,8 @@ def main():
     parser.add_argument("work", type=Path)
     ltafdb, work = (path.resolve() for path in vars(parser.parse_args()).values())
     write_beats(ltafdb, work / "beats")
-    found = run_study(work / "unlabelled", "clinic", work / "beats")
-    true = run_study(work / "annotated", "ltafdb", ltafdb)
+    found = choose_samples("clinic", work / "beats", work)
+    true = choose_samples("ltafdb", ltafdb, work)
     bench = Workbench(Task("nested", "subject"), work, true, [], SETTINGS, work, work)
     for name, samples in (("true", true), ("model-labelled", found)):
         print(
@@ -77,7 +88,7 @@ def main():
         )
         outcome, _ = cross_validate(bench, learn_from(samples, true), pl.lit(True), COLUMNS + FLAGS)
         for variant in ("rr", "baseline"):
-            for score in STUDY.score(outcome.predictions.filter(variant=variant), variant, 2000):
+            for score in STUDY.score(outcome.predictions.filter(variant=variant), variant, 500):
                 if score.metric in (*METRICS, "minute_rate"):
                     value, low, high = score.estimate[:3]
                     print(f"  {variant:9}{score.metric:17}{value:.3f} ({low:.3f} to {high:.3f})")

@@ -11,6 +11,7 @@ from pafline.risk.model import Model, Term, measure_kept, to_probability
 
 # Keeps the intercept finite where one class is absent.
 _INTERCEPT_PENALTY = 1e-6
+_AS_GOOD = 0.002
 _BENDS, _SLOPE_PULL = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 20.0), 0.02
 
 
@@ -104,7 +105,9 @@ def level_off(model: Model, held_out: FloatArray, truth: AnyArray, weights: Floa
         trials.append(
             (measure_log_loss(intercept + slope * column, truth, weights), bend, intercept, slope)
         )
-    _, bend, intercept, slope = min(trials)
+    # Few rows have a high risk, so the loss hardly tells. The earliest bend that fits wins.
+    enough = min(trials)[0] * (1 + _AS_GOOD)
+    _, bend, intercept, slope = next(trial for trial in trials if trial[0] <= enough)
     if slope < 1e-3:
         return model
     return Model(

@@ -31,7 +31,7 @@ _ONSET_WORTH = (
     "Out of quiet sinus rhythm, this model is no better than a baseline that counts early beats. "
     "What it adds is that episodes come in clusters."
 )
-_PAF_WORTH = "This model is no better than a baseline that counts early beats."
+_PAF_WORTH = "Among patients, this model is no better than a baseline that counts early beats."
 _OWN_WORTH = "This model is your own, and its card says how it compares with the baseline."
 _SHARES = "Each figure is a share of the log-odds: above 0 it raises the {}, and below 0 lowers it."
 _MOST_POINTS = 1500

@@ -1,6 +1,6 @@
 """What the studies `screen` and `forecast` have in common toward the workflow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import polars as pl
@@ -27,8 +27,12 @@ class RiskStudy(Study):
         return [Task("nested", "subject")]
 
     def minutes(self, settings: Settings, hours: float) -> float:
+        """Measured with benchmarks/risk_scale.py. A large cohort is thinned, and run once."""
         fits = settings["repeats"] * settings["folds"] * settings["inner_folds"]
-        return 0.2 + fits * (0.002 + hours * 1e-5)
+        return 0.2 + fits * (0.002 + min(hours, 5000) * 1e-5) + hours * 1e-4
+
+    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+        return 1500 + 0.5 * min(size["hours"], 5000) + size["records"] / 2
 
 
 def count_once(estimate: Estimate, rows: pl.DataFrame) -> Estimate:
