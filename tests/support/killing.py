@@ -64,7 +64,8 @@ def kill_and_rerun(project, phase, seed, changes):
     spares_jobs = draw.random() < 1 / 3 and phase.command.startswith("snakemake")
     run, _ = run_until(project, phase, change, delay_s, spares_jobs)
     try:
-        delete(project, [".snakemake/locks"])  # all that `snakemake --unlock` does
+        # The first is all that `snakemake --unlock` does. DVC writes the second in place.
+        delete(project, [".snakemake/locks", ".dvc/tmp/rwlock"])
         project.call(*phase.command.split())
     finally:
         with suppress(ProcessLookupError):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from pathlib import Path
+from typing import cast
 
 import requests
 
@@ -62,11 +63,12 @@ class Fetcher:
                     return
                 cause = "the reply breaks off"
             except requests.HTTPError as error:
-                status = error.response.status_code
+                reply = cast("requests.Response", error.response)
+                status = reply.status_code
                 cause = f"the server answers with HTTP {status}"
                 if status in _ABSENT:
                     raise AbsentError(f"{url}: {cause}") from None
-                asked_s = _read_retry_after(error.response)
+                asked_s = _read_retry_after(reply)
                 is_busy = status == HTTPStatus.TOO_MANY_REQUESTS or status >= 500
             except requests.RequestException as error:
                 cause = _describe(error)

@@ -61,8 +61,7 @@ def _mend_slurm(executor: Any, no_account: bool) -> None:
     And where it fails to submit a group, it trips over its own message in a thread that nobody
     watches, so that Snakemake waits for ever.
     """
-    from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
-
+    plugin = sys.modules[type(executor).__module__]
     if no_account or not shutil.which("sacct"):
         executor._fallback_account_arg = ""
     submit, report = executor.run_job, executor._report_job_error_threadsafe
@@ -77,6 +76,6 @@ def _mend_slurm(executor: Any, no_account: bool) -> None:
             submit(job)
         except Exception as error:
             message = f"SLURM did not take the jobs: {error.__context__ or error}"
-            report_aloud(SubmittedJobInfo(job), message)
+            report_aloud(plugin.SubmittedJobInfo(job), message)
 
     executor.run_job, executor._report_job_error_threadsafe = submit_or_report, report_aloud
