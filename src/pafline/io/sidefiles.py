@@ -14,7 +14,7 @@ _COHORT_TABLE = re.compile(r"(labels|reference|episodes|.*\.episodes)\.csv", re.
 _ABOUT_THE_FOLDER = re.compile(
     r"records|annotators|labels?|reference(-\w+)?|readme.*|licen[sc]e.*|copying|changes|changelog"
     r"|notes|(sha\d*|md5|check)sums?|requirements|citation|.*-answers|dicomdir|makefile"
-    r"|participants|sub-\w+(_\w+-\w+)*_(events|physioevents|channels|electrodes|scans|sessions"
+    r"|simulated|participants|sub-\w+(_\w+-\w+)*_(events|physioevents|channels|electrodes|scans|sessions"
     r"|stim|beh)",
     re.IGNORECASE,
 )

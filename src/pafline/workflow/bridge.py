@@ -37,6 +37,7 @@ from pafline.workflow.scheduling import prepare_node, prepare_scheduler
 from pafline.workflow.stale import drop_spent_parts, remove_stale_parts
 
 RuleFunction = Callable[..., Any]
+_MAIN_STEPS = ("gather", "table", "score", "models", "track", "report")  # of the local rules
 
 
 class Jobs:
@@ -81,6 +82,8 @@ class Jobs:
         """A rule's inputs, marked so that the job's key decides whether it runs, not dates."""
 
         def files(wildcards: Any) -> list[Any]:
+            if self._is_elsewhere(step):
+                return []
             job = self._find(step, wildcards)
             paths = [path for group in job.inputs.values() for path in group]
             asked = self._workflow.dag_settings
@@ -100,6 +103,8 @@ class Jobs:
         """A resource: `base`, plus a rate for each measure of the job's size, doubled per retry."""
 
         def amount(wildcards: Any, attempt: int) -> int:
+            if self._is_elsewhere(step):
+                return math.ceil(base)
             size = self._find(step, wildcards).size if per_unit else {}
             total = base + sum(rate * size[unit] for unit, rate in per_unit.items())
             return math.ceil(total * 2 ** (attempt - 1))
@@ -117,6 +122,8 @@ class Jobs:
             start = ["env", f"PYTHONPATH={_link_package()}", os.path.expanduser(python)]  # noqa: PTH111
 
         def line(wildcards: Any) -> str:
+            if self._is_elsewhere(step):
+                return "false"
             path = self._find(step, wildcards).path
             return shlex.join([*start, "-P", "-m", "pafline.workflow.steps", str(path)])
 
@@ -206,6 +213,10 @@ class Jobs:
         pins = digest_file(layout.WORKFLOW / "envs/training.yaml") if in_conda else None
         tables = list(self._tables.values())
         return _save(plan_after_tables(self.config, self._datasets, tables, pins))
+
+    def _is_elsewhere(self, step: str) -> bool:
+        """The process for a user's own rule also looks at the rules before it, and runs none."""
+        return step in _MAIN_STEPS and not self._workflow.is_main_process
 
     def _find(self, step: str, wildcards: Any) -> Job:
         path = job_path(step, dict(wildcards))
