@@ -65,7 +65,7 @@ def measure(bench: Bench) -> Iterator[str]:
         return f"{wall_s:.0f} s, {peak_mb / 1000:.1f} GB | {measured}"
 
     figures = {
-        "beats, rhythm, RR and features": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
+        "the per-record jobs": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
         f"{cores} cores | {day_s:.2f} s a day, and {start_s:.2f} s to start a pack",
         "memory of a job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
         "hashing": f"{hash_h:.1f} core hours | {hash_s:.3f} s a day",

@@ -33,7 +33,7 @@ def is_passing_fault(error: BaseException | None) -> bool:
 
 
 def explain_os_error(error: BaseException | None) -> str | None:
-    """Say what to do, if a full, read-only or failing disk is behind `error` or one of its causes."""
+    """Say what to do, if a full, read-only or failing disk is behind `error` or its causes."""
     first = error
     while error is not None:
         code, text = getattr(error, "errno", None), str(error).lower()
