@@ -30,6 +30,7 @@ def test_a_job_keeps_its_libraries_to_its_threads():
 
 def test_resources_grow_with_the_input_and_with_each_retry():
     jobs = SimpleNamespace(_find=lambda step, hours: SimpleNamespace(size={"hours": hours}))
+    jobs._is_elsewhere = lambda step: False
     memory = Jobs.scaled(jobs, "beats", 800, hours=100)
     assert [memory(1, attempt=1), memory(24, attempt=1), memory(24, attempt=3)] == [
         900,

@@ -63,6 +63,10 @@ def _read_arrays(path: Path) -> dict[str, AnyArray]:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise PaflineError(f"{path}: is too large to be a model of AF. {_WAY_OUT}")
+            # A damaged index can hide its last arrays. The archive's end says how many there are.
+            end = path.read_bytes().rpartition(b"PK\x05\x06")[2]
+            if int.from_bytes(end[6:8], "little") != len(archive.infolist()):
+                raise zipfile.BadZipFile
             arrays = {}
             for name in archive.namelist():
                 with archive.open(name) as member:

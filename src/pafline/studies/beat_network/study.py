@@ -36,6 +36,7 @@ SEGMENT = [*RECORD, "segment"]
 class BeatNetwork(Study):
     name = "beat_network"
     model_file = "beats.npz"
+    most_hours = 1000  # more than all the databases that it takes
     budgets: ClassVar = {
         "smoke": {"strips": 64, "epochs": 1, "test_strips": 8},
         "quick": {"strips": 15_000, "epochs": 3, "test_strips": 300},
