@@ -168,9 +168,9 @@ def chart_timeline(
     chart = Chart(x, Axis(0, 1), height_px)
     chart.add_spans(np.array([[x.low, x.high]]), "calm")
     chart.add_spans(unreadable_s, "unreadable")
-    if tachycardia_s is not None:
-        chart.add_spans(tachycardia_s, "tachycardia")
     chart.add_spans(episodes_s, "af")
+    if tachycardia_s is not None:  # It may lie inside an episode.
+        chart.add_spans(tachycardia_s, "tachycardia")
     return chart
 
 
