@@ -9,17 +9,11 @@ from pafline.datasets.references import Listed, Stretch
 from pafline.errors import PaflineError
 from pafline.io.leads import plain_words
 from pafline.io.reviews.cells import RHYTHMS, as_rhythm, as_seconds, find_decimal_mark
+from pafline.io.reviews.table import HEADERS
 from pafline.io.text.files import Row, find_rows
 from pafline.spelling import suggest
 
-_UNIT = "( ?time)?( ?(in )?(s|secs?|seconds?))?"
-_HEADERS = {
-    "start_s": f"(start|begin|onset|from){_UNIT}",
-    "end_s": f"(end|stop|offset|to){_UNIT}",
-    "rhythm": "rhythm|label",
-    "source": "source",
-    "short": "short",
-}
+_HEADERS = HEADERS | {"source": "source", "short": "short"}
 _Lines = list[tuple[int, dict[str, str]]]
 
 

@@ -13,10 +13,10 @@ from pafline.io.leads import plain_words
 from pafline.io.reviews.cells import RHYTHMS, as_rhythm, as_seconds, find_decimal_mark
 from pafline.spelling import suggest
 
-__all__ = ["RHYTHMS", "Decision", "Table"]
+__all__ = ["HEADERS", "RHYTHMS", "Decision", "Table"]
 
 _UNIT = "( ?time)?( ?(in )?(s|secs?|seconds?))?"
-_HEADERS = {
+HEADERS = {
     "start_s": f"(start|begin|onset|from){_UNIT}",
     "end_s": f"(end|stop|offset|to){_UNIT}",
     "rhythm": "rhythm|label",
@@ -50,7 +50,7 @@ class Table:
         self._name = name
         self._lines = [f"{line}\n" for line in text.rstrip("\n").split("\n")] if text else []
         if not self._split(","):
-            self._lines.append(",".join(_HEADERS) + "\n")
+            self._lines.append(",".join(HEADERS) + "\n")
         self._delimiter, self._header, self._rows, self._places = self._find_layout()
         pairs = [(self._cell(row, "start_s"), self._cell(row, "end_s")) for row in self._rows]
         self._mark = find_decimal_mark(pairs, self._delimiter)
@@ -109,7 +109,7 @@ class Table:
                     del data[0]  # the units, under the header
                 return delimiter, header, data, more | places
         raise PaflineError(
-            f"{self._name}: no row names the columns {', '.join(_HEADERS)}. Add that header, "
+            f"{self._name}: no row names the columns {', '.join(HEADERS)}. Add that header, "
             "with times in seconds from the start of the recording."
         )
 
@@ -137,7 +137,7 @@ class Table:
             )
         if (rhythm := as_rhythm(cell := self._cell(row, "rhythm"))) is None:
             raise PaflineError(f"{where} has the rhythm {cell[:40]!r}. {suggest(cell, RHYTHMS)}")
-        more = {key: self._cell(row, key) for key in self._places if key not in _HEADERS}
+        more = {key: self._cell(row, key) for key in self._places if key not in HEADERS}
         as_clock = ":" in self._cell(row, "start_s") + self._cell(row, "end_s")
         filled = {key: value for key, value in more.items() if value}
         return Decision(times[0], times[1], rhythm, filled, line, as_clock)
@@ -155,7 +155,7 @@ class Table:
 
 def _name_columns(cells: Sequence[str]) -> dict[str, int]:
     words, places = [plain_words(cell) for cell in cells], {}
-    for key, pattern in _HEADERS.items():
+    for key, pattern in HEADERS.items():
         if alike := [word for word in words if re.fullmatch(pattern, word)]:
             places[key] = words.index(plain_words(key) if plain_words(key) in alike else alike[0])
     return places
@@ -164,7 +164,7 @@ def _name_columns(cells: Sequence[str]) -> dict[str, int]:
 def _find_by_header(rows: Sequence[_Row]) -> tuple[int, _Row, dict[str, int]] | None:
     """The first row with data, the header, and the places of the three columns."""
     for at, row in enumerate(rows[:200]):
-        if len(places := _name_columns(row.cells)) == len(_HEADERS):
+        if len(places := _name_columns(row.cells)) == len(HEADERS):
             return at + 1, row, places
     return None
 
@@ -177,9 +177,9 @@ def _find_by_content(rows: Sequence[_Row]) -> tuple[int, _Row, dict[str, int]] |
         if len(times) < 2:
             continue
         header = _Row(range(row.lines.start, row.lines.start), [])
-        if at and sum(map(bool, rows[at - 1].cells)) >= len(_HEADERS):
+        if at and sum(map(bool, rows[at - 1].cells)) >= len(HEADERS):
             header = rows[at - 1]
         if len(times) > 2 or not rhythms or _OTHER_MEASURE.search(plain_words(" ".join(header[1]))):
             return None
-        return at, header, dict(zip(_HEADERS, (*times, rhythms[0]), strict=True))
+        return at, header, dict(zip(HEADERS, (*times, rhythms[0]), strict=True))
     return None
