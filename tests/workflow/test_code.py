@@ -43,18 +43,18 @@ def test_a_digest_covers_what_the_code_imports_and_reads(package, edited, change
     assert {module for module, old, new in pairs if old != new} == changed
 
 
-def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(package.parent / "cache"))
-    monkeypatch.setenv("TMPDIR", str(package.parent))
+def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package):
+    folders = {"NUMBA_CACHE_DIR": str(package.parent / "cache"), "TMPDIR": str(package.parent)}
     header = "from pafline.jit import njit\n"
     inner = header + "@njit(inline='always')\ndef inner(): return {}\n"
     outer = "from pafline.inner import inner\n@njit()\ndef outer(): return inner()\n"
     (package / "outer.py").write_text(header + outer)
     code = "from pafline.outer import outer; print(outer(), len(outer.stats.cache_hits))"
     (package / "inner.py").write_text(inner.format(1))
-    assert [run(package, code), run(package, code)] == ["1 0", "1 1"]
+    assert [run(package, code, **folders) for _ in range(2)] == ["1 0", "1 1"]
+    assert list(package.parent.glob("cache/pafline/outer-*"))
     (package / "inner.py").write_text(inner.format(22))
-    assert run(package, code) == "22 0"
+    assert run(package, code, **folders) == "22 0"
 
 
 @pytest.mark.parametrize("when", ["before", "during"])
