@@ -24,7 +24,10 @@ kernel = njit(nogil=True, error_model="numpy")
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, LANES)
-_POINTER = _VECTOR.as_pointer()
+# AVX-512 has 32 registers of 16 lanes, and its masks cost nothing. Other processors have a quarter
+# of that room, and a masked store can take them ten times as long as a plain one.
+_WIDE = binding.get_host_cpu_features().get("avx512f", False)
+_REGISTER = LANES if _WIDE else LANES // 2
 
 
 class _VectorType(types.Type):
@@ -41,10 +44,10 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _repeat(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+def _repeat(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, LANES), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, lanes), None))
 
 
 def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -61,25 +64,47 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
-def _mask(builder: Any, count: Any) -> Any:
-    lanes = ir.Constant(ir.VectorType(_INT, LANES), list(range(LANES)))
-    return builder.icmp_signed("<", lanes, _repeat(builder, builder.trunc(count, _INT)))
+def _mask(builder: Any, count: Any, lanes: int) -> Any:
+    places = ir.Constant(ir.VectorType(_INT, lanes), list(range(lanes)))
+    return builder.icmp_signed("<", places, _repeat(builder, builder.trunc(count, _INT), lanes))
 
 
-def _read(builder: Any, address: Any, mask: Any) -> Any:
-    name, address = f"llvm.masked.load.v{LANES}f32.p0", builder.bitcast(address, _POINTER)
-    return _call(builder, name, _VECTOR, address, _INT(4), mask, ir.Constant(_VECTOR, None))
+def _read(builder: Any, address: Any, count: Any, lanes: int = LANES) -> Any:
+    vector = ir.VectorType(_FLOAT, lanes)
+    address, mask = builder.bitcast(address, vector.as_pointer()), _mask(builder, count, lanes)
+    name = f"llvm.masked.load.v{lanes}f32.p0"
+    return _call(builder, name, vector, address, _INT(4), mask, ir.Constant(vector, None))
 
 
-def _write(builder: Any, address: Any, mask: Any, value: Any) -> None:
-    name, address = f"llvm.masked.store.v{LANES}f32.p0", builder.bitcast(address, _POINTER)
-    _call(builder, name, ir.VoidType(), value, address, _INT(4), mask)
+def _write(builder: Any, address: Any, count: Any, value: Any) -> None:
+    lanes = value.type.count
+
+    def masked(part: Any) -> None:
+        name, mask = (
+            f"llvm.masked.store.v{part.type.count}f32.p0",
+            _mask(builder, count, part.type.count),
+        )
+        target = builder.bitcast(address, part.type.as_pointer())
+        _call(builder, name, ir.VoidType(), part, target, _INT(4), mask)
+
+    if _WIDE:
+        masked(value)
+        return
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(lanes))) as (whole, short):
+        with whole:
+            builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
+        with short, builder.if_else(builder.icmp_signed("<=", count, count.type(4))) as (few, more):
+            with few:
+                first = ir.Constant(ir.VectorType(_INT, 4), list(range(4)))
+                masked(builder.shuffle_vector(value, value, first))
+            with more:
+                masked(value)
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     array, offset, count = values[:3]
     data = context.make_array(signature.args[0])(context, builder, array).data
-    return builder.gep(data, [offset]), _mask(builder, count)
+    return builder.gep(data, [offset]), count
 
 
 def _is_dense(array: Any) -> bool:
@@ -101,8 +126,8 @@ def store(_: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
     """Write up to `count` lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, mask = _locate(context, builder, signature, values)
-        _write(builder, address, mask, values[3])
+        address, count = _locate(context, builder, signature, values)
+        _write(builder, address, count, values[3])
 
     signature = types.void(array, types.int64, types.int64, _vector)
     return (signature, emit) if _is_dense(array) else None
@@ -148,13 +173,16 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
-# A tile of a product stays in registers. AVX-512 has 32 of 16 lanes, and others a quarter of that.
-_WIDE = binding.get_host_cpu_features().get("avx512f", False)
-_TILE_ROWS, _TILE_VECTORS = (8, 3) if _WIDE else (4, 1)
+# A tile of a product stays in registers. These are its rows, if it is three registers wide or less.
+_ROWS_OF_3, _ROWS = 8 if _WIDE else 4, 8
 
 
-def _define_tile(vectors: int) -> Any:
-    """Make the code for the tile of `out` whose corner is (`row`, `column`)."""
+def _define_tile(tile_rows: int, vectors: int, ragged: bool = True) -> Any:
+    """Make the code for the tile of `out` whose corner is (`row`, `column`).
+
+    Only a `ragged` tile may reach beyond the last column.
+    """
+    zero = ir.Constant(ir.VectorType(_FLOAT, _REGISTER), None)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = [
@@ -172,29 +200,31 @@ def _define_tile(vectors: int) -> Any:
         width = builder.extract_value(arrays[1].shape, 1)
         # Rows beyond the last one repeat it, and store the same values a second time.
         last = builder.sub(height, index(1))
-        rows = [builder.add(row, index(step)) for step in range(_TILE_ROWS)]
+        rows = [builder.add(row, index(step)) for step in range(tile_rows)]
         rows = [builder.select(builder.icmp_signed("<", at, last), at, last) for at in rows]
-        columns = [builder.add(column, index(LANES * step)) for step in range(vectors)]
-        masks = [_mask(builder, index(LANES))] * (vectors - 1)
-        masks.append(_mask(builder, builder.sub(width, columns[-1])))
-        cells = [(i, j) for i in range(_TILE_ROWS) for j in range(vectors)]
-        sums = {at: cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for at in cells}
+        columns = [builder.add(column, index(_REGISTER * step)) for step in range(vectors)]
+        counts = [index(_REGISTER)] * vectors
+        if ragged:
+            counts[-1] = builder.sub(width, columns[-1])
+        cells = [(i, j) for i in range(tile_rows) for j in range(vectors)]
+        sums = {at: cgutils.alloca_once_value(builder, zero) for at in cells}
         with builder.if_then(add):
             for i, j in cells:
-                builder.store(_read(builder, address(2, rows[i], columns[j]), masks[j]), sums[i, j])
+                start = _read(builder, address(2, rows[i], columns[j]), counts[j], _REGISTER)
+                builder.store(start, sums[i, j])
         with cgutils.for_range(builder, depth) as loop:
             right = [
-                _read(builder, address(1, loop.index, at), mask)
-                for at, mask in zip(columns, masks, strict=True)
+                _read(builder, address(1, loop.index, at), count, _REGISTER)
+                for at, count in zip(columns, counts, strict=True)
             ]
             for i, at in enumerate(rows):
-                left = _repeat(builder, builder.load(address(0, at, loop.index)))
+                left = _repeat(builder, builder.load(address(0, at, loop.index)), _REGISTER)
                 for j in range(vectors):
                     terms = left, right[j], builder.load(sums[i, j])
-                    total = _call(builder, f"llvm.fmuladd.v{LANES}f32", _VECTOR, *terms)
+                    total = _call(builder, f"llvm.fmuladd.v{_REGISTER}f32", zero.type, *terms)
                     builder.store(total, sums[i, j])
         for i, j in cells:
-            _write(builder, address(2, rows[i], columns[j]), masks[j], builder.load(sums[i, j]))
+            _write(builder, address(2, rows[i], columns[j]), counts[j], builder.load(sums[i, j]))
 
     @intrinsic
     def tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, add: Any) -> Any:
@@ -205,7 +235,8 @@ def _define_tile(vectors: int) -> Any:
     return tile
 
 
-_tile_1, _tile_2, _tile_3 = (_define_tile(vectors) for vectors in (1, 2, 3))
+_tile_1, _tile_2 = _define_tile(_ROWS, 1), _define_tile(_ROWS, 2)
+_tile_3 = _define_tile(_ROWS_OF_3, 3, ragged=_WIDE)  # a mask would take a 17th register
 _MATRIX = types.Array(types.float32, 2, "C")
 
 
@@ -219,15 +250,18 @@ def multiply(left: FloatArray, right: FloatArray, out: FloatArray, add: bool) ->
 
     BLAS repacks both matrices on every call, which products this small do not repay.
     """
-    column, remaining = 0, -(-right.shape[1] // LANES)
+    column, remaining = 0, -(-right.shape[1] // _REGISTER)
     while remaining:
-        # Two tiles of two vectors load less per multiplication than one of three and one of one.
-        vectors = min(2 if remaining == 4 else remaining, _TILE_VECTORS)
-        for row in range(0, len(left), _TILE_ROWS):
+        if _WIDE:
+            # Two tiles of two vectors load less than one of three and one of one.
+            vectors = 2 if remaining == 4 else min(remaining, 3)
+        else:
+            vectors = 3 if right.shape[1] - column >= 3 * _REGISTER else 1
+        for row in range(0, len(left), _ROWS_OF_3 if vectors == 3 else _ROWS):
             if vectors == 3:
                 _tile_3(left, right, out, row, column, add)
             elif vectors == 2:
                 _tile_2(left, right, out, row, column, add)
             else:
                 _tile_1(left, right, out, row, column, add)
-        column, remaining = column + vectors * LANES, remaining - vectors
+        column, remaining = column + vectors * _REGISTER, remaining - vectors
