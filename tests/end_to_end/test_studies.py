@@ -64,14 +64,16 @@ def test_every_study_is_scored_under_both_protocols_and_called_simulated(every):
         "n",
         "published",
     ]
-    compared = set(scores.drop_nulls("published")["study", "protocol"].rows())
-    assert compared == {(study, protocol) for study in PAPERS for protocol in ("paper", "subject")}
+    quoted = scores.drop_nulls("quoted")
+    assert (scores["published"].count(), set(quoted["study"])) == (0, set(PAPERS))
+    assert quoted["differs"].str.contains("simulated").all()
+    assert quoted["differs"].str.contains("by person").equals(quoted["protocol"] == "subject")
     assert set(scores.filter(protocol="subject")["study"]) == set(STUDIES) - set(OF_BEATS)
     assert scores["note"].str.starts_with("simulated").all()
     assert scores.filter(pl.col("value").is_null())["note"].str.contains("undefined").all()
     assert not scores["study", "variant", "protocol", "dataset", "metric"].is_duplicated().any()
     sweep = scores.filter(variant="sweep_knn_k_3", metric="accuracy")
-    assert sweep["published"].to_list() == [0.89]
+    assert sweep["quoted"].to_list() == [0.89]
 
 
 @pytest.mark.parametrize(

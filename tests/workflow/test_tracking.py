@@ -53,7 +53,7 @@ def train(depth=3, loss=0.5):
 
 def score(auc=0.7, second="b"):
     rows = [["x", "v", "x", name, "auc", auc, None, None, 9, None, None] for name in ("a", second)]
-    pl.DataFrame(rows, SCORES, orient="row").write_csv("results/scores.csv")
+    pl.DataFrame(rows, list(SCORES)[:11], orient="row").write_csv("results/scores.csv")
 
 
 def log(uri=None):

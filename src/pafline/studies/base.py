@@ -152,6 +152,14 @@ class Study(ABC):
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
         """Score one variant's predictions under one protocol."""
 
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterable[str]:
+        """How the data, the split or the measure of a score differ from its published figure's.
+
+        `predictions` are those of one variant. Simulated data and the protocol `subject` need no
+        mention. With any difference, scores.csv has the figure as `quoted`, not as `published`.
+        """
+        return ()
+
     def require_subjects(self, samples: pl.DataFrame, least: int, classes: Iterable[str]) -> None:
         """Stop unless each class (negative, then positive) has `least` subjects."""
         for truth, description in enumerate(classes):

@@ -52,6 +52,9 @@ TABLE_XI = {
     "gaussian_svm": (0.9296, 0.8627, 0.9320, 0.1373, 0.0680, 0.9000, 0.8671, 86.1185),
     "mlp": (0.9065, 0.8235, 0.9116, 0.1765, 0.0884, 0.8633, 0.8323, 48.1139),
 }
+ACCURACY = sweeps.PUBLISHED_ACCURACY | {
+    head: row[METRICS.index("accuracy")] for head, row in TABLE_XI.items()
+}
 FEWEST_SUBJECTS = 3
 _PAPER: dict[str, Any] = {
     **{"epochs": 88, "updates": None, "batch_size": 32, "folds": 5},
@@ -118,9 +121,7 @@ class ScreenCnn(Study):
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
         test, metrics = predictions.filter(part="test"), (*METRICS, "auc")
-        published = dict(zip(METRICS, TABLE_XI.get(variant, ()), strict=False))
-        if variant in sweeps.PUBLISHED_ACCURACY:
-            published = {"accuracy": sweeps.PUBLISHED_ACCURACY[variant]}
+        published = {"accuracy": ACCURACY[variant]} if variant in ACCURACY else {}
         yield from score_samples(test, metrics, resamples, published)
         people = test.group_by("subject", "truth").agg(
             pl.col("dataset").first(), pl.col("probability").mean()
@@ -131,6 +132,10 @@ class ScreenCnn(Study):
         for part, prefix in (("challenge", "challenge_"), ("train", "training_")):
             rows = predictions.filter(part=part)
             yield from score_samples(rows, ("accuracy", "auc"), resamples, prefix=prefix)
+
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+        if score.dataset != "afpdb":
+            yield "data: the paper's are afpdb"
 
 
 STUDY = ScreenCnn()

@@ -16,6 +16,8 @@ SCORES = pl.Schema(
         "n": pl.Int64,
         "published": pl.Float64,
         "note": pl.String,
+        "quoted": pl.Float64,
+        "differs": pl.String,
     }
 )
 
@@ -36,4 +38,6 @@ def open_stored(facts: Path) -> Stored:
 
 
 def read_scores(path: Path) -> pl.DataFrame:
-    return pl.read_csv(path.read_bytes(), schema=SCORES)
+    """A file of an earlier release lacks the last columns, which are then empty."""
+    text = pl.read_csv(path.read_bytes(), infer_schema=False)
+    return pl.concat([pl.DataFrame(schema=SCORES), text], how="diagonal_relaxed").cast(SCORES)

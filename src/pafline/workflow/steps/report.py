@@ -11,6 +11,7 @@ from pafline.io.tables import scan_files
 from pafline.studies import load_part
 from pafline.studies.shared.report import plain
 from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.questions import Entry, compare_methods
 from pafline.studies.shared.stored import open_stored, read_scores
 from pafline.workflow.data_section import describe_data, list_causes
 from pafline.workflow.job import Job
@@ -30,7 +31,8 @@ SAMPLED = (
 def run(job: Job) -> None:
     about, scores = job.arguments, read_scores(job.input("scores"))
     runs = [open_stored(path) for path in job.paths("runs")]
-    sections = []
+    sections: list[Section] = []
+    entries: list[Entry] = []
     for cohort in map(open_stored, job.paths("cohorts")):
         study = cohort.facts["study"]
         if "skipped" in cohort.facts:
@@ -49,6 +51,10 @@ def run(job: Job) -> None:
         sampled = [Notice(SAMPLED)] * cohort.facts.get("sampled", False)
         left_out = list_causes(cohort.table("left_out"), "Left out of this study")
         sections.append(Section(study, title, [*sampled, *describe(findings), *left_out]))
+        if hasattr(module, "enter"):
+            entries += module.enter(findings)
+    if tables := list(compare_methods(entries, about["settings"]["scoring"]["resamples"])):
+        sections.insert(0, Section("questions", "Which method to use", tables))
 
     manifest = scan_files(job.paths("manifest")).drop("sketch").collect()
     windows = scan_files(job.paths("features")).filter(pl.col("normalization") == "hrv")

@@ -7,7 +7,8 @@ import polars as pl
 
 from pafline.errors import PaflineError
 from pafline.io.atomic import write_json, write_text
-from pafline.studies import load_study
+from pafline.studies import PAPERS, load_study
+from pafline.studies.base import Score, Study
 from pafline.studies.shared.stored import SCORES, Stored, open_stored
 from pafline.workflow import layout
 from pafline.workflow.job import Job
@@ -41,7 +42,8 @@ def _score_run(stored: Stored, resamples: int) -> list[dict[str, Any]]:
     study, predictions = load_study(stored.facts["study"]), stored.table("predictions")
     rows = []
     for variant in stored.facts["variants"]:
-        for score in study.score(predictions.filter(variant=variant), variant, resamples):
+        own = predictions.filter(variant=variant)
+        for score in study.score(own, variant, resamples):
             notes = ["simulated data" if stored.facts["simulated"] else "", score.estimate.note]
             rows.append(
                 {
@@ -51,9 +53,25 @@ def _score_run(stored: Stored, resamples: int) -> list[dict[str, Any]]:
                     **score._asdict(),
                     **score.estimate._asdict(),
                     "note": "; ".join(filter(None, notes)) or None,
+                    **_place_published(study, stored, own, score),
                 }
             )
     return rows
+
+
+def _place_published(
+    study: Study, stored: Stored, predictions: pl.DataFrame, score: Score
+) -> dict[str, Any]:
+    """A paper's figure stays under `published` only if data, split and measure are the same."""
+    if score.published is None:
+        return {}
+    differences = list(study.list_differences(predictions, score))
+    if stored.facts["simulated"]:
+        differences = ["data: ours are simulated"]
+    if study.name in PAPERS and stored.facts["protocol"] != "paper":
+        differences.append("split: ours is by person")
+    moved = {"published": None, "quoted": score.published, "differs": "; ".join(differences)}
+    return moved if differences else {}
 
 
 def _mean_curves(runs: list[Stored]) -> pl.DataFrame:

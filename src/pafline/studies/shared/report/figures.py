@@ -22,7 +22,7 @@ def draw_gap(scores: pl.DataFrame, variants: Mapping[str, str], source: str) -> 
         rows = accuracy.filter(protocol=protocol)
         y = np.array([places[name] for name in rows["variant"]], float)
         colour = PROTOCOL_COLOURS[protocol]
-        if protocol == "paper":
+        if rows["published"].count():
             published = 100 * rows["published"].to_numpy()
             axes.plot(published, y, "D", color=PROTOCOL_COLOURS["published"], label="published")
         low, value, high = (100 * rows[name].to_numpy() for name in ("low", "value", "high"))
@@ -32,7 +32,8 @@ def draw_gap(scores: pl.DataFrame, variants: Mapping[str, str], source: str) -> 
     axes.set(xlabel="Accuracy (%)", xlim=(None, 101), ylim=(len(variants) - 0.5, -0.5))
     axes.grid(axis="x", alpha=0.3)
     legend_above(figure, axes)
-    return to_picture(figure, f"Accuracy as published, and ours on {source} with 95% intervals.")
+    whose = "as published, and ours" if accuracy["published"].count() else "of our runs"
+    return to_picture(figure, f"Accuracy {whose} on {source}, with 95% intervals.")
 
 
 def draw_roc(predictions: pl.DataFrame, variants: Mapping[str, str], source: str) -> Picture:

@@ -46,23 +46,40 @@ def format_score(row: Mapping[str, Any] | None) -> Cell:
 def compare_scores(
     scores: pl.DataFrame, variants: Mapping[str, str], metrics: Mapping[str, str], caption: str
 ) -> Table:
-    """For each variant, a row of published figures if there are any, and one for each protocol.
+    """For each variant, a row of the paper's figures if there are any, and one for each protocol.
 
-    `variants` and `metrics` map names in `scores` to headings.
+    `variants` and `metrics` map names in `scores` to headings. Where the paper's figures are for
+    other data, another split or another measure, their row says so.
     """
-    scores = scores.filter(pl.col("metric").is_in(list(metrics)))
+    scores = scores.filter(
+        pl.col("metric").is_in(list(metrics)), pl.col("variant").is_in(list(variants))
+    )
     found = {(r["variant"], r["protocol"], r["metric"]): r for r in scores.iter_rows(named=True)}
-    protocols = [p for p in PROTOCOLS if any(v in variants and p == q for v, q, _ in found)]
-    printed = scores.filter(pl.col("variant").is_in(list(variants))).drop_nulls("published")
-    published = {(v, m): p for v, m, p in printed.select("variant", "metric", "published").rows()}
+    protocols = [protocol for protocol in PROTOCOLS if protocol in scores["protocol"]]
+    # Each figure is judged against the protocol that comes closest to the paper.
+    printed = (
+        scores.with_columns(figure=pl.coalesce("published", "quoted"))
+        .drop_nulls("figure")
+        .sort(pl.col("protocol") != "paper", maintain_order=True)
+        .unique(["variant", "metric"], keep="first", maintain_order=True)
+    )
     rows: list[Sequence[object]] = []
     for variant, title in variants.items():
-        lines = {p: [format_score(found.get((variant, p, m))) for m in metrics] for p in protocols}
-        if published:
-            figures = [Cell(format_number(m, published.get((variant, m))), "") for m in metrics]
-            lines = {"published": figures, **lines}
-        for position, (origin, cells) in enumerate(lines.items()):
-            rows.append([title if position == 0 else "", origin, *cells])
+        lines = [
+            [protocol, *(format_score(found.get((variant, protocol, m))) for m in metrics)]
+            for protocol in protocols
+        ]
+        if printed.height:
+            lines.insert(0, _quote(printed.filter(variant=variant), metrics))
+        rows += ([title if place == 0 else "", *line] for place, line in enumerate(lines))
     header = ["Variant", "Protocol", *metrics.values()]
-    group = max(1, len(protocols) + bool(published))
+    group = max(1, len(protocols) + bool(printed.height))
     return Table(caption, header, rows, numbers_from=2, group_size=group)
+
+
+def _quote(printed: pl.DataFrame, metrics: Iterable[str]) -> list[str | Cell]:
+    figures = dict(printed["metric", "figure"].rows())
+    differences = printed["differs"].drop_nulls().unique(maintain_order=True)
+    origin = Cell("quoted, not comparable", "; ".join(differences))
+    cells = (Cell(format_number(metric, figures.get(metric)), "") for metric in metrics)
+    return [origin if len(differences) else "published", *cells]

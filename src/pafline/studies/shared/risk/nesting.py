@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import IntArray
-from pafline.evaluation.splits import split_by_subject
 from pafline.risk.features import Features
 from pafline.risk.model import (
     Model,
@@ -18,6 +17,7 @@ from pafline.risk.model import (
     write_models,
 )
 from pafline.studies.base import Outcome, Workbench
+from pafline.studies.shared.folds import draw_folds
 from pafline.studies.shared.risk.rivals import RIVALS
 from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, SHIPPED, TRANSFER
 
@@ -125,7 +125,7 @@ def _list_rounds(bench: Workbench) -> Iterator[Round]:
     seen = {view: _see(samples, view) for view in _list_views(samples)}
     seen = {"baseline": seen["rr"], **seen}  # first, since the others are compared with it
     for repeat in range(_count_repeats(bench)):
-        folds = _draw_folds(samples, settings["folds"], settings["seed"] + repeat)
+        folds = draw_folds(samples, settings["folds"], settings["seed"] + repeat)
         for fold in sorted(set(folds.values())):
             is_test = pl.col("subject").is_in([name for name in folds if folds[name] == fold])
             for variant, rows in seen.items():
@@ -142,19 +142,8 @@ def _list_rounds(bench: Workbench) -> Iterator[Round]:
 def _learn(
     bench: Workbench, learn: Learner, rows: pl.DataFrame, variant: str, repeat: int
 ) -> tuple[Model, list[str]]:
-    folds = _draw_folds(rows, bench.settings["inner_folds"], bench.settings["seed"] + repeat)
+    folds = draw_folds(rows, bench.settings["inner_folds"], bench.settings["seed"] + repeat)
     return learn(rows.with_columns(inner_fold=pl.col("subject").replace_strict(folds)), variant)
-
-
-def _draw_folds(rows: pl.DataFrame, folds: int, seed: int) -> dict[str, int]:
-    """Each person's fold, with each data set's classes spread evenly."""
-    kind = pl.format("{}/{}", pl.col("dataset").min(), pl.col("truth").max())
-    people = rows.group_by("subject").agg(kind=kind).sort("subject")
-    names = people["subject"].to_numpy()
-    if names.size < 2:
-        return dict.fromkeys(names, 0)
-    splits = split_by_subject(people["kind"].rank("dense").to_numpy(), names, folds, seed)
-    return {name: fold for fold, split in enumerate(splits) for name in names[split.test]}
 
 
 def _list_views(samples: pl.DataFrame) -> list[str]:
