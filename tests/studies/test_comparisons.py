@@ -9,7 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from pafline.html.blocks import Cell
-from pafline.studies.shared.report.questions import Entry, compare_methods
+from pafline.io.tables import write_frame
+from pafline.studies.shared.questions import Entry, compare_methods
 from pafline.studies.shared.report.tables import compare_scores
 from pafline.studies.shared.stored import read_scores
 from pafline.workflow.steps import score
@@ -60,8 +61,8 @@ def score_knn(tmp_path, protocol, dataset="afpdb", simulated=False):
     rows = answer(0.1).with_columns(
         dataset=pl.lit(dataset), variant=pl.lit("knn"), part=pl.lit("test"), record="sample"
     )
-    rows.write_parquet(tmp_path / "predictions.parquet")
-    pl.DataFrame({"epoch": [1], "loss": [0.5]}).write_parquet(tmp_path / "curves.parquet")
+    write_frame(tmp_path / "predictions.parquet", rows)
+    write_frame(tmp_path / "curves.parquet", pl.DataFrame({"epoch": [1], "loss": [0.5]}))
     job = SimpleNamespace(
         paths=lambda _: [tmp_path / "run.json"],
         output=lambda name: tmp_path / name,

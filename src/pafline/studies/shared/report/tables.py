@@ -77,7 +77,7 @@ def compare_scores(
     return Table(caption, header, rows, numbers_from=2, group_size=group)
 
 
-def _quote(printed: pl.DataFrame, metrics: Iterable[str]) -> list[str | Cell]:
+def _quote(printed: pl.DataFrame, metrics: Iterable[str]) -> list[object]:
     figures = dict(printed["metric", "figure"].rows())
     differences = printed["differs"].drop_nulls().unique(maintain_order=True)
     origin = Cell("quoted, not comparable", "; ".join(differences))
