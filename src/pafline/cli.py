@@ -16,6 +16,12 @@ from pafline.io.faults import explain_os_error
 from pafline.io.machine import count_cores
 from pafline.review import command as review
 
+_FIRST_RUN = """That takes about two minutes, on a simulated cohort, and writes two reports:
+  results/findings/simulated/report.html   the findings
+  results/report.html                      one study, `screen`
+For the other studies: pafline run --config 'simulation={studies: null}'
+For your recordings:   put them in data/raw/NAME, and list NAME under `datasets` in config.yaml"""
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
@@ -39,16 +45,33 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="pafline", description="A pipeline for research on paroxysmal atrial fibrillation."
+        prog="pafline",
+        description="Find atrial fibrillation (AF) in ECG recordings, review what was found, and "
+        "train models on a cohort.",
+        epilog="For a first result, run `pafline example DIR`. Each command has its own --help.",
     )
     parser.add_argument("--version", action="version", version=f"pafline {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    example = commands.add_parser(
+        "example",
+        help="write a simulated recording to try pafline on",
+        description="Write an hour of simulated two-lead ECG with two episodes of AF, as a WFDB "
+        "record. It needs no network, and proves nothing about people.",
+    )
+    example.add_argument("folder", metavar="DIR", type=Path, help="the folder to write it into")
+    example.set_defaults(action=_write_example)
 
     analyze = commands.add_parser(
         "analyze",
         help="find AF in recordings, with the shipped models or your own",
         description="Find AF episodes, the burden and the risks in recordings, and write tables "
         "and a report. It is research software and no medical device.",
+        epilog="An input that gives no answer stops no other. Its cause is printed and is in the "
+        "column `status` of summary.csv, and the exit code is 1. The corrections in DIR/reviews "
+        "are applied on every run. Results move into place together at the end, so Ctrl-C leaves "
+        "the earlier ones whole. A run replaces only the files that pafline wrote and nobody has "
+        "changed, by their checksums in DIR/.pafline-results, so DIR may be the input folder.",
     )
     analyze.add_argument(
         "inputs",
@@ -61,7 +84,9 @@ def _build_parser() -> argparse.ArgumentParser:
     analyze.add_argument(
         "--fs", metavar="HZ", type=float, help="the sampling rate, for files that do not give it"
     )
-    analyze.add_argument("--lead", metavar="NAME", help="use only this lead")
+    analyze.add_argument(
+        "--lead", metavar="NAME", help="use only this lead, by its name or its position from 0"
+    )
     analyze.add_argument(
         "--annotator", metavar="EXT", help="take the beats from WFDB annotations, such as atr"
     )
@@ -80,17 +105,27 @@ def _build_parser() -> argparse.ArgumentParser:
         "--reference",
         metavar="FILE",
         type=Path,
-        help="validate against this table of record, start_s and end_s",
+        help="score the findings against known AF episodes: a table of record, start_s, end_s",
     )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
 
-    checking = commands.add_parser("review", help="check and correct the findings in the browser")
+    checking = commands.add_parser(
+        "review",
+        help="check and correct the findings in the browser",
+        description="Serve a page, on this machine only, on which you scroll the ECG and correct "
+        "the findings. Each decision is saved at once, and the next analysis applies it.",
+    )
     review.add_arguments(checking)
     checking.set_defaults(action=review.run_review)
 
-    init = commands.add_parser("init", help="make a project folder")
-    init.add_argument("folder", metavar="DIR", type=Path)
+    init = commands.add_parser(
+        "init",
+        help="make a project folder",
+        description="Make a project: a folder with the settings in config.yaml, in which `pafline "
+        "run`, Snakemake and DVC work. Files that the folder already has are left as they are.",
+    )
+    init.add_argument("folder", metavar="DIR", type=Path, help="the project's folder")
     init.set_defaults(action=_init)
 
     commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
@@ -103,17 +138,43 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     settings.set_defaults(action=_print_settings)
 
-    download = commands.add_parser("download", help="fetch PhysioNet databases into data/raw/")
+    download = commands.add_parser(
+        "download",
+        help="fetch PhysioNet databases into data/raw/",
+        description="Fetch PhysioNet databases into data/raw/, and check each file against its "
+        "published checksum. A download that breaks off resumes from data/raw/.NAME.partial/, and "
+        "a file that you already have is never overwritten.",
+    )
     download.add_argument("names", metavar="NAME", nargs="+", help="such as afpdb or mitdb")
-    download.add_argument("--mirror", metavar="URL", help="in place of downloads.mirror")
+    download.add_argument("--mirror", metavar="URL", help="fetch from this mirror of PhysioNet")
     download.set_defaults(action=_download)
 
     note = commands.add_parser(
-        "note-source", help="for DVC: note the state of a data set under `sources`"
+        "note-source",
+        help="for DVC: note the state of a data set under `sources`",
+        description="Note the names, sizes and times of the files of a data set that lies outside "
+        "the project, so that DVC sees when they change. `dvc repro` runs this for you.",
     )
-    note.add_argument("name", metavar="NAME")
+    note.add_argument("name", metavar="NAME", help="a data set under `sources` in config.yaml")
     note.set_defaults(action=_note_source)
     return parser
+
+
+def _write_example(arguments: argparse.Namespace) -> None:
+    from pafline.datasets.example import DURATION_S, EPISODES_S, write_example
+
+    header = write_example(arguments.folder)
+    spans = " and ".join(f"{start / 60:g} to {end / 60:g}" for start, end in EPISODES_S)
+    print(
+        f"Wrote {header}: {DURATION_S // 60} minutes of simulated ECG, with AF in minutes {spans}."
+    )
+    print(f"Next: pafline analyze {_quote(arguments.folder)} --out findings")
+
+
+def _quote(path: Path) -> str:
+    import shlex
+
+    return f'"{path}"' if sys.platform == "win32" else shlex.quote(str(path))
 
 
 def _analyze(arguments: argparse.Namespace) -> int:
@@ -139,13 +200,13 @@ def _expand(path: Path) -> list[Path]:
 
 def _init(arguments: argparse.Namespace) -> None:
     _need_everything("init")
-    import shlex
-
     from pafline.project import create_project
 
-    if kept := create_project(arguments.folder):
+    if kept := create_project(arguments.folder, short_start=True):
         print(f"Left as they were: {', '.join(kept)}")
-    print(f"The project is ready. Next: cd {shlex.quote(str(arguments.folder))} && pafline run")
+    print(f"The project is ready. Next: cd {_quote(arguments.folder)} && pafline run --quiet rules")
+    if "config.yaml" not in kept:
+        print(_FIRST_RUN)
 
 
 def _print_settings(_: argparse.Namespace) -> None:

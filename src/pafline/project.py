@@ -32,15 +32,26 @@ include: str(WORKFLOW / "Snakefile")
 
 workflow.default_target = "all"
 '''
+_SHORT_START = """
+simulation:
+  # While `studies` is null, only these run on simulated data, which keeps the first run short.
+  # null: all that it can feed, which takes a quarter of an hour or more. Real data is not affected.
+  studies: [screen]
+"""
 
 
-def create_project(folder: Path) -> list[str]:
-    """Write the files that `folder` lacks. Returns the names of those that it already had."""
+def create_project(folder: Path, short_start: bool = False) -> list[str]:
+    """Write the files that `folder` lacks. Returns the names of those that it already had.
+
+    With `short_start`, a new config.yaml runs only one study on the simulated cohort.
+    """
     if folder.exists() and not folder.is_dir():
         raise PaflineError(f"{folder}: is a file. Name a folder for the project.")
     texts = {name: (WORKFLOW / name).read_text("utf-8") for name in _COPIED}
     lines = texts["dvc.yaml"].splitlines(keepends=True)
     texts["dvc.yaml"] = "".join(line for line in lines if _CHECKOUT_ONLY not in line)
+    if short_start:
+        texts["config.yaml"] += _SHORT_START
     texts |= {"Snakefile": _SNAKEFILE} | {f"{name}/.gitkeep": "" for name in _FOLDERS}
     folder.mkdir(parents=True, exist_ok=True)
     if not _ensure_git(folder):

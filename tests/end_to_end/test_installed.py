@@ -92,6 +92,9 @@ def test_the_light_install_analyzes_at_once_and_trades_places_with_the_full_one(
     record = min(cohort_folder.glob("holter*.hea"))
     empty = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert NOTICE not in here.call("pafline", "analyze", record, "--out", "out", PATH=path, **empty)
+    here.call("pafline", "example", "example", PATH=path)
+    said = here.call("pafline", "analyze", "example", "--out", "first", PATH=path, **empty)
+    assert NOTICE not in said
     pafline.analyze(record, tmp_path / "all")
     assert read_folder(tmp_path / "out") == read_folder(tmp_path / "all")
     here.call("python", "-c", "import pafline.review.server, waitress; pafline.analyze", PATH=path)

@@ -4,16 +4,19 @@ import hashlib
 import importlib.metadata
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pafline.cli import main
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
-from pafline.workflow import digests
+from pafline.workflow import digests, layout
 from pafline.workflow.code import list_versions
 from pafline.workflow.config import Config
+from pafline.workflow.config_file import load_config
 from pafline.workflow.plan import hashing, inventory_memo, studies
 from pafline.workflow.plan.inventory import plan_fetch, take_inventory
 from pafline.workflow.plan.packing import pack_records
@@ -246,3 +249,17 @@ def test_what_changes_the_weights_is_in_the_key_of_training_alone(raw, monkeypat
     changed = {job.step for job in after if job.path not in before}
     assert "train" in changed
     assert not changed & {"beats", "rr", "features", "cohort"}
+
+
+def test_a_new_project_starts_with_one_study_on_simulated_data_and_all_on_real_data(raw):
+    def list_planned(**overrides):
+        config = load_config(Path("config.yaml"), {"datasets": ["clinic"], **overrides})
+        return {job.wildcards["study"] for job in plan_jobs(config) if job.step == "cohort"}
+
+    assert main(["init", "."]) == 0
+    every = list_planned()
+    assert {"onset_hrv", "segment_cnn", "screen"} <= every
+    (raw / layout.SIMULATED_MARK).touch()
+    assert list_planned() == {"screen"}
+    assert list_planned(studies=["onset_hrv"]) == {"onset_hrv"}
+    assert list_planned(simulation={"studies": None}) == every

@@ -110,6 +110,8 @@ class Simulation(Section):
     """People in each of three groups: with PAF, healthy, and with annotated rhythms."""
     seed: Whole = 0
     """Seeds the simulated cohort."""
+    studies: list[Annotated[str, AfterValidator(_study_name)]] | None = None
+    """While `studies` is null, which of pafline's studies may run on simulated data. null: all."""
 
 
 class Training(Section):

@@ -162,7 +162,7 @@ def plan_fetch(config: Config, name: str) -> Job | None:
             raise PaflineError(f"{folder}: is no folder. Correct `sources` for {name}.")
         return None
     if name == SIMULATED:
-        settings = config.simulation.model_dump()
+        settings = config.simulation.model_dump(exclude={"studies"})
         code = stamp_code("datasets.simulated")
         key = digest(code, settings)
         # A folder of that name without the mark is the user's, and is left alone.

@@ -36,11 +36,17 @@ def plan_after_tables(
     for name in list_studies():
         if config.studies is None or name in config.studies:
             study = load_study(name)
-            wanted = find_wanted(study, datasets, config.studies is not None)
+            offered = [d for d in datasets if not d.simulated or _may_use_simulated(config, name)]
+            wanted = find_wanted(study, offered, config.studies is not None)
             if config.studies is not None or can_run(study, wanted):
                 jobs += plan_study(config, study, wanted, recipes, manifests, pins)
     jobs += _plan_results(config, datasets, [*tables, *jobs])
     return [replace(job, own_studies=config.own_studies) for job in jobs]
+
+
+def _may_use_simulated(config: Config, study: str) -> bool:
+    chosen = config.simulation.studies
+    return chosen is None or study in (*chosen, *config.own_studies, *(config.studies or ()))
 
 
 def _plan_results(config: Config, datasets: Sequence[Inventory], jobs: Sequence[Job]) -> list[Job]:
