@@ -8,6 +8,7 @@ from pafline.evaluation.metrics import roc_curve
 from pafline.html.blocks import Block, Heading, Notice, Paragraph, Picture
 from pafline.html.canvas import GREY, legend_above, new_figure, to_picture
 from pafline.studies.screen.study import BALANCE, STUDY, average_people
+from pafline.studies.shared.questions import Entry, Origin
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.risk.report import (
     COLOURS,
@@ -17,6 +18,7 @@ from pafline.studies.shared.risk.report import (
     frame_reliability,
     tabulate,
 )
+from pafline.studies.shared.screening import name_people
 
 TITLE = "Screening for PAF in sinus rhythm"
 METRICS = {
@@ -28,6 +30,11 @@ METRICS = {
     "window_5min_auc": "AUC, from 5 minutes",
     "window_30min_brier": "Brier score, from 30 minutes",
     "window_5min_brier": "Brier score, from 5 minutes",
+}
+_ENTRIES: dict[str, tuple[str, Origin]] = {
+    "waveform": ("screen, with the waveform", "pafline"),
+    "rr": ("screen, from beat times", "pafline"),
+    "baseline": ("Early beats and RR spread", "baseline"),
 }
 EDGES = (0.2, 0.35, 0.5, 0.65, 0.8)
 
@@ -56,6 +63,15 @@ def describe(findings: Findings) -> Iterator[Block]:
         "probability assumes that half of the people have PAF. A Brier score of 0.25 is chance."
     )
     yield from describe_validation(findings)
+
+
+def enter(findings: Findings) -> Iterator[Entry]:
+    """The first repeat, whose folds the papers' studies share."""
+    for variant, (method, origin) in _ENTRIES.items():
+        tested = findings.tested.filter(variant=variant, repeat=0)
+        if tested.height:
+            people = average_people(tested).join(tested["subject", "fold"].unique(), on="subject")
+            yield Entry("screen", "people", method, origin, name_people(people), findings.source)
 
 
 def _draw_source(rows: pl.DataFrame, name: str) -> Picture:

@@ -5,14 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pafline.html.blocks import Block, Heading, Paragraph, Picture
+from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import BLUE, new_figure, to_picture
-from pafline.studies.screen_cnn.study import METRICS
+from pafline.studies.screen_cnn.study import METRICS, TABLE_XI
 from pafline.studies.screen_cnn.sweeps import head_of, list_sweeps
+from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_confusion, draw_gap, draw_roc
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
-from pafline.studies.shared.report.tables import compare_scores, headings
+from pafline.studies.shared.report.tables import (
+    compare_scores,
+    format_number,
+    format_score,
+    headings,
+)
+from pafline.studies.shared.screening import average_segments, name_people
 
 TITLE = "Screening for PAF with a CNN on the raw ECG"
 VARIANTS = {
@@ -21,6 +28,11 @@ VARIANTS = {
     "linear_svm": "Linear SVM",
     "gaussian_svm": "Gaussian SVM",
     "mlp": "MLP",
+}
+_SPLITS = {
+    "Split by segment": ("paper", "accuracy"),
+    "By record": ("paper", "by_record_accuracy"),
+    "By person": ("subject", "accuracy"),
 }
 _MOST_FILTERS, _MOST_SEGMENTS = 128, 400
 
@@ -47,29 +59,52 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield findings.describe_budget()
 
 
+def enter(findings: Findings) -> Iterator[Entry]:
+    """The head that the paper recommends, and the network by itself."""
+    for variant in findings.present({head: VARIANTS[head] for head in ("knn", "end_to_end")}):
+        tested = findings.tested.filter(variant=variant, protocol="subject")
+        method = f"Pourbabaee et al.: CNN{' with KNN' * (variant == 'knn')}"
+        answers = name_people(average_segments(tested))
+        yield Entry("screen", "people", method, "paper", answers, findings.source)
+
+
 def _describe_heads(findings: Findings) -> Iterator[Block]:
     scores, source, run = findings.scores, findings.source, findings.run("paper", "cnn")
+    count = findings.tested.filter(variant="knn", protocol="paper").height
     yield Paragraph(
-        "The paper protocol trains on the learning set and scores the challenge's test set."
-        if run.facts["parameters"]["test_set"] == "challenge"
-        else "The paper scores the test set of afpdb, which this run did not have in full. So the "
-        "paper protocol sets a random third of the records aside, regardless of person."
+        "The paper says that it scores 50 test records, but its rates are counts out of 153 and "
+        "147 segments, which whole records cannot give. We infer a random split of segments, two "
+        "thirds to one, and the paper protocol splits the learning records in that way. The paper "
+        f"scored 300 segments, and this run {count:,}."
     )
     yield draw_gap(scores, VARIANTS, source)
-    caption = f"By segment: the paper's Table XI, and ours on {source}."
+    yield _compare_splits(scores, source)
+    caption = f"Every measure by segment, on {source}."
     yield compare_scores(scores, VARIANTS, headings(METRICS), caption)
+    rows = [[VARIANTS[head], *map(format_number, METRICS, row)] for head, row in TABLE_XI.items()]
+    caption = "The paper's Table XI, for its own 300 segments of afpdb"
+    yield Table(caption, ["Variant", *headings(METRICS).values()], rows, 1, folded=True)
     caption = f"By person, from the mean over their test segments, on {source}."
     yield compare_scores(scores, VARIANTS, headings(METRICS, "person_"), caption)
     if people := findings.predictions.filter(part="challenge")["subject"].n_unique():
-        caption = (
-            f"The challenge's test records that were there: {people} people, too few to quote."
-        )
+        caption = f"The challenge's test records that were there: {people} people."
         yield compare_scores(scores, VARIANTS, headings(["accuracy", "auc"], "challenge_"), caption)
     yield draw_roc(findings.tested, VARIANTS, source)
     yield draw_confusion(findings.tested, VARIANTS, ["no AF", "PAF"], source)
     yield from describe_learning(findings, "cnn", {"end_to_end": VARIANTS["end_to_end"]})
     yield _draw_filters(run.table("filters")["taps"].to_numpy(), source)
     yield _draw_features(run.table("features"), source)
+
+
+def _compare_splits(scores: pl.DataFrame, source: str) -> Table:
+    found = {(r["variant"], r["protocol"], r["metric"]): r for r in scores.iter_rows(named=True)}
+    rows = []
+    for variant, title in VARIANTS.items():
+        published = format_number("accuracy", found[variant, "paper", "accuracy"]["published"])
+        ours = (format_score(found.get((variant, *split))) for split in _SPLITS.values())
+        rows.append([title, published, *ours])
+    caption = f"Accuracy on the segments of {source} (%), by what the split keeps on one side."
+    return Table(caption, ["Variant", "Published", *_SPLITS], rows, numbers_from=1)
 
 
 def _draw_filters(filters: np.typing.NDArray[np.float32], source: str) -> Picture:

@@ -1,7 +1,7 @@
 """Does this person have PAF? A CNN learns features from five minutes of raw sinus rhythm.
 
 Pourbabaee, Roshtkhari and Khorasani, IEEE Transactions on Systems, Man, and Cybernetics: Systems
-48:2095, 2018. docs/methods.md lists the departures.
+48:2095, 2018. docs/papers/screen_cnn.md lists the departures.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -56,6 +56,7 @@ ACCURACY = sweeps.PUBLISHED_ACCURACY | {
     head: row[METRICS.index("accuracy")] for head, row in TABLE_XI.items()
 }
 FEWEST_SUBJECTS = 3
+_OTHER_PARTS = {"by_record": "by_record_", "challenge": "challenge_", "train": "training_"}
 _PAPER: dict[str, Any] = {
     **{"epochs": 88, "updates": None, "batch_size": 32, "folds": 5},
     **{"learning_rate": 0.09, "decay": 0.975, "momentum": 0.9, "l2": 1e-4},
@@ -90,11 +91,13 @@ class ScreenCnn(Study):
         return {"ecg": to_lists(standardize(segments) * INPUT_SD), "status": status}
 
     def select(self, material: Material) -> Cohort:
+        from pafline.studies.shared.screening import list_people
+
         samples, left_out = list_segments(material)
         samples = samples.with_columns(truth=pl.col("label").is_in(WITH_PAF).cast(pl.Int8))
         learning = samples.filter(pl.col("subset").ne_missing("test"))
         self.require_subjects(learning, FEWEST_SUBJECTS, SCREENING_CLASSES)
-        return Cohort(samples, left_out)
+        return Cohort(samples, left_out, {"people": list_people(material, samples)})
 
     def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
         listed = sweeps.list_sweeps(settings)
@@ -120,16 +123,13 @@ class ScreenCnn(Study):
         return train_screening(bench, list(TABLE_XI), INPUT_SD)
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        from pafline.studies.shared.screening import average_segments
+
         test, metrics = predictions.filter(part="test"), (*METRICS, "auc")
         published = {"accuracy": ACCURACY[variant]} if variant in ACCURACY else {}
         yield from score_samples(test, metrics, resamples, published)
-        people = test.group_by("subject", "truth").agg(
-            pl.col("dataset").first(), pl.col("probability").mean()
-        )
-        yield from score_samples(
-            people.sort("subject", "truth"), metrics, resamples, prefix="person_"
-        )
-        for part, prefix in (("challenge", "challenge_"), ("train", "training_")):
+        yield from score_samples(average_segments(test), metrics, resamples, prefix="person_")
+        for part, prefix in _OTHER_PARTS.items():
             rows = predictions.filter(part=part)
             yield from score_samples(rows, ("accuracy", "auc"), resamples, prefix=prefix)
 

@@ -7,12 +7,14 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.evaluation.splits import split_by_subject
+from pafline.evaluation.splits import split_by_subject, split_regardless_of_person
+from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.screen_cnn.heads import apply_head, fit_head
 from pafline.studies.screen_cnn.network import SAMPLES, build_screening_net
 from pafline.studies.screen_cnn.sweeps import head_of
+from pafline.studies.shared.screening import split_people
 from pafline.studies.shared.segment_store import SegmentStore
 from pafline.studies.shared.trainer import Trainer
 
@@ -31,7 +33,8 @@ def train_screening(bench: Workbench, heads: Sequence[str], input_sd: float) -> 
     variants = {head: (head, settings) for head in heads if bench.task.name == "cnn"}
     variants |= {n: (head_of(s), {**settings, **s}) for n, s in settings["sweeps"].items()}
     exhibits: dict[str, pl.DataFrame] = {}
-    for fold, parts in _split(trainer):
+    people = scan_files([bench.cohort / "people.parquet"]).collect()
+    for fold, parts in _split(trainer, people):
         optimizer = keras.optimizers.SGD(momentum=settings["momentum"])
         model, plain = trainer.fit(fold, build, optimizer, read, parts["train"], schedule, input_sd)
         extractor = keras.Model(model.inputs[0], model.get_layer("features").output)
@@ -51,26 +54,27 @@ def train_screening(bench: Workbench, heads: Sequence[str], input_sd: float) -> 
     return trainer.outcome(**exhibits)
 
 
-def _split(trainer: Trainer) -> Iterator[tuple[str, dict[str, IntArray]]]:
-    samples, bench = trainer.samples, trainer.bench
+def _split(trainer: Trainer, people: pl.DataFrame) -> Iterator[tuple[str, dict[str, IntArray]]]:
+    samples, bench, seed = trainer.samples, trainer.bench, trainer.seed
     if bench.task.protocol == "subject":
-        splits = split_by_subject(
-            trainer.truth, trainer.subject, bench.settings["folds"], trainer.seed
-        )
+        splits = split_people(people, samples["subject"], bench.settings["folds"], seed)
         yield from ((f"fold{number}", split._asdict()) for number, split in enumerate(splits, 1))
         return
     is_test = samples["subset"].eq_missing("test").to_numpy()
     learning, challenge = np.flatnonzero(~is_test), np.flatnonzero(is_test)
     record = samples.select(pl.struct(RECORD).rle_id()).to_series().to_numpy()
     # A few unreadable records do not make the test set any less the challenge's.
-    if np.unique(record[challenge]).size >= 0.9 * CHALLENGE_RECORDS:
-        trainer.parameters["test_set"] = "challenge"
-        yield "model", {"train": learning, "test": challenge}
-        return
-    trainer.parameters["test_set"] = "random"
+    is_whole = np.unique(record[challenge]).size >= 0.9 * CHALLENGE_RECORDS
     # The paper trains on twice as many segments as it tests on.
-    train, test = split_by_subject(trainer.truth[learning], record[learning], 3, trainer.seed)[0]
-    yield "model", {"train": learning[train], "test": learning[test], "challenge": challenge}
+    train, test = split_regardless_of_person(trainer.truth[learning], 3, seed)[0]
+    few = {} if is_whole else {"challenge": challenge}
+    yield "model", {"train": learning[train], "test": learning[test], **few}
+    if bench.task.name != "cnn":
+        return
+    train, test = split_by_subject(trainer.truth[learning], record[learning], 3, seed)[0]
+    yield "by_record", {"train": learning[train], "by_record": learning[test]}
+    if is_whole:
+        yield "challenge", {"train": learning, "challenge": challenge}
 
 
 def _exhibit(

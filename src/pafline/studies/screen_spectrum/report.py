@@ -12,15 +12,17 @@ from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import BLUE, GREEN, INK, RED, new_figure, to_picture
 from pafline.studies.base import PROTOCOLS
 from pafline.studies.screen_spectrum.study import (
+    EXTERNAL,
     IS_EXTERNAL,
-    PUBLISHED_EXTERNAL,
     TABLE_1,
     score_subjects,
 )
+from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_outcomes
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
 from pafline.studies.shared.report.tables import compare_scores, format_number, headings
+from pafline.studies.shared.screening import average_segments, name_people
 
 TITLE = "Screening for PAF from the spectrum of RR intervals"
 VARIANTS = {"ann": "Network"}
@@ -36,10 +38,13 @@ def describe(findings: Findings) -> Iterator[Block]:
     samples = findings.cohort.table("samples")
     source = findings.name_source(samples.filter(~IS_EXTERNAL))
     metrics = headings(["recall", "specificity", "accuracy", "auc"])
-    yield compare_scores(findings.scores, VARIANTS, metrics, f"Test segments of {source}.")
-    yield draw_outcomes(findings.tested, ["no AF", "PAF"], source)
+    caption = f"Test segments of {source}, over {findings.settings['repeats']} repeats."
+    yield compare_scores(findings.scores, VARIANTS, metrics, caption)
+    yield _list_ranges(findings.predictions)
+    first = findings.tested.filter(repeat=0)
+    yield draw_outcomes(first, ["no AF", "PAF"], f"{source}, in the first repeat")
     yield Heading("External tests")
-    for dataset, (metric, _) in PUBLISHED_EXTERNAL.items():
+    for dataset, (metric, _) in EXTERNAL.items():
         yield from _describe_external(findings, dataset, metric)
     yield Heading("The spectra")
     yield _draw_spectra(samples, source)
@@ -49,21 +54,55 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield findings.describe_budget()
 
 
+def enter(findings: Findings) -> Iterator[Entry]:
+    """The first repeat, whose folds the other studies of screening share."""
+    tested = findings.tested.filter(protocol="subject", repeat=0)
+    source = findings.name_source(findings.predictions.filter(protocol="subject", part="train"))
+    answers = name_people(average_segments(tested))
+    yield Entry("screen", "people", "Chesnokov et al.: RR spectrum", "paper", answers, source)
+
+
+def _list_ranges(predictions: pl.DataFrame) -> Table:
+    """What one split alone could have shown."""
+    right = (pl.col("probability") >= 0.5) == (pl.col("truth") == 1)
+    scored = predictions.filter(pl.col("part").is_in(["test", "external"]))
+    # The external tests weigh every person alike, and the others every segment.
+    unit = pl.when(IS_EXTERNAL).then(0).otherwise("segment").alias("unit")
+    case = ["dataset", "truth", "protocol"]
+    shares = (
+        scored.group_by(*case, "repeat", "record", unit)
+        .agg(right=right.mean())
+        .group_by(*case, "repeat")
+        .agg(pl.col("right").mean())
+    )
+    ranges = shares.group_by(case).agg(low=pl.col("right").min(), high=pl.col("right").max())
+    rows = [
+        [dataset, "Recall" if truth else "Specificity", protocol, f"{low:.0%}", f"{high:.0%}"]
+        for dataset, truth, protocol, low, high in ranges.sort(case).rows()
+    ]
+    header = ["Data", "Measure", "Protocol", "Lowest", "Highest"]
+    return Table("The lowest and the highest score among the repeats.", header, rows, 3, 2)
+
+
 def _describe_external(findings: Findings, dataset: str, metric: str) -> Iterator[Block]:
     rows = findings.predictions.filter(part="external", dataset=dataset)
     if rows.is_empty():
         yield Paragraph(f"The test on {dataset} did not run. It needs {dataset} under `datasets`.")
         return
     caption = f"Sinus rhythm in {dataset}: the mean over its people."
-    yield compare_scores(findings.scores, VARIANTS, headings([metric], "subject_mean_"), caption)
+    scores = findings.scores.filter(dataset=dataset)
+    yield compare_scores(scores, VARIANTS, headings([metric], "subject_mean_"), caption)
     people = [score_subjects(rows.filter(protocol=protocol)) for protocol in PROTOCOLS]
     right = [dict(frame["record", "right"].rows()) for frame in people]
     counts = dict(pl.concat(people).sort("record")["record", "segments"].rows())
+    columns = dict(zip((f"{protocol} (%)" for protocol in PROTOCOLS), right, strict=True))
+    if dataset == "afdb":
+        columns["Quoted, for the paper's own choice of segments (%)"] = TABLE_1
     table = [
-        [name, count, *(format_number(metric, shares.get(name)) for shares in (TABLE_1, *right))]
+        [name, count, *(format_number(metric, shares.get(name)) for shares in columns.values())]
         for name, count in counts.items()
     ]
-    header = ["Record", "Segments", "Published (%)", "paper (%)", "subject (%)"]
+    header = ["Record", "Segments", *columns]
     caption = f"{dataset} by person: the share of segments that is called rightly"
     yield Table(caption, header, table, numbers_from=1, folded=True)
 
@@ -72,7 +111,7 @@ def _draw_spectra(samples: pl.DataFrame, source: str) -> Picture:
     own = samples.filter(~IS_EXTERNAL)
     groups = {"PAF": (own.filter(truth=1), RED), "no AF": (own.filter(truth=0), BLUE)}
     pairs = [("PAF", "no AF")]
-    for dataset, peer in (("afdb", "PAF"), ("nsrdb", "no AF")):
+    for dataset, peer in (("afdb", "PAF"), ("nsrdb", "no AF"), ("nsr2db", "no AF")):
         if not (rows := samples.filter(dataset=dataset)).is_empty():
             groups[dataset] = (rows, GREEN)
             pairs.append((peer, dataset))
@@ -128,5 +167,6 @@ def _write_methods(findings: Findings) -> str:
         "specificity on validation data was kept. The paper protocol gives half of the segments "
         "to training and a quarter each to validation and test. The subject protocol pools "
         "{folds} folds of people, and validates on a third of the training people. Where nsrdb "
-        "is listed, three of its people join the training data."
+        "is listed, three of its people join the training data. Both protocols were repeated "
+        "{repeats} times with new splits and starting weights, and the repeats were pooled."
     ).format(**findings.settings)

@@ -1,6 +1,7 @@
 """Does this person have PAF? A small sigmoid network on the spectrum of 30 minutes of RR intervals.
 
-Chesnokov, Holden and Zhang, Computers in Cardiology, 2007. docs/methods.md lists the departures.
+Chesnokov, Holden and Zhang, Computers in Cardiology, 2007. docs/papers/screen_spectrum.md lists
+the departures.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,6 +27,7 @@ from pafline.studies.base import (
     Task,
     Workbench,
 )
+from pafline.studies.shared.risk.study import count_once
 from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import (
     SCREENING_CLASSES,
@@ -39,7 +41,7 @@ if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
 
 LENGTH_S = 1800
-STRIDES_S = {"afdb": 300, "nsrdb": 600}  # the external test sets
+STRIDES_S = {"afdb": 300, "nsrdb": 600, "nsr2db": 600}  # the external test sets
 IS_EXTERNAL = pl.col("dataset").is_in(list(STRIDES_S))
 PUBLISHED = {
     "test": {"recall": 0.916, "specificity": 0.921},
@@ -47,6 +49,8 @@ PUBLISHED = {
     "train": {"recall": 0.955, "specificity": 0.924},
 }
 PUBLISHED_EXTERNAL = {"afdb": ("recall", 0.945), "nsrdb": ("specificity", 0.965)}
+# The paper has no nsr2db, whose people are nearer the patients' age than those of nsrdb are.
+EXTERNAL = {**PUBLISHED_EXTERNAL, "nsr2db": ("specificity", None)}
 # Its Table 1, with the misprints 04098 and 06955 corrected.
 TABLE_1 = {
     **{"04043": 1.0, "04048": 0.9792, "04126": 1.0, "04908": 0.7349, "05091": 0.5385},
@@ -62,9 +66,9 @@ class ScreenSpectrum(Study):
     tables = ("segments", "beats")
     most_hours = 4000
     budgets: ClassVar = {
-        "smoke": _SCHEDULE | {"epochs": 2, "folds": 2},
-        "quick": _SCHEDULE | {"epochs": 150},
-        "full": _SCHEDULE | {"epochs": 1000},
+        "smoke": _SCHEDULE | {"epochs": 2, "folds": 2, "repeats": 2},
+        "quick": _SCHEDULE | {"epochs": 150, "repeats": 3},
+        "full": _SCHEDULE | {"epochs": 1000, "repeats": 10},
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
@@ -93,19 +97,22 @@ class ScreenSpectrum(Study):
 
     def select(self, material: Material) -> Cohort:
         from pafline.studies.shared.risk.records import join_excerpts
+        from pafline.studies.shared.screening import list_people
 
         samples, left_out = list_segments(material)
         samples, _ = join_excerpts(material, samples)
         has_paf = pl.col("label").is_in(WITH_PAF).fill_null(False) | (pl.col("dataset") == "afdb")
         samples = samples.with_columns(truth=has_paf.cast(pl.Int8))
         self.require_subjects(samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, SCREENING_CLASSES)
-        return Cohort(samples, left_out)
+        people = list_people(material, samples.filter(~IS_EXTERNAL))
+        return Cohort(samples, left_out, {"people": people})
 
     def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
         return [Task("ann", protocol) for protocol in PROTOCOLS]
 
     def minutes(self, settings: Settings, hours: float) -> float:
-        return settings["folds"] * settings["epochs"] * (0.1 + hours * 1e-4) / 60
+        networks = settings["repeats"] * (settings["folds"] + 1)
+        return 0.5 + networks * settings["epochs"] * (0.003 + hours * 2e-5) / 60
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.studies.screen_spectrum.training import train_on_spectra
@@ -116,19 +123,30 @@ class ScreenSpectrum(Study):
         metrics = ("recall", "specificity", "accuracy", "auc")
         for part, prefix in {"test": "", "validation": "validation_", "train": "training_"}.items():
             rows = predictions.filter(~IS_EXTERNAL, part=part)
-            yield from score_samples(rows, metrics, resamples, PUBLISHED[part], prefix)
+            for score in score_samples(rows, metrics, resamples, PUBLISHED[part], prefix):
+                yield score._replace(estimate=count_once(score.estimate, rows))
         by_subject = score_subjects(predictions)
-        for dataset, (metric, published) in PUBLISHED_EXTERNAL.items():
+        for dataset, (metric, published) in EXTERNAL.items():
             if not (rows := by_subject.filter(dataset=dataset)).is_empty():
                 mean = estimate_mean(rows["right"].to_numpy(), np.arange(rows.height), resamples)
                 yield Score(dataset, f"subject_mean_{metric}", mean, published)
 
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+        yield {
+            "afdb": "data: the paper chose 667 segments of these records, and lists none",
+            "nsrdb": "data: the paper tested 16 of the 18 people, and names none",
+        }.get(score.dataset, "data: the paper picked 254 segments of afpdb by eye")
+
 
 def score_subjects(predictions: pl.DataFrame) -> pl.DataFrame:
-    """For each person of the external sets, the share of their segments that is called rightly."""
+    """For each person of the external sets, the share of their segments that is called rightly.
+
+    It is the mean over the repeats that test the person.
+    """
     right = (pl.col("probability") >= 0.5) == (pl.col("truth") == 1)
     people = predictions.filter(part="external").group_by("dataset", "record")
-    return people.agg(segments=pl.len(), right=right.mean()).sort("dataset", "record")
+    shares = people.agg(segments=pl.col("segment").n_unique(), right=right.mean())
+    return shares.sort("dataset", "record")
 
 
 def _place_windows(source: "RecordSource") -> list[float]:

@@ -1,17 +1,23 @@
 """The training of `screen_spectrum`: its splits, and validation by geometric mean."""
 
+import json
 from collections.abc import Iterator, Sequence
-from functools import partial
+from dataclasses import asdict
 
 import numpy as np
+import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.evaluation.splits import hold_out, split_by_subject
+from pafline.evaluation.splits import hold_out
+from pafline.io.atomic import write_json
+from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.scaling import fit_scaler
-from pafline.models.training import fit, predict
+from pafline.models.training import History
 from pafline.studies.base import Outcome, Workbench
+from pafline.studies.screen_spectrum.descent import Weights, descend, predict
 from pafline.studies.screen_spectrum.network import build_spectrum_net
+from pafline.studies.shared.screening import split_people
 from pafline.studies.shared.trainer import Trainer
 
 HEALTHY_ADDED, HEALTHY_TESTED = 3, 16  # people of nsrdb
@@ -20,30 +26,51 @@ Parts = dict[str, IntArray]
 
 
 def train_on_spectra(bench: Workbench, external: Sequence[str], listed: Sequence[str]) -> Outcome:
-    """`external` names the external test sets, and `listed` the afdb records in the paper."""
+    """`external` names the external test sets, and `listed` the afdb records in the paper.
+
+    Each repeat draws new folds and starting weights. The first keeps its models and curves.
+    """
     trainer = Trainer(bench, bench.samples)
     spectra = np.array(bench.samples["spectrum"].to_list())
-    read = partial(np.take, spectra, axis=0)
-    schedule = trainer.schedule(patience=bench.settings["epochs"])
-    for fold, parts in _split(trainer, external, listed):
-        model = build_spectrum_net(trainer.seed, fit_scaler(spectra[parts["train"]], "zscore"))
-        history = fit(
-            model,
-            keras.optimizers.SGD(momentum=bench.settings["momentum"]),
-            read,
-            trainer.truth,
-            parts["train"],
-            schedule,
-            bench.checkpoints / f"{fold}.npz",
-            parts["validation"],
-            trainer.seed,
-            judge=geometric_mean,
-        )
-        trainer.keep(fold, model, history)
-        trainer.parameters[fold]["chosen_epoch"] = history.best_epoch + 1
-        for part, rows in parts.items():
-            trainer.record("ann", fold, part, rows, predict(model, read, rows, batch_size=1024))
+    people = scan_files([bench.cohort / "people.parquet"]).collect()
+    for repeat in range(bench.settings["repeats"]):
+        seed = trainer.seed + repeat
+        for fold, parts in _split(trainer, people, external, listed, seed):
+            name = f"{fold}_repeat{repeat + 1}" if repeat else fold
+            scaler = fit_scaler(spectra[parts["train"]], "zscore")
+            model, inputs = build_spectrum_net(seed, scaler), scaler.apply(spectra)
+            weights, history = _fit_or_restore(trainer, name, model, inputs, parts, seed)
+            if not repeat:
+                model.set_weights(weights)
+                trainer.keep(name, model, history)
+                trainer.parameters[name]["chosen_epoch"] = history.best_epoch + 1
+            for part, rows in parts.items():
+                trainer.record("ann", name, part, rows, predict(weights, inputs[rows]))
+                trainer.predictions[-1] = trainer.predictions[-1].with_columns(repeat=repeat)
     return trainer.outcome()
+
+
+def _fit_or_restore(
+    trainer: Trainer, name: str, model: keras.Model, inputs: FloatArray, parts: Parts, seed: int
+) -> tuple[Weights, History]:
+    """Train a network, unless a job that was stopped has finished it."""
+    path = trainer.bench.checkpoints / f"{name}.json"
+    if path.exists():
+        done = json.loads(path.read_bytes())
+        return [np.array(array) for array in done["weights"]], History(**done["history"])
+    truth, held_out = trainer.truth, parts["validation"]
+    weights, history = descend(
+        model.get_weights(),
+        inputs,
+        truth,
+        parts["train"],
+        trainer.schedule(),
+        trainer.bench.settings["momentum"],
+        seed,
+        judge=lambda now: geometric_mean(truth[held_out], predict(now, inputs[held_out])),
+    )
+    write_json(path, {"weights": [array.tolist() for array in weights], "history": asdict(history)})
+    return weights, history
 
 
 def geometric_mean(truth: IntArray, probability: FloatArray) -> float:
@@ -53,9 +80,13 @@ def geometric_mean(truth: IntArray, probability: FloatArray) -> float:
 
 
 def _split(
-    trainer: Trainer, external: Sequence[str], listed: Sequence[str]
+    trainer: Trainer,
+    people: pl.DataFrame,
+    external: Sequence[str],
+    listed: Sequence[str],
+    seed: int,
 ) -> Iterator[tuple[str, Parts]]:
-    truth, subject, seed = trainer.truth, trainer.subject, trainer.seed
+    truth, subject = trainer.truth, trainer.subject
     dataset, record = (
         trainer.samples[name].to_numpy().astype(str) for name in ("dataset", "record")
     )
@@ -71,7 +102,8 @@ def _split(
         train, rest = hold_out(np.append(own, added), truth, segment, 0.5, seed)
         validation, test = hold_out(rest, truth, segment, 0.5, seed)
         is_listed = (dataset == "afdb") & np.isin(record, listed)
-        outside = np.flatnonzero(is_listed | np.isin(subject, healthy[-HEALTHY_TESTED:]))
+        is_healthy = (dataset == "nsrdb") & np.isin(subject, healthy[-HEALTHY_TESTED:])
+        outside = np.flatnonzero(is_listed | is_healthy | (dataset == "nsr2db"))
         test = test[is_own[test]]
         yield "model", {"train": train, "validation": validation, "test": test, "external": outside}
         return
@@ -81,7 +113,9 @@ def _split(
         return {"train": np.union1d(train, added), "validation": validation}
 
     own = own[~is_added[own]]
-    folds = split_by_subject(truth[own], subject[own], trainer.bench.settings["folds"], seed)
+    folds = split_people(
+        people, trainer.samples["subject"][own], trainer.bench.settings["folds"], seed
+    )
     for number, (train, test) in enumerate(folds, start=1):
         parts = with_validation(own[train]) | {"test": own[test]}
         # A Holter record with an excerpt in afpdb is tested where that excerpt is.
