@@ -188,6 +188,14 @@ def test_the_report_stands_alone_in_a_browser(every, browse, tmp_path, width):
     assert page.inner_text("body").count("no medical device") == 1
 
 
+def test_the_methods_of_screening_are_compared_on_the_same_folds(every, browse):
+    page, _ = browse(every / "results/report.html")
+    rows = page.locator("#questions table", has_text="Chesnokov").locator("tbody tr")
+    cells = [text.split("\t") for text in rows.all_inner_texts()]
+    assert [row[1] for row in cells] == ["paper"] * 3 + ["pafline"] * 2 + ["baseline"]
+    assert {row[3] for row in cells[:3]} == {"2, shared"}
+
+
 def test_the_report_shows_the_scores_and_the_settings_used(every, browse):
     page, _ = browse(every / "results/report.html")
     scores = pl.read_csv(every / "results/scores.csv", infer_schema_length=None)

@@ -43,16 +43,16 @@ def test_a_question_is_scored_on_the_people_that_every_method_answered():
         for own in (paper, baseline)
     ]
     assert table.caption.startswith("The 30 people in afpdb")
-    assert [float(table.rows[at][3].text) for at in (0, 2)] == pytest.approx(expected, abs=6e-4)
+    assert [float(table.rows[at][4].text) for at in (0, 2)] == pytest.approx(expected, abs=6e-4)
     assert float(table.rows[0][-1].text) == pytest.approx(np.subtract(*expected), abs=6e-4)
 
 
 @pytest.mark.parametrize(
     ("fold", "said"),
-    [((PEOPLE + 1) % 5, "the same 5"), (PEOPLE // 8, "5 others"), (None, "not refitted")],
+    [((PEOPLE + 1) % 5, "5, shared"), (PEOPLE // 8, "5, its own"), (None, "not refitted")],
 )
 def test_a_question_says_whether_the_folds_are_the_same(fold, said):
-    assert tabulate(answer(0.1), answer(0.1, fold), answer(0.1)).rows[1][2] == said
+    assert tabulate(answer(0.1), answer(0.1, fold), answer(0.1)).rows[1][3] == said
 
 
 def score_knn(tmp_path, protocol, dataset="afpdb", simulated=False):

@@ -80,15 +80,15 @@ def _tabulate(entries: Sequence[Entry], resamples: int) -> Block:
         if baseline is not None and entry is not entries[-1]:
             gain = _show_gain(own.with_columns(baseline=baseline), resamples)
         folds = _compare_folds(own["fold"], answers[0]["fold"])
-        rows.append([Cell(entry.method, entry.origin), entry.learned_from, folds, *cells, gain])
+        rows.append([entry.method, entry.origin, entry.learned_from, folds, *cells, gain])
     people = shared["subject"].n_unique()
     whose = "" if entries[0].unit == "people" else f" of {people:,} people"
     caption = (
         f"The {shared.height:,} {entries[0].unit}{whose} in {name_datasets(shared)} that every "
         "method answered, with the cut at 0.5."
     )
-    header = ["Method", "Learned from", "Folds", *METRICS.values(), "AUC over the baseline"]
-    return Table(caption, header, rows, numbers_from=3)
+    header = ["Method", "Origin", "Learned from", "Folds", *METRICS.values(), "AUC over baseline"]
+    return Table(caption, header, rows, numbers_from=4)
 
 
 def _compare_folds(own: pl.Series, first: pl.Series) -> str:
@@ -97,7 +97,7 @@ def _compare_folds(own: pl.Series, first: pl.Series) -> str:
         return "not refitted"
     pairs = pl.DataFrame({"own": own, "first": first}).n_unique()
     is_same = pairs == own.n_unique() == first.n_unique()
-    return f"the same {pairs}" if is_same else f"{own.n_unique()} others"
+    return f"{own.n_unique()}, {'shared' if is_same else 'its own'}"
 
 
 def _show(metric: str, estimate: dict[str, float]) -> Cell:

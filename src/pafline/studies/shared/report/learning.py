@@ -40,6 +40,8 @@ def _find_stalled(runs: Mapping[str, Stored], variant: str) -> Iterator[str]:
     """Fold by fold, since the pooled score hides one that failed."""
     for protocol, run in runs.items():
         trained_on = run.table("predictions").filter(part="train", variant=variant)
+        if "repeat" in trained_on.columns:
+            trained_on = trained_on.filter(repeat=0)
         for rows in trained_on.partition_by("fold"):
             false, true = roc_curve(rows["truth"].to_numpy(), rows["probability"].to_numpy())
             if np.trapezoid(true, false) < LEARNED_AUC:
