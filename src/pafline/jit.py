@@ -18,13 +18,18 @@ import numba
 from numba.core import config, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from pafline import kernel_store
 from pafline.sources import digest_sources, list_sources
 
 
 def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit` with these options, always cached. With a `signature` it compiles at once."""
+    """`numba.njit` with these options, always cached. With a `signature` it compiles at once.
+
+    A kernel lets other threads run meanwhile.
+    """
+    options = {"nogil": True} | options
 
     def compile_function(function: Callable[..., Any]) -> Any:
         kernel = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
@@ -46,7 +51,11 @@ class _Cache(NullCache):
         self._stamp = _stamp(function.__module__, function.__code__.co_filename)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # A refresh loads all of Numba's compiler, which takes longer than a day's beats. Stored
+        # code needs only its runtime, unless it draws on parts of Numba that ours leaves alone.
+        rtsys.initialize(context)
+        if not self._function.__module__.startswith("pafline."):
+            context.refresh()
         if self._stamp and (code := kernel_store.load(self._name(signature, context.codegen()))):
             return CompileResult._rebuild(context, *pickle.loads(code))
         return None

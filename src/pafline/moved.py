@@ -48,7 +48,7 @@ MODULES = {
     "models.fft_convolution": "models.kernels.fft_convolution",
     "models.fused": "models.kernels.fused",
     "models.heads": "studies.screen_cnn.heads",
-    "models.lanes": "models.kernels.lanes",
+    "models.lanes": "lanes",
     "models.lstm_passes": "models.kernels.lstm_passes",
     "models.rhythm_batches": "studies.detect.batches",
     "models.rhythm_changes": "studies.detect.changes",

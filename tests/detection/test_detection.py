@@ -207,3 +207,11 @@ def test_the_shipped_model_follows_annotated_rhythms(real_data, dataset, records
         found_s = detect_af(trace).episodes_s
         cells += compare_episodes(af_s, found_s, trace.times_s, trace.duration_s, NONE)[:3]
     assert 2 * cells[0] / (cells[0] + cells.sum()) > 0.95
+
+
+def test_asking_for_a_few_beats_gives_their_answers_among_all():
+    edges, wanted = np.array([0, 5, 70, 400]), np.array([0, 4, 69, 200, 399])
+    timing = describe_timing(np.random.default_rng(0).uniform(0.4, 1.2, 400), edges)
+    given = network.shipped_weights(), "timing", timing, edges
+    few, every = network.run_network(*given, wanted), network.run_network(*given)
+    np.testing.assert_allclose(few, every[wanted], atol=1e-5)

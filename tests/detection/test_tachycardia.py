@@ -83,9 +83,9 @@ def test_drawn_flutter_waves_are_periodic_in_any_unit_and_p_waves_are_not():
 @pytest.mark.parametrize(("letter", "count"), [("S", 1), ("V", 0)])
 def test_a_run_of_ventricular_beats_is_no_atrial_tachycardia(monkeypatch, letter, count):
     times_s = np.cumsum(np.repeat([0.85, 0.4, 0.85], [100, 80, 100]))
-    trace = replace(trace_beats(BeatSeries(times_s, times_s[-1])), forms=np.zeros((280, 2, 1)))
+    trace = replace(trace_beats(BeatSeries(times_s, times_s[-1])), forms=np.zeros((280, 2, 27)))
     types = np.repeat(["N", letter, "N"], [100, 80, 100])
-    monkeypatch.setattr(rhythm, "classify_beats", lambda *_: types)
+    monkeypatch.setattr(rhythm, "decide_types", lambda *_: types)
     assert len(rhythm.read_rhythm(trace).tachycardia_s) == count
 
 

@@ -11,7 +11,7 @@ from pafline.hrv.features import HrvWindow, split_into_windows
 from pafline.hrv.intervals import KEPT, Intervals, clean_intervals
 from pafline.hrv.names import FEATURES
 from pafline.hrv.resampling import detrend, resample_intervals
-from pafline.hrv.spectra import fft_spectrum, lomb_spectrum, welch_spectrum
+from pafline.hrv.spectra import band_fft_spectrum, fft_spectrum, lomb_spectrum, welch_spectrum
 from pafline.hrv.wavelets import measure_wavelet_entropies, packet_powers
 from pafline.io.wfdb.annotations import read_annotations
 
@@ -195,3 +195,15 @@ def test_the_binned_spectrum_peaks_in_the_sines_bin_and_refuses_gaps():
     assert (spectrum.size, spectrum.argmax()) == (49, 23)  # 0.24 to 0.25 Hz
     assert measure_binned_spectrum(times[(times < 600) | (times > 720)], 1800) is None
     assert measure_binned_spectrum(np.delete(times, np.s_[::50]), 1800) is None
+
+
+@given(st.integers(20, 3000), st.sampled_from([1.0, 4.0, 7.0]))
+def test_the_bins_of_the_bands_are_those_of_scipys_periodogram(size, fs):
+    series = np.random.default_rng(size).normal(800, 30, size)
+    (hz, density), (all_hz, expected) = (
+        band_fft_spectrum(series, fs),
+        signal.periodogram(series, fs),
+    )
+    assert hz[-1] >= 0.4
+    np.testing.assert_allclose(hz, all_hz[: hz.size])
+    np.testing.assert_allclose(density, expected[: hz.size], rtol=1e-7, atol=1e-6)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from pafline.lanes import multiply
 from pafline.models.backend import keras, tf
 from pafline.models.kernels import direct_convolution as direct
 from pafline.models.kernels.fft_convolution import convolve_relu
-from pafline.models.kernels.lanes import multiply
 from pafline.models.kernels.lstm_passes import run_bilstm
 from pafline.models.kernels.workspace import Workspace
 

@@ -8,14 +8,18 @@ from pathlib import Path
 
 from pafline.analysis.names import make_printable
 from pafline.analysis.request import Options
+from pafline.io.machine import keep_freed_memory
 
 
 def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) -> int:
     # Loading numba makes objects by the hundred thousand, and none of them is garbage.
-    gc.set_threshold(50_000)
+    gc.disable()
+    keep_freed_memory()
     from pafline.analysis.outcome import OK
     from pafline.analysis.run import REPORT, run_analysis
 
+    gc.freeze()
+    gc.enable()
     # A scheduler's time limit then tidies up as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -17,6 +17,7 @@ from pafline.ecg.spans import lie_in, unite
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import Risk, assess_trace
+from pafline.threads import run_both
 
 _STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
 _LONGEST_BEAT_S = 3.0
@@ -85,17 +86,30 @@ class Findings:
         return "unreadable or too short: it has too few clear beats to judge the rhythm by."
 
 
-def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: Models) -> Findings:
+def conclude(
+    scan: Scan,
+    rhythm: Rhythm,
+    decisions: Sequence[Decision],
+    models: Models,
+    chances: FloatArray | None = None,
+    spare_core: bool = False,
+) -> Findings:
+    """`chances` are those that `judge_trace` gave with these models."""
     trace = scan.trace
     left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
-    risk = assess_trace(
-        trace,
-        rhythm.af_s,
-        unreadable_s=rhythm.unreadable_s,
-        decided_s=rhythm.checked_s,
-        tachycardia_s=rhythm.tachycardia_s,
-        screen=models.screen,
-        forecast=models.forecast,
+    risk, variability = run_both(
+        lambda: assess_trace(
+            trace,
+            rhythm.af_s,
+            unreadable_s=rhythm.unreadable_s,
+            decided_s=rhythm.checked_s,
+            tachycardia_s=rhythm.tachycardia_s,
+            screen=models.screen,
+            forecast=models.forecast,
+            chances=None if models.beat_types else chances,
+        ),
+        lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s),
+        spare_core,
     )
     typed = trace, rhythm.beat_types, rhythm.unreadable_s, unite(rhythm.af_s, rhythm.tachycardia_s)
     events = {kind: spans_s.round(3) for kind, spans_s in find_events(*typed).items()}
@@ -108,7 +122,7 @@ def conclude(scan: Scan, rhythm: Rhythm, decisions: Sequence[Decision], models: 
         rhythm.unreadable_s,
         rhythm.burden,
         risk,
-        measure_variability(trace.times_s, left_out_s, trace.duration_s),
+        variability,
         rhythm,
         {"atrial_tachycardia": rhythm.tachycardia_s} | events,
         measure_figures(*typed),
@@ -120,7 +134,7 @@ def find_in(
     recording: Signal | BeatSeries, progress: Callable[[float], None], spare_core: bool
 ) -> Findings:
     """All stages, with the shipped models. `progress` gets the fraction that is done."""
-    scan = scan_recording(recording, progress)
+    scan = scan_recording(recording, progress, spare_core=spare_core)
     return conclude(scan, read_rhythm(scan.trace), (), load_models({}))
 
 

@@ -23,7 +23,7 @@ from pafline.arrays import FloatArray
 from pafline.datasets.references import Reference, read_reference
 from pafline.datasets.source import read_review
 from pafline.detection.episodes import FEWEST_BEATS
-from pafline.detection.rhythm import Rhythm, read_rhythm
+from pafline.detection.rhythm import Rhythm, judge_trace
 from pafline.errors import PaflineError
 from pafline.io.reviews import Decision, find_reviews, note_mismatches
 from pafline.recordings import BeatSeries, Signal
@@ -59,9 +59,13 @@ def examine(
     models = models or load_models({})
     try:
         decisions = read_review(find_reviews(reviews, item.file_stem) if reviews else None)
-        scan = scan_recording(open_item(item, options), progress, models.beats)
-        rhythm = read_rhythm(scan.trace, decisions, models.detect, models.beat_types)
-        return describe(item, options, scan, rhythm, decisions, models, in_cohort)
+        scan = scan_recording(open_item(item, options), progress, models.beats, spare_core)
+        rhythm, chances = judge_trace(
+            scan.trace, decisions, models.detect, models.beat_types, spare_core
+        )
+        return describe(
+            item, options, scan, rhythm, decisions, models, in_cohort, chances, spare_core
+        )
     except Exception as error:
         return fail(item, explain(error))
 
@@ -83,9 +87,11 @@ def describe(
     decisions: Sequence[Decision],
     models: Models,
     in_cohort: bool = True,
+    chances: FloatArray | None = None,
+    spare_core: bool = False,
 ) -> Outcome:
     """All that follows from a scan and its rhythm."""
-    found, page = conclude(scan, rhythm, decisions, models), None
+    found, page = conclude(scan, rhythm, decisions, models, chances, spare_core), None
     reference, faults = _read_reference(item, options, found.recording)
     compared = compare(found, reference) if reference else None
     mismatches = note_mismatches(decisions, scan.fingerprint, found.duration_s)

@@ -29,11 +29,12 @@ def scan_recording(
     recording: Signal | BeatSeries,
     progress: Callable[[float], None] = lambda _: None,
     weights: Weights | None = None,
+    spare_core: bool = False,
 ) -> Scan:
     """`progress` gets the fraction of all work that is done. What is no heart is refused."""
     span_s = max(recording.duration_s, 1.0)
     trace = trace_beats(
-        recording, lambda done_s: progress(0.8 * done_s / span_s), beat_weights=weights
+        recording, lambda done_s: progress(0.8 * done_s / span_s), weights, spare_core
     )
     if doubt := doubt_heart(recording, trace):
         raise RecordError(doubt)

@@ -107,7 +107,7 @@ def af_at(times_s: FloatArray, moments_s: FloatArray) -> BoolArray:
         pieces = [np.diff(times_s[max(stop - _TRAILING_BEATS, 0) : stop]) for stop in stops[rows]]
         edges = np.cumsum([0, *map(len, pieces)])
         timing = describe_timing(np.concatenate(pieces), edges)
-        answers[rows] = run_network(shipped_weights(), "timing", timing, edges)[edges[1:] - 1] > 0
+        answers[rows] = run_network(shipped_weights(), "timing", timing, edges, edges[1:] - 1) > 0
     return answers
 
 

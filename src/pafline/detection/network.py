@@ -1,4 +1,4 @@
-"""The detector's three networks, run with numpy.
+"""The detector's three networks, run without TensorFlow.
 
 Each is a stack of residual blocks over beats. A block sees a beat and the beats one dilation to
 either side. The first network reads timing. The second corrects it from one lead's shapes, and the
@@ -20,13 +20,14 @@ from pafline.detection.weights import Weights as Weights
 from pafline.detection.weights import load_weights as load_weights
 from pafline.detection.weights import save_weights as save_weights
 from pafline.detection.weights import shipped_weights as shipped_weights
+from pafline.lanes import LANES, if_greater, kernel, load, multiply, store
 
 # The beats to each side that one answer of `judge_beats` depends on.
 REACH = FAR + 1 + sum(DILATIONS["timing"]) + sum(DILATIONS["waveform"])
 WAVEFORM_OFFSET = 0.3  # in log-odds; it evens out missed and false AF on validation people
 # The context network learns the habits of one database's annotators, so it is followed in part.
 CONTEXT_SHARE = 0.75
-_BEATS_AT_ONCE = 4096
+_BEATS_AT_ONCE, _TILE = 4096, 32
 # Weeks of beats are given their context in parts. Beyond the margin a beat weighs under 1e-4.
 _CONTEXT_AT_ONCE, _CONTEXT_MARGIN = 160_000, 20_000
 
@@ -37,22 +38,82 @@ def find_neighbours(edges: IntArray, dilations: Sequence[int]) -> BoolArray:
     return position >= np.array(dilations)[:, None]
 
 
-def run_network(weights: Weights, name: str, inputs: FloatArray, edges: IntArray) -> FloatArray:
-    """The log-odds of AF at each beat of pieces laid end to end."""
-    entry = weights[f"{name}/in"]
-    state = inputs[:, : len(entry)] @ entry
-    width, dilations = state.shape[1], DILATIONS[name]
-    seen = np.empty((len(state), 3, width), np.float32)
-    for block, (d, linked) in enumerate(
-        zip(dilations, find_neighbours(edges, dilations), strict=True)
-    ):
-        seen[d:, 0], seen[:, 1], seen[:-d, 2] = state[:-d], state, state[d:]
-        cut = np.flatnonzero(~linked)
-        seen[cut, 0] = seen[cut[cut >= d] - d, 2] = seen[-d:, 2] = 0
-        hidden = seen.reshape(len(state), -1) @ weights[f"{name}/{block}/mix"]
-        hidden += weights[f"{name}/{block}/bias"]
-        state += np.maximum(hidden, 0, out=hidden) @ weights[f"{name}/{block}/back"]
-    return state @ weights[f"{name}/out"]
+def run_network(
+    weights: Weights, name: str, inputs: FloatArray, edges: IntArray, wanted: IntArray | None = None
+) -> FloatArray:
+    """The log-odds of AF at each beat of pieces laid end to end, or at the `wanted` ones alone."""
+    entry, dilations = weights[f"{name}/in"], DILATIONS[name]
+    edges, width = np.asarray(edges, np.int64), entry.shape[1]
+    if edges[0] or edges[-1] != len(inputs) or (edges[1:] < edges[:-1]).any():
+        raise ValueError(f"The edges must rise from 0 to the number of beats, {len(inputs)}.")
+    state = np.asarray(inputs[:, : len(entry)] @ entry, np.float32)
+    needed = np.full((len(dilations), len(state)), wanted is None)
+    if wanted is not None:
+        needed[-1, wanted] = True
+        _trace_needs(needed, np.array(dilations))
+    for block, dilation in enumerate(dilations):
+        mix, bias, back = (
+            np.ascontiguousarray(weights[f"{name}/{block}/{part}"], np.float32).reshape(rows, width)
+            for part, rows in (("mix", 3 * width), ("bias", 1), ("back", width))
+        )
+        state = _run_block(state, mix, bias, back, dilation, edges, needed[block])
+    return (state if wanted is None else state[wanted]) @ weights[f"{name}/out"]
+
+
+@kernel
+def _trace_needs(needed: BoolArray, dilations: IntArray) -> None:
+    """From the beats that the last block must give, mark those that each earlier one must."""
+    last = needed.shape[1] - 1
+    for block in range(len(needed) - 1, 0, -1):
+        for beat in range(last + 1):
+            if needed[block, beat]:
+                for side in range(-1, 2):
+                    needed[block - 1, min(max(beat + side * dilations[block], 0), last)] = True
+
+
+@kernel
+def _run_block(
+    state: FloatArray,
+    mix: FloatArray,
+    bias: FloatArray,
+    back: FloatArray,
+    dilation: int,
+    edges: IntArray,
+    needed: BoolArray,
+) -> FloatArray:
+    """The next state of the `needed` beats. A few at a time stay in the processor's first cache."""
+    size, width = state.shape
+    after, beats = np.empty_like(state), np.empty(_TILE, np.int64)
+    # The spare rows take what a vector writes past the end of the last.
+    seen = np.zeros((_TILE + LANES, 3 * width), np.float32)
+    hidden, sums = np.empty((_TILE, width), np.float32), np.empty((_TILE, width), np.float32)
+    piece = count = 0
+    for beat in range(size + 1):
+        if beat < size and needed[beat]:
+            while beat >= edges[piece + 1]:
+                piece += 1
+            for side in range(3):
+                other = beat + (side - 1) * dilation
+                there = width if edges[piece] <= other < edges[piece + 1] else 0
+                for k in range(0, width, LANES):
+                    values = load(state, other * width + k, there - k)
+                    store(seen, (3 * count + side) * width + k, LANES, values)
+            beats[count], count = beat, count + 1
+        if count == _TILE or beat == size:
+            multiply(seen[:count], mix, hidden, False)
+            for row in range(count):
+                for k in range(0, width, LANES):
+                    values = load(hidden, row * width + k, width - k) + load(bias, k, width - k)
+                    store(hidden, row * width + k, width - k, if_greater(0, values, 0, values))
+            multiply(hidden[:count], back, sums, False)
+            for row in range(count):
+                for k in range(0, width, LANES):
+                    at, left = beats[row] * width + k, width - k
+                    store(
+                        after, at, left, load(state, at, left) + load(sums, row * width + k, left)
+                    )
+            count = 0
+    return after
 
 
 def join_inputs(timing: FloatArray, log_odds: FloatArray, shapes: IntArray) -> FloatArray:

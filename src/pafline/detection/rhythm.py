@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray
-from pafline.detection.beat_types.classify import classify_beats
+from pafline.detection.beat_types.classify import decide_types, estimate_chances
 from pafline.detection.beat_types.model import Model
 from pafline.detection.corrections import apply_decisions
 from pafline.detection.episodes import detect_af
@@ -14,6 +14,7 @@ from pafline.detection.network import Weights
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import complement, intersect, lie_in, unite
 from pafline.io.reviews import Decision
+from pafline.threads import run_both
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,33 @@ def read_rhythm(
     weights: Weights | None = None,
     type_model: Model | None = None,
 ) -> Rhythm:
-    found = detect_af(trace, weights)
+    return judge_trace(trace, decisions, weights, type_model)[0]
+
+
+def judge_trace(
+    trace: Trace,
+    decisions: Sequence[Decision] = (),
+    weights: Weights | None = None,
+    type_model: Model | None = None,
+    spare_core: bool = False,
+) -> tuple[Rhythm, FloatArray]:
+    """The rhythm, and each beat's chances of the types, which the risks can use again."""
+    found, chances = run_both(
+        lambda: detect_af(trace, weights),
+        lambda: estimate_chances(trace.times_s, trace.forms, type_model),
+        spare_core,
+    )
     unreadable_s = trace.unreadable_s
     if found.burden is None and trace.duration_s > 0:
         unreadable_s = np.array([0, trace.duration_s])
     spans_s = (found.episodes_s, found.tachycardia_s, unreadable_s)
     af_s, tachycardia_s, unreadable_s = map(_round, spans_s)
-    tachycardia_s = _drop_ventricular(tachycardia_s, trace, type_model)
+    tachycardia_s = _drop_ventricular(tachycardia_s, trace, chances)
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
     is_atrial = lie_in(unite(final.af_s, final.tachycardia_s), trace.times_s)
-    return Rhythm(
-        beat_types=classify_beats(trace, is_atrial, type_model),
+    rhythm = Rhythm(
+        beat_types=decide_types(trace, chances, is_atrial),
         probability=found.probability,
         model_af_s=af_s,
         model_confidence=found.confidence,
@@ -86,6 +102,7 @@ def read_rhythm(
         checked_s=_round(final.checked_s),
         burden=final.burden if final.checked_s.size else found.burden,
     )
+    return rhythm, chances
 
 
 def label_rhythm(
@@ -107,11 +124,11 @@ def label_rhythm(
     )
 
 
-def _drop_ventricular(fast_s: FloatArray, trace: Trace, type_model: Model | None) -> FloatArray:
+def _drop_ventricular(fast_s: FloatArray, trace: Trace, chances: FloatArray) -> FloatArray:
     """A ventricular tachycardia is as abrupt and steady as an atrial one, and has other shapes."""
     if trace.forms is None or not fast_s.size:
         return fast_s
-    counts = np.append(0, np.cumsum(classify_beats(trace, None, type_model) == "V"))
+    counts = np.append(0, np.cumsum(decide_types(trace, chances) == "V"))
     edges = np.searchsorted(trace.times_s, fast_s)
     return fast_s[(np.diff(counts[edges]) <= np.diff(edges) / 2)[:, 0]]
 

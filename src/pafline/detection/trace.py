@@ -8,6 +8,7 @@ import numpy as np
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.spans import unite
 from pafline.recordings import BeatSeries, Signal
+from pafline.threads import run_ahead
 
 # A heart can pause for a few seconds. A longer stretch without a beat is missing data.
 LONGEST_PAUSE_S = 10.0
@@ -31,10 +32,11 @@ def trace_beats(
     recording: Signal | BeatSeries,
     progress: Callable[[float], None] | None = None,
     beat_weights: Mapping[str, FloatArray] | None = None,
+    spare_core: bool = False,
 ) -> Trace:
     """Find the beats of a recording in bounded memory. `progress` is told the seconds done."""
     if isinstance(recording, Signal):
-        trace = _scan(recording, progress, beat_weights)
+        trace = _scan(recording, progress, beat_weights, spare_core)
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
         trace = Trace(times_s, None, np.empty((0, 2)), recording.duration_s)
@@ -48,6 +50,7 @@ def _scan(
     signal: Signal,
     progress: Callable[[float], None] | None,
     weights: Mapping[str, FloatArray] | None,
+    spare_core: bool,
 ) -> Trace:
     from pafline.ecg import atrial, forms, waves
     from pafline.ecg.scan import scan_ecg
@@ -58,7 +61,7 @@ def _scan(
     times, unreadable, shapes, unlikeness, atria, formed = (bytearray() for _ in range(6))
     minutes = int(np.ceil(duration_s / waves.MINUTE_S))
     p_waves = np.full((minutes, len(waves.P_MEASURES)), np.nan)
-    for stretch in scan_ecg(signal, weights=weights):
+    for stretch in run_ahead(scan_ecg(signal, weights=weights), spare_core):
         times += stretch.times_s.tobytes()
         unreadable += stretch.unreadable_s.tobytes()
         if stretch.times_s.size:

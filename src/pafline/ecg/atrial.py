@@ -6,11 +6,13 @@ repeat every 160 to 340 ms without rest. No measure depends on the lead's unit o
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.jit import njit
+from pafline.lanes import LANES, add_up, broadcast, dot, inlined, kernel, load, store
 
 WINDOW_S = 10.0
 MEASURES = 11
@@ -20,6 +22,7 @@ _RATE_HZ, _SMOOTHING_SIGMA_S = 100, 0.014
 # All in samples at `_RATE_HZ`.
 _SIZE, _BEFORE, _AFTER = 1000, 36, 6
 _QRS_FROM, _QRS_TO, _FASTEST, _SLOWEST = -7, 10, 16, 34
+_FEWEST_LAGS, _LAGS = 6, 4 * LANES  # which reach past twice `_SLOWEST`
 _FACING = {"ii": 1, "mlii": 1, "avr": -1}
 
 
@@ -51,7 +54,6 @@ def measure_atria(
     taps = _slope_taps(_SMOOTHING_SIGMA_S * fs)
     for number, (ecg, name) in enumerate(zip(leads, names, strict=True)):
         slope = _resample(np.ascontiguousarray(ecg, np.float32), taps, fs / _RATE_HZ)
-        slope[~np.isfinite(slope)] = 0
         own = _measure(slope, peaks, starts)
         facing = _FACING.get(re.sub(r"ecg|ekg|lead|[\W_]", "", name.lower()), 0)
         own[:, FACING] = facing * own.any(axis=1)
@@ -67,17 +69,20 @@ def _slope_taps(sigma: float) -> FloatArray:
     return (taps - taps.mean(axis=1, keepdims=True)).astype(np.float32)
 
 
-@njit(fastmath={"reassoc", "contract"})
+@kernel
 def _resample(ecg: FloatArray, taps: FloatArray, step: float) -> FloatArray:
+    """The slope at every `step` samples. It is 0 near an end or an invalid sample."""
     slope, size = np.zeros(int(ecg.size / step), np.float32), taps.shape[1]
     for i in range(slope.size):
-        whole = int(i * step)
-        first, phase = whole + 1 - size // 2, int(8 * (i * step - whole))
+        eighths = int(8 * (i * step))
+        whole, phase = eighths >> 3, eighths & 7
+        first = whole + 1 - size // 2
         if 0 <= first <= ecg.size - size:
-            total, level = np.float32(0), ecg[whole]
-            for k in range(np.uint64(size)):
-                total += taps[phase, k] * (ecg[np.uint64(first) + k] - level)
-            slope[i] = total
+            sums, level = broadcast(0), ecg[np.uint64(whole)]
+            for k in range(0, size, 8):  # The taps come in eights.
+                sums = sums + load(taps, phase * size + k, 8) * (load(ecg, first + k, 8) - level)
+            total = add_up(sums)
+            slope[i] = total if abs(total) < np.inf else 0
     return slope
 
 
@@ -96,10 +101,14 @@ def _measure(slope: FloatArray, peaks: IntArray, starts: IntArray) -> FloatArray
         count = _dot(free, free)
         if beats.size < 3 or count < 50:
             continue
-        x -= _dot(x, free) / count
-        size = _dot(np.abs(x), free) / count
+        mean, size = np.float32(_dot(x, free) / count), np.float32(0)
+        for i in range(x.size):
+            x[i] -= mean
+            size += abs(x[i]) * free[i]
         if size > 0:
-            x /= size
+            size /= np.float32(count)
+            for i in range(x.size):
+                x[i] /= size
             _describe(x, free, beats, measures[w])
     return measures
 
@@ -107,11 +116,12 @@ def _measure(slope: FloatArray, peaks: IntArray, starts: IntArray) -> FloatArray
 @njit(fastmath=True)
 def _describe(x: FloatArray, free: FloatArray, beats: IntArray, row: FloatArray) -> None:
     count, cycle = _dot(free, free), (beats[-1] - beats[0]) // (beats.size - 1)
-    waves, flat = np.empty_like(x), 0.0
+    waves, flat = np.zeros(x.size + _LAGS + _FEWEST_LAGS, np.float32), np.float32(0)
     for i in range(x.size):
-        waves[i] = min(max(x[i], -1.4), 1.4) * free[i]  # so that the T wave counts no more
-        flat += free[i] * max(1 - 2.5 * abs(x[i]), 0)
-    alike = _autocorrelate(waves, free, 2 * _SLOWEST)
+        waves[i] = _limit(x[i]) * free[i]
+        flat += free[i] * max(np.float32(1) - np.float32(2.5) * abs(x[i]), np.float32(0))
+    pairs = _count_pairs(free)
+    alike = _autocorrelate(waves, x.size, pairs, count)
     row[:3] = -1
     for lag in range(_FASTEST, _SLOWEST + 1):
         swing = alike[lag] - (alike[lag // 2] + alike[(lag + 1) // 2]) / 2
@@ -120,19 +130,22 @@ def _describe(x: FloatArray, free: FloatArray, beats: IntArray, row: FloatArray)
         row[2] = max(row[2], 2 * min(swing, again) - 1)
 
     span = min(max(cycle, _BEFORE + _AFTER), 100)
-    usual, power, seen = np.zeros(span), np.zeros(span), np.zeros(span)
+    sums = np.zeros((3, span), np.float32)
+    usual, power, seen = sums[0], sums[1], sums[2]
     for beat in beats:
-        for k in range(min(span, x.size - beat + _BEFORE)):
-            value = x[beat - _BEFORE + k]
-            usual[k], power[k], seen[k] = usual[k] + value, power[k] + value**2, seen[k] + 1
+        for k in range(0, span, LANES):
+            left = min(span, x.size - beat + _BEFORE) - k
+            values = load(x, beat - _BEFORE + k, left)
+            for part, terms in enumerate((values, values * values, broadcast(1))):
+                store(sums, part * span + k, left, load(sums, part * span + k, left) + terms)
     for k in range(span):
         usual[k], power[k] = usual[k] / max(seen[k], 1), power[k] / max(seen[k], 1)
-    rest = np.zeros_like(x)
+    waves[:] = 0
     for beat in beats:
         for k in range(min(span, x.size - beat + _BEFORE)):
-            at = beat - _BEFORE + k
-            rest[at] = min(max(x[at] - usual[k], -1.4), 1.4) * free[at]
-    alike = _autocorrelate(rest, free, _SLOWEST)
+            at = np.uint64(beat - _BEFORE + k)
+            waves[at] = _limit(x[at] - usual[k]) * free[at]
+    alike = _autocorrelate(waves, x.size, pairs, count)
     row[3] = -1
     for lag in range(12, _SLOWEST + 1):
         row[3] = max(row[3], 3 * (alike[lag] - alike[lag // 2]) - 1)
@@ -155,18 +168,51 @@ def _describe(x: FloatArray, free: FloatArray, beats: IntArray, row: FloatArray)
     row[8] = row[P_WAVE] * np.sign(tallest)
 
 
-@njit(fastmath=True)
-def _autocorrelate(x: FloatArray, free: FloatArray, longest: int) -> FloatArray:
-    """Over the pairs of samples that both lie outside a QRS, and drawn to 0 if those are few."""
-    alike, power = np.zeros(longest + 1), _dot(x, x) / _dot(free, free) + 1e-9
-    for lag in range(6, longest + 1):
-        alike[lag] = _dot(x[lag:], x[:-lag]) / power / (_dot(free[lag:], free[:-lag]) + 40)
+@kernel
+def _autocorrelate(x: FloatArray, size: int, pairs: IntArray, count: float) -> FloatArray:
+    """Over the `pairs` of samples that both lie outside a QRS, and drawn to 0 if those are few."""
+    alike, power = _sum_products(x, size), _dot(x, x) / count + 1e-9
+    for lag in range(alike.size):
+        alike[lag] /= power * (pairs[lag] + 40)
     return alike
 
 
-@njit(fastmath=True)
+@kernel
+def _sum_products(x: FloatArray, size: int) -> FloatArray:
+    """The products of samples, summed for each lag. Beyond `size`, `x` holds enough zeros."""
+    a = b = c = d = broadcast(0)
+    for i in range(size):
+        value, at = x[i], i + _FEWEST_LAGS
+        a, b = a + value * load(x, at, LANES), b + value * load(x, at + LANES, LANES)
+        c = c + value * load(x, at + 2 * LANES, LANES)
+        d = d + value * load(x, at + 3 * LANES, LANES)
+    products = np.zeros(_FEWEST_LAGS + _LAGS, np.float32)
+    for step, sums in enumerate((a, b, c, d)):
+        store(products, _FEWEST_LAGS + step * LANES, LANES, sums)
+    return products
+
+
+@kernel
+def _count_pairs(free: FloatArray) -> IntArray:
+    """What `_sum_products` gives for a row of 0 and 1, from the ends of its runs alone."""
+    before = np.zeros(free.size + _FEWEST_LAGS + _LAGS, np.int32)
+    for i in range(before.size - 1):
+        before[i + 1] = before[i] + (i < free.size and free[i] > 0)
+    pairs, last = np.zeros(_FEWEST_LAGS + _LAGS, np.int32), False
+    for i in range(free.size + 1):
+        if (i < free.size and free[i] > 0) != last:
+            last = not last
+            for lag in range(pairs.size):
+                pairs[lag] += (1 - 2 * last) * before[np.uint64(i + lag)]
+    return pairs
+
+
+@inlined
+def _limit(slope: float) -> Any:
+    """So that the T wave counts no more than an atrial wave."""
+    return min(max(slope, np.float32(-1.4)), np.float32(1.4))
+
+
+@inlined
 def _dot(a: FloatArray, b: FloatArray) -> float:
-    total = np.float32(0)
-    for k in range(a.size):
-        total += a[k] * b[k]
-    return total  # type: ignore[return-value]
+    return dot(a, 0, b, 0, a.size)

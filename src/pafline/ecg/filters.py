@@ -4,15 +4,16 @@ Taps are cached, since making them costs as much as filtering a short strip. Do 
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.jit import njit
+from pafline.lanes import LANES, broadcast, inlined, kernel, load, store
 
 _GAUSSIAN_REACH_SIGMAS = 3.0
-# Samples filtered at a time: few enough to stay in the processor's first cache.
-_TILE = 1024
+_STRIDE = 4 * LANES  # samples filtered at a time, so that their sums stay in registers
 
 
 @lru_cache
@@ -41,72 +42,69 @@ def decimate(signal: FloatArray, factor: int) -> FloatArray:
     return _decimate(signal, tuple(gaussian_taps(factor / 2, reach=factor + 1).tolist()))
 
 
-@njit(fastmath=True)
 def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
     """Filter with an odd number of symmetric taps, holding the end values beyond the ends."""
-    reach = taps.size // 2
-    filtered = np.empty_like(signal)
-    for start in range(0, signal.size, _TILE):
-        tile = filtered[start : start + _TILE]
-        first, stop = start - reach, start + tile.size + reach
-        if first >= 0 and stop <= signal.size:
-            source = signal[first:stop]
-        else:
-            source = signal[np.minimum(np.maximum(np.arange(first, stop), 0), signal.size - 1)]
-        centre, weight = source[reach:], taps[reach]
-        for i in range(tile.size):
-            tile[i] = weight * centre[i]
-        # Four pairs of taps to a sweep save most of the loads and stores of the tile.
-        grouped = reach - reach % 4
-        for k in range(0, grouped, 4):
-            early, late = source[k:], source[2 * reach - k - 3 :]
-            w0, w1, w2, w3 = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
-            for i in range(tile.size):
-                tile[i] += (
-                    w0 * (early[i] + late[i + 3])
-                    + w1 * (early[i + 1] + late[i + 2])
-                    + w2 * (early[i + 2] + late[i + 1])
-                    + w3 * (early[i + 3] + late[i])
-                )
-        for k in range(grouped, reach):
-            early, late, weight = source[k:], source[2 * reach - k :], taps[k]
-            for i in range(tile.size):
-                tile[i] += weight * (early[i] + late[i])
-    return filtered
+    if signal.dtype == np.float32 or not signal.size:
+        return _convolve(*(np.ascontiguousarray(x, np.float32) for x in (signal, taps)))
+    return np.convolve(np.pad(signal, taps.size // 2, mode="edge"), taps, "valid")
 
 
 def convolve_three(signal: FloatArray, taps: FloatArray) -> FloatArray:
     """`convolve` with each of three rows of taps, in one pass that shares the loads."""
-    reach = taps.shape[1] // 2
-    # Half of each row, filled up to a multiple of four. The middle tap meets its sample twice.
-    halves = np.zeros((3, reach // 4 * 4 + 4), dtype=taps.dtype)
-    halves[:, -reach - 1 :] = taps[:, : reach + 1]
-    halves[:, -1] /= 2
-    before, after = (np.full(halves.shape[1] - 1, end) for end in (signal[0], signal[-1]))
-    filtered = np.empty((3, signal.size), dtype=signal.dtype)
-    _convolve_three(np.concatenate((before, signal, after)), halves, filtered)
+    if signal.dtype != np.float32:
+        return np.array([convolve(signal, row) for row in taps])
+    return _convolve_three(*(np.ascontiguousarray(x, np.float32) for x in (signal, taps)))
+
+
+@kernel
+def _convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
+    reach, filtered = taps.size // 2, np.empty_like(signal)
+    padded, halved = _pad(signal, reach), taps.copy()
+    halved[reach] /= 2  # The middle tap meets its sample twice.
+    for start in range(0, signal.size, _STRIDE):
+        a = b = c = d = broadcast(0)
+        for k in range(reach + 1):
+            early, late, tap = start + k, start + 2 * reach - k, halved[k]
+            a = a + tap * _pair(padded, early, late)
+            b = b + tap * _pair(padded, early + LANES, late + LANES)
+            c = c + tap * _pair(padded, early + 2 * LANES, late + 2 * LANES)
+            d = d + tap * _pair(padded, early + 3 * LANES, late + 3 * LANES)
+        for step, sums in enumerate((a, b, c, d)):
+            at = start + step * LANES
+            store(filtered, at, signal.size - at, sums)
     return filtered
 
 
-@njit(fastmath=True)
-def _convolve_three(padded: FloatArray, halves: FloatArray, filtered: FloatArray) -> None:
-    reach = halves.shape[1] - 1
-    for start in range(0, filtered.shape[1], _TILE):
-        tile = slice(start, start + _TILE)
-        low, middle, high = filtered[0][tile], filtered[1][tile], filtered[2][tile]
-        for i in range(low.size):
-            low[i] = middle[i] = high[i] = 0
-        for k in range(0, reach, 4):
-            early, late = padded[start + k :], padded[start + 2 * reach - k - 3 :]
-            l0, l1, l2, l3 = halves[0, k], halves[0, k + 1], halves[0, k + 2], halves[0, k + 3]
-            m0, m1, m2, m3 = halves[1, k], halves[1, k + 1], halves[1, k + 2], halves[1, k + 3]
-            h0, h1, h2, h3 = halves[2, k], halves[2, k + 1], halves[2, k + 2], halves[2, k + 3]
-            for i in range(low.size):
-                x0, x1 = early[i] + late[i + 3], early[i + 1] + late[i + 2]
-                x2, x3 = early[i + 2] + late[i + 1], early[i + 3] + late[i]
-                low[i] += l0 * x0 + l1 * x1 + l2 * x2 + l3 * x3
-                middle[i] += m0 * x0 + m1 * x1 + m2 * x2 + m3 * x3
-                high[i] += h0 * x0 + h1 * x1 + h2 * x2 + h3 * x3
+@kernel
+def _convolve_three(signal: FloatArray, taps: FloatArray) -> FloatArray:
+    reach, size = taps.shape[1] // 2, signal.size
+    filtered, padded = np.empty((3, size), np.float32), _pad(signal, reach)
+    for at in range(0, size, LANES):
+        both = load(padded, at + reach, LANES)
+        low, middle, high = taps[0, reach] * both, taps[1, reach] * both, taps[2, reach] * both
+        for k in range(reach):
+            both = _pair(padded, at + k, at + 2 * reach - k)
+            low, middle = low + taps[0, k] * both, middle + taps[1, k] * both
+            high = high + taps[2, k] * both
+        for row, sums in enumerate((low, middle, high)):
+            store(filtered, row * size + at, size - at, sums)
+    return filtered
+
+
+@inlined
+def _pair(samples: FloatArray, early: int, late: int) -> Any:
+    return load(samples, early, LANES) + load(samples, late, LANES)
+
+
+@kernel
+def _pad(signal: FloatArray, reach: int) -> FloatArray:
+    """With the end values held for `reach`, and for as far again as a last stride may read."""
+    padded = np.empty(signal.size + 2 * reach + _STRIDE, np.float32)
+    if signal.size:
+        padded[:reach], padded[reach + signal.size :] = signal[0], signal[-1]
+        for at in range(0, signal.size, LANES):
+            store(padded, reach + at, signal.size - at, load(signal, at, signal.size - at))
+    return padded
 
 
 @njit(fastmath=True)

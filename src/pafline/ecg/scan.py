@@ -119,8 +119,12 @@ def _choose_leads(
     if len(readings) == 1:
         return [0]
     block, start, stop = block_samples(fs), round(start_s * fs) - offset, round(end_s * fs) - offset
-    use = np.bincount(source[start // block : -(-stop // block)], minlength=len(readings))
-    lost = [np.diff(x.unreadable.clip(start, stop)).sum() / (stop - start) for x in readings]
+    use = np.bincount(source[start // block : -(-stop // block)], minlength=len(readings)).tolist()
+    lost = [
+        sum(max(min(last, stop) - max(first, start), 0) for first, last in x.unreadable.tolist())
+        / (stop - start)
+        for x in readings
+    ]
     best, *others = sorted(range(len(readings)), key=lambda lead: (-use[lead], lost[lead]))
-    usable = [x for x in others if lost[x] <= MOST_UNREADABLE or use[x] > use.sum() / 10]
+    usable = [x for x in others if lost[x] <= MOST_UNREADABLE or use[x] > sum(use) / 10]
     return [best, *usable[:1]]

@@ -6,17 +6,16 @@ Every measure is free of the lead's polarity, unit and offset.
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.ecg.filters import convolve, gaussian_taps
-from pafline.jit import njit
+from pafline.ecg.cuts import correlate, cut_slopes
+from pafline.lanes import LANES, broadcast, dot, kernel, load, store
 
 MEASURES = 20
 # The columns that are positive if a QRS is like its neighbours' mean, and like any one of them.
 USUAL_QRS, RECURRING_QRS = 15, 16
 NEIGHBOURS = 8  # beats to each side
 _SMOOTHING_SIGMA_S = 0.009
-_STEP_S = 0.01
 # Slopes from 300 ms before the R peak to 100 ms after it: 24 for the atria, 16 for the QRS.
-_FIRST_S, _ATRIAL, _POINTS = -0.3, 24, 40
+_FIRST_S, _ATRIAL, _QRS, _POINTS = -0.3, 24, 16, 40
 _BIN = 4
 
 
@@ -27,85 +26,61 @@ def measure_shapes(ecg: FloatArray, fs: float, times_s: FloatArray) -> FloatArra
     to 60 ms before the peak, and 6 to 11 how large the repeating part is. 12 to 14 compare the
     beat's own atrial part with its neighbours', and 15 to 19 its QRS.
     """
-    steps = np.nan_to_num(np.diff(np.asarray(ecg, np.float32)), nan=0, posinf=0, neginf=0)
-    slope = convolve(steps, gaussian_taps(_SMOOTHING_SIGMA_S * fs).astype(np.float32))
-    cuts = _cut(slope, (times_s + _FIRST_S) * fs - 0.5, _STEP_S * fs)
-    measures = _compare(cuts)
+    measures = _compare(cut_slopes(ecg, fs, _SMOOTHING_SIGMA_S, times_s + _FIRST_S, _POINTS))
     sizes = [*range(6, 12), 14]
     measures[:, sizes] = np.log(measures[:, sizes] + 1e-5) / 2 + 3
     measures[:, 17] = np.log(measures[:, 17] + 1e-3)
     return np.clip(measures, -3.9, 3.9)
 
 
-@njit(fastmath=True)
-def _cut(slope: FloatArray, firsts: FloatArray, step: float) -> FloatArray:
-    cuts = np.zeros((firsts.size, _POINTS))
-    for b in range(firsts.size):
-        for k in range(_POINTS):
-            at = firsts[b] + k * step
-            if 0 <= at < slope.size - 1:
-                whole = int(at)
-                cuts[b, k] = slope[whole] + (at - whole) * (slope[whole + 1] - slope[whole])
-        cuts[b] -= cuts[b, :_ATRIAL].mean()  # a drifting baseline is a constant slope
-    return cuts
-
-
-@njit(fastmath=True)
+@kernel
 def _compare(cuts: FloatArray) -> FloatArray:
     count, tiny = len(cuts), 1e-30
     measures = np.zeros((count, MEASURES), np.float32)
-    atrial, qrs = np.empty(count), np.empty(count)
+    atrial, qrs, heights = np.empty(count), np.empty(count), np.empty(count)
+    ones = np.ones(_POINTS, np.float32)
     for b in range(count):
-        atrial[b] = _dot(cuts[b], cuts[b], 0, _ATRIAL) / _ATRIAL + tiny
-        qrs[b] = _dot(cuts[b], cuts[b], _ATRIAL, _POINTS) / (_POINTS - _ATRIAL) + tiny
-    mean, power = np.empty(_POINTS), np.empty(_POINTS)
-    for b in range(count):
-        own, row = cuts[b], measures[b]
-        mean[:], power[:] = 0, 0
-        total = squares = size = best = 0.0
+        own = b * _POINTS
+        drift = np.float32(dot(cuts, own, ones, 0, _ATRIAL) / _ATRIAL)  # a constant slope
+        for k in range(_POINTS):
+            cuts[b, k] -= drift
+        atrial[b] = dot(cuts, own, cuts, own, _ATRIAL) / _ATRIAL + tiny
+        qrs[b] = dot(cuts, own + _ATRIAL, cuts, own + _ATRIAL, _QRS) / _QRS + tiny
+        heights[b] = np.sqrt(qrs[b])
+    mean, power = np.empty(_POINTS, np.float32), np.empty(_ATRIAL, np.float32)
+    for b in range(count if count > 1 else 0):
+        own, total, squares, size, best = b * _POINTS, 0.0, 0.0, 0.0, 0.0
+        early = late = complexes = early_power = late_power = broadcast(0)
         first, stop = max(b - NEIGHBOURS, 0), min(b + NEIGHBOURS + 1, count)
         for n in range(first, stop):
             if n != b:
                 # Quiet beats count most: the others have noise or a T wave where the P should be.
-                weight, other = 1 / (atrial[n] + 1e-4 * qrs[b]), cuts[n]
-                for k in range(_POINTS):
-                    mean[k] += weight * other[k]
-                    power[k] += weight * other[k] ** 2
-                total, squares = total + weight, squares + weight**2
-                size += np.sqrt(qrs[n])
-                product = _dot(own, other, _ATRIAL, _POINTS) / (_POINTS - _ATRIAL)
-                best = max(best, product / np.sqrt(qrs[b] * qrs[n]))
-        if total == 0:
-            continue
-        mean /= total
-        power /= total
+                weight, other = 1 / (atrial[n] + 1e-4 * qrs[b]), n * _POINTS
+                x, y = load(cuts, other, LANES), load(cuts, other + _ATRIAL - LANES, LANES)
+                early, early_power = early + weight * x, early_power + weight * x * x
+                late, late_power = late + weight * y, late_power + weight * y * y
+                complexes = complexes + weight * load(cuts, other + _ATRIAL, _QRS)
+                total, squares, size = total + weight, squares + weight**2, size + heights[n]
+                best = max(best, dot(cuts, own + _ATRIAL, cuts, other + _ATRIAL, _QRS) / heights[n])
+        # The two vectors of the atrial part overlap.
+        for at, sums in ((0, early), (_ATRIAL - LANES, late), (_ATRIAL, complexes)):
+            store(mean, at, LANES, sums / total)
+        for at, sums in ((0, early_power), (_ATRIAL - LANES, late_power)):
+            store(power, at, LANES, sums / total)
         usual = (size / (stop - first - 1)) ** 2
         chance = min(squares / total**2, 0.9)  # the share of pure noise that survives the mean
         for part in range(_ATRIAL // _BIN):
-            shared = _dot(mean, mean, part * _BIN, (part + 1) * _BIN)
-            whole = power[part * _BIN : (part + 1) * _BIN].sum() + tiny
-            row[part] = 3 * (shared / whole - chance) / (1 - chance) - 1
-            row[6 + part] = shared / _BIN / usual
-        row[12] = 2 * _correlate(own, mean, 0, _ATRIAL)
-        row[13] = 2 * _correlate(own, mean, 8, _ATRIAL - 2)
-        row[14] = atrial[b] / usual
-        row[USUAL_QRS] = 3 * _correlate(own, mean, _ATRIAL, _POINTS) - 2
-        row[RECURRING_QRS] = 2 - 4 * np.sqrt(max(1 - best, 0.0))
-        row[17] = qrs[b] / usual
-        row[18] = 4 * _correlate(own[1:], own, _ATRIAL, _POINTS - 1) - 3  # high if it is wide
-        row[19] = 2 * _correlate(own, cuts[b - 1 if b else 1], 8, _ATRIAL - 2)
+            shared = dot(mean, part * _BIN, mean, part * _BIN, _BIN)
+            whole = dot(power, part * _BIN, ones, 0, _BIN) + tiny
+            measures[b, part] = 3 * (shared / whole - chance) / (1 - chance) - 1
+            measures[b, 6 + part] = shared / _BIN / usual
+        own_qrs, last = own + _ATRIAL, (b - 1 if b else 1) * _POINTS
+        measures[b, 12] = 2 * correlate(cuts, own, mean, 0, _ATRIAL)
+        measures[b, 13] = 2 * correlate(cuts, own + 8, mean, 8, _ATRIAL - 10)
+        measures[b, 14] = atrial[b] / usual
+        measures[b, USUAL_QRS] = 3 * correlate(cuts, own_qrs, mean, _ATRIAL, _QRS) - 2
+        measures[b, RECURRING_QRS] = 2 - 4 * np.sqrt(max(1 - best / _QRS / heights[b], 0.0))
+        measures[b, 17] = qrs[b] / usual
+        measures[b, 18] = 4 * correlate(cuts, own_qrs + 1, cuts, own_qrs, _QRS - 1) - 3  # if wide
+        measures[b, 19] = 2 * correlate(cuts, own + 8, cuts, last + 8, _ATRIAL - 10)
     return measures
-
-
-@njit(fastmath=True)
-def _dot(a: FloatArray, b: FloatArray, start: int, stop: int) -> float:
-    total = 0.0
-    for k in range(start, stop):
-        total += a[k] * b[k]
-    return total
-
-
-@njit(fastmath=True)
-def _correlate(a: FloatArray, b: FloatArray, start: int, stop: int) -> float:
-    lengths = _dot(a, a, start, stop) * _dot(b, b, start, stop)
-    return _dot(a, b, start, stop) / np.sqrt(lengths) if lengths > 0 else 0.0

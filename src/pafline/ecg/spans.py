@@ -7,7 +7,8 @@ from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
 
 def find_runs(marked: BoolArray) -> IntArray:
     """Return the runs of True."""
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate(([False], marked, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def lie_in(spans: AnyArray, points: AnyArray) -> BoolArray:

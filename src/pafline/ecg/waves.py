@@ -33,15 +33,15 @@ def measure_minutes(
     """
     unlikeness, p_waves = np.full(stretch.times_s.size, np.nan, np.float32), {}
     minutes = np.ceil((stretch.times_s + LAG_S) / MINUTE_S).astype(np.int64) - 1
-    for minute in np.unique(minutes[MINUTE_S * minutes < duration_s]).tolist():
+    for minute in sorted(set(minutes[MINUTE_S * minutes < duration_s].tolist())):
         end_s = min(MINUTE_S * (minute + 1), duration_s)
         start_s = max(end_s - MINUTE_S - LEAD_IN_S, stretch.offset_s)
         first, stop = (round((x - stretch.offset_s) * fs) for x in (start_s, end_s))
         leads = stretch.all_leads[stretch.choose_leads(start_s, end_s), first:stop]
-        times_s = stretch.context_s[slice(*np.searchsorted(stretch.context_s, (start_s, end_s)))]
+        times_s = stretch.context_s[slice(*stretch.context_s.searchsorted((start_s, end_s)))]
         unlike, p_waves[minute] = measure_waves(leads, fs, times_s - stretch.offset_s - first / fs)
-        own = slice(*np.searchsorted(minutes, (minute, minute + 1)))
-        unlikeness[own] = unlike[np.searchsorted(times_s, stretch.times_s[own])]
+        own = slice(*minutes.searchsorted((minute, minute + 1)))
+        unlikeness[own] = unlike[times_s.searchsorted(stretch.times_s[own])]
     return unlikeness, p_waves
 
 
@@ -55,17 +55,17 @@ def measure_waves(
     """
     beats = _sample_beats(np.ascontiguousarray(leads, dtype=np.float32), float(fs), times_s)
     on_time = _find_on_time(beats, times_s)
-    if on_time.sum() < FEWEST_BEATS:
+    if np.count_nonzero(on_time) < FEWEST_BEATS:
         return np.full(times_s.size, np.nan), np.full(len(P_MEASURES), np.nan)
     unlikeness = _compare_complexes(beats, on_time)
     usual = on_time & (unlikeness < 0.1)
-    if usual.sum() < FEWEST_BEATS:
+    if np.count_nonzero(usual) < FEWEST_BEATS:
         return unlikeness, np.full(len(P_MEASURES), np.nan)
     rr_s = (times_s[-1] - times_s[0]) / (times_s.size - 1)
     return unlikeness, _measure_p_wave(beats, np.flatnonzero(usual), rr_s)
 
 
-@njit(fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 def _sample_beats(leads: FloatArray, fs: float, times_s: FloatArray) -> FloatArray:
     """An array of (lead, beat, step), each step being a mean over its own width."""
     beats = np.full((len(leads), times_s.size, BEFORE + AFTER), np.nan, dtype=np.float32)
@@ -79,25 +79,29 @@ def _sample_beats(leads: FloatArray, fs: float, times_s: FloatArray) -> FloatArr
                 continue
             for step in range(BEFORE + AFTER):
                 place = first + step * stride
-                at = int(place)
-                total = (place - at) * (ecg[at + width] - ecg[at])
-                for sample in range(at, at + width):
-                    total += ecg[sample]
+                at = np.uint64(int(place))  # unsigned, which spares the test for a negative index
+                total = (place - int(place)) * (ecg[at + np.uint64(width)] - ecg[at]) + ecg[at]
+                for sample in range(1, width):
+                    total += ecg[at + np.uint64(sample)]
                 beats[lead, beat, step] = total / width
     return beats
 
 
-@njit()
+@njit(fastmath={"reassoc"})
 def _find_on_time(beats: FloatArray, times_s: FloatArray) -> BoolArray:
     """The whole beats that do not come much sooner than their neighbours."""
     on_time = np.zeros(times_s.size, dtype=np.bool_)
     for beat in range(1, times_s.size - 1):
         before_s, after_s = times_s[beat] - times_s[beat - 1], times_s[beat + 1] - times_s[beat]
-        on_time[beat] = before_s > 0.85 * after_s and np.isfinite(beats[:, beat].sum())
+        total = np.float32(0)
+        for lead in range(len(beats)):
+            for step in range(BEFORE + AFTER):
+                total += beats[lead, beat, step]
+        on_time[beat] = before_s > 0.85 * after_s and np.isfinite(total)
     return on_time
 
 
-@njit(fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 def _compare_complexes(beats: FloatArray, on_time: BoolArray) -> FloatArray:
     leads, count, steps = beats.shape
     size = steps - _QRS_FIRST
@@ -127,7 +131,7 @@ def _compare_complexes(beats: FloatArray, on_time: BoolArray) -> FloatArray:
     return unlikeness / weights
 
 
-@njit(fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 def _measure_p_wave(beats: FloatArray, usual: IntArray, rr_s: float) -> FloatArray:
     """Work on slopes, which baseline wander hardly touches, summed in power over the leads."""
     leads, _, steps = beats.shape

@@ -7,7 +7,14 @@ from typing import Any, Self
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.poincare import measure_poincare
 from pafline.hrv.resampling import detrend, resample_intervals
-from pafline.hrv.spectra import Spectrum, fft_spectrum, lomb_spectrum, measure_bands, welch_spectrum
+from pafline.hrv.spectra import (
+    Spectrum,
+    band_fft_spectrum,
+    fft_spectrum,
+    lomb_spectrum,
+    measure_bands,
+    welch_spectrum,
+)
 from pafline.hrv.time_domain import measure_time_domain
 from pafline.hrv.wavelets import measure_wavelet_entropies, packet_powers, packet_spectrum
 
@@ -51,8 +58,11 @@ class HrvWindow:
 
     def spectra(self) -> dict[str, Spectrum]:
         """The four spectra. Lomb-Scargle takes the intervals as they are, trend included."""
+        return self._spectra(fft_spectrum(self.detrended_ms, self.fs))
+
+    def _spectra(self, fft: Spectrum) -> dict[str, Spectrum]:
         return {
-            "fft": fft_spectrum(self.detrended_ms, self.fs),
+            "fft": fft,
             "welch": welch_spectrum(self.detrended_ms, self.fs),
             "lomb": lomb_spectrum(self.time_s, self.nn_ms),
             "wavelet": packet_spectrum(self.packets_ms2, self.fs),
@@ -61,7 +71,8 @@ class HrvWindow:
     def features(self) -> dict[str, float]:
         """The features by name. Ratios and entropies are NaN if the rhythm has no variability."""
         values = measure_time_domain(self.nn_ms, self.differences_ms)
-        for method, spectrum in self.spectra().items():
+        spectra = self._spectra(band_fft_spectrum(self.detrended_ms, self.fs))
+        for method, spectrum in spectra.items():
             values |= {f"{method}_{name}": power for name, power in measure_bands(spectrum).items()}
         values |= measure_wavelet_entropies(self.packets_ms2, self.fs)
         values |= measure_poincare(values["sdnn_ms"], values["sdsd_ms"])

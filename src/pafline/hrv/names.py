@@ -1,7 +1,6 @@
 """The names of the 48 features, in the order in which the network reads them."""
 
-from pafline.hrv.spectra import BANDS_HZ
-
+BANDS_HZ = {"ulf": (0.0, 0.003), "vlf": (0.003, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 NORMALIZATIONS = ("hrv", "nhrv")
 
 TIME_DOMAIN = (

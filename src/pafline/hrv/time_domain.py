@@ -16,8 +16,10 @@ def measure_time_domain(nn_ms: FloatArray, differences_ms: FloatArray) -> dict[s
     rmssd = np.sqrt(np.mean(differences_ms**2))
     # Rounding keeps a difference of exactly 50 ms, common at 360 Hz, from counting by float error.
     size = np.abs(differences_ms).round(6)
-    lower, median, upper = np.percentile(nn_ms, [25, 50, 75])
-    bins = (nn_ms.round(6) // HISTOGRAM_BIN_MS).astype(np.int64)
+    over_50, over_20 = np.count_nonzero(size > 50), np.count_nonzero(size > 20)
+    ranks = np.arange(nn_ms.size)
+    lower, median, upper = np.interp((ranks[-1] / 4) * np.arange(1, 4), ranks, np.sort(nn_ms))
+    bins = np.floor(nn_ms.round(6) / HISTOGRAM_BIN_MS).astype(np.int64)
     return {
         "mean_nn_ms": mean,
         "min_nn_ms": nn_ms.min(),
@@ -25,10 +27,10 @@ def measure_time_domain(nn_ms: FloatArray, differences_ms: FloatArray) -> dict[s
         "sdnn_ms": sdnn,
         "rmssd_ms": rmssd,
         "sdsd_ms": differences_ms.std(ddof=1),
-        "nn50_count": float(np.sum(size > 50)),
-        "nn20_count": float(np.sum(size > 20)),
-        "pnn50_fraction": float(np.mean(size > 50)),
-        "pnn20_fraction": float(np.mean(size > 20)),
+        "nn50_count": float(over_50),
+        "nn20_count": float(over_20),
+        "pnn50_fraction": np.divide(over_50, size.size),
+        "pnn20_fraction": np.divide(over_20, size.size),
         "median_nn_ms": median,
         "iqr_nn_ms": upper - lower,
         "cvnn_ratio": sdnn / mean,

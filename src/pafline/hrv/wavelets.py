@@ -5,8 +5,10 @@ import pywt
 
 from pafline.arrays import FloatArray
 from pafline.hrv.spectra import BANDS_HZ, NEGLIGIBLE_MS2, Spectrum
+from pafline.jit import njit
 
 LEVEL = 7
+_WAVELET = pywt.Wavelet("db4")
 
 
 def packet_powers(series_ms: FloatArray) -> FloatArray:
@@ -15,13 +17,33 @@ def packet_powers(series_ms: FloatArray) -> FloatArray:
     Nodes are in frequency order. The series is padded with zeros to a multiple of 128, which
     makes the transform orthogonal, so the parts add up to the mean square.
     """
-    nodes = np.pad(series_ms, (0, -series_ms.size % 2**LEVEL))[None]
+    nodes = np.zeros((1, series_ms.size + -series_ms.size % 2**LEVEL))
+    nodes[0, : series_ms.size] = series_ms
     for _ in range(LEVEL):
-        children = np.stack(pywt.dwt(nodes, "db4", mode="periodization"), axis=1)
-        # Every second node holds its band mirrored, so its low-pass child is the higher band.
-        children[1::2] = children[1::2, ::-1].copy()
-        nodes = children.reshape(-1, children.shape[-1])
+        nodes = _split(nodes, tuple(_WAVELET.dec_lo), tuple(_WAVELET.dec_hi))
     return nodes**2 / series_ms.size
+
+
+@njit(fastmath={"reassoc", "contract"})
+def _split(nodes: FloatArray, low: tuple[float, ...], high: tuple[float, ...]) -> FloatArray:
+    """`pywt.dwt` with periodization, for all nodes at once and several times as fast."""
+    size, reach = nodes.shape[1], len(low) // 2 - 1
+    children, wrapped = np.empty((2 * len(nodes), size // 2)), np.empty(size + 2 * reach)
+    for node in range(len(nodes) if size else 0):
+        for i in range(size):
+            wrapped[reach + i] = nodes[node, i]
+        for i in range(reach):
+            wrapped[i] = nodes[node, (i - reach) % size]
+            wrapped[reach + size + i] = nodes[node, i % size]
+        # Every second node holds its band mirrored, so its low-pass child is the higher band.
+        smooth, detail = children[2 * node + node % 2], children[2 * node + 1 - node % 2]
+        for i in range(size // 2):
+            slow = fast = 0.0
+            for k in range(len(low)):
+                slow += low[len(low) - 1 - k] * wrapped[2 * i + k]
+                fast += high[len(low) - 1 - k] * wrapped[2 * i + k]
+            smooth[i], detail[i] = slow, fast
+    return children
 
 
 def packet_spectrum(powers_ms2: FloatArray, fs: float) -> Spectrum:
@@ -38,7 +60,8 @@ def measure_wavelet_entropies(powers_ms2: FloatArray, fs: float) -> dict[str, fl
     spectrum = packet_spectrum(powers_ms2, fs)
     entropies = {}
     for band, edges in BANDS_HZ.items():
-        energy = powers_ms2 * spectrum.shares(*edges)[:, None]
+        shares = spectrum.shares(*edges)
+        energy = powers_ms2[shares > 0] * shares[shares > 0, None]
         total = energy.sum()
         share = energy[energy > 0] / total
         entropy = -np.sum(share * np.log2(share)) if total > NEGLIGIBLE_MS2 else np.nan

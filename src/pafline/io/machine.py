@@ -2,11 +2,26 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of these settings in malloc.h
+
+
+def keep_freed_memory() -> None:
+    """For a process of our own: have glibc use freed arrays again, and not hand them back.
+
+    Fresh pages from the system cost more than the filters that fill them.
+    """
+    if sys.platform == "linux":
+        import ctypes
+
+        if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+            tune(_MMAP_THRESHOLD, 4 * 2**20)
+            tune(_TRIM_THRESHOLD, 32 * 2**20)
 
 
 def count_cores() -> int:

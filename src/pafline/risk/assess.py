@@ -1,7 +1,7 @@
 """Both answers for one recording: does this person have PAF, and is an episode near?"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,7 @@ def assess_trace(
     tachycardia_s: FloatArray = NO_SPANS,
     screen: Mapping[str, Model] | None = None,
     forecast: Mapping[str, Model] | None = None,
+    chances: FloatArray | None = None,
 ) -> Risk:
     """Apply the shipped models, or those given (see `read_models`).
 
@@ -61,8 +62,9 @@ def assess_trace(
     hindsight, so the forecast judges AF from the beats so far, and takes `af_s` only within
     `decided_s`, where a reviewer has decided the rhythm. Both leave out `unreadable_s`, besides
     what the trace calls unreadable. A risk depends on no signal beyond `history.LOOK_AHEAD_S`.
+    `chances` spare the work of `estimate_chances`, and must be those of the shipped model.
     """
-    history, af_s = History.from_trace(trace, unreadable_s), unite(af_s)
+    history, af_s = replace(History.from_trace(trace, unreadable_s), chances=chances), unite(af_s)
     left_out_s = unite(af_s, tachycardia_s[np.diff(tachycardia_s)[:, 0] >= SHORT_S])
     seen, model = _match(history, screen or shipped_models("screen"))
     paf, paf_reason, paf_drivers = _screen(seen, model, left_out_s)

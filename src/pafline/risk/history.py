@@ -33,6 +33,7 @@ class History:
     unlikeness: FloatArray | None = None  # for each beat
     p_waves: FloatArray | None = None  # the `P_MEASURES` of each minute
     forms: IntArray | None = None  # the trace's
+    chances: FloatArray | None = None  # of the shipped model's types, if they are known already
 
     @classmethod
     def from_trace(cls, trace: Trace, unreadable_s: FloatArray | None = None) -> "History":
@@ -50,7 +51,9 @@ class History:
         The engine's letters will not do: they know with hindsight where AF is, and from beat times
         alone they withhold the guess that a risk can still weigh.
         """
-        normal, early, ventricular, false = estimate_chances(self.times_s, self.forms).T
+        known = self.chances
+        chances = estimate_chances(self.times_s, self.forms) if known is None else known
+        normal, early, ventricular, false = chances.T
         is_s = (early > S_CHANCE * (normal + early)) & (ventricular + false < 0.5)
         return np.array([is_s, ventricular > 0.5])
 

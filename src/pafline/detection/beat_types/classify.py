@@ -29,8 +29,12 @@ def classify_beats(
     in AF, since timing does not tell where it arose. A beat in unreadable signal is Q.
     A type depends on what `estimate_chances` says, and within a run on the next `LONGEST_RUN_S`.
     """
+    return decide_types(trace, estimate_chances(trace.times_s, trace.forms, model), is_af)
+
+
+def decide_types(trace: Trace, chances: FloatArray, is_af: BoolArray | None = None) -> AnyArray:
+    """What `classify_beats` makes of the answer of `estimate_chances`."""
     is_af = np.zeros(trace.times_s.size, bool) if is_af is None else is_af
-    chances = estimate_chances(trace.times_s, trace.forms, model)
     types = name_types(chances, is_af, trace.forms is not None)
     types[lie_in(trace.unreadable_s, trace.times_s)] = "Q"
     return drop_punctual(trace.times_s, complete_runs(trace.times_s, types, is_af))

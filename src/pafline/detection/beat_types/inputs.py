@@ -1,9 +1,11 @@
 """What the two networks that tell the beats' types see of a beat and its neighbours."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.arrays import AnyArray, BoolArray, FloatArray, arcsinh
 from pafline.ecg.forms import STIR
 
 BEATS_BEFORE, BEATS_AFTER = 8, 6
@@ -33,21 +35,21 @@ def describe_timing(times_s: FloatArray) -> FloatArray:
     past, unrest = past[: rr.size], unrest[: rr.size] + 0.01
     return np.column_stack(
         [
-            np.arcsinh(8 * (near - usual[:, None])),
-            np.arcsinh(changes / unrest[:, :1]) / 2,
-            np.arcsinh(8 * (past - rr[:, None])),
+            arcsinh(8 * (near - usual[:, None])),
+            arcsinh(changes / unrest[:, :1]) / 2,
+            arcsinh(8 * (past - rr[:, None])),
             np.log(unrest) + 3,
             3 * usual + 1,
             3 * rr + 1,
             np.log(np.sort(np.abs(_windows(change, 5, 5)), axis=1)[:, 3] + 0.01) + 3,
         ]
-    ).astype(np.float32)
+    ).astype(np.float32, copy=False)
 
 
 def could_be_early(times_s: FloatArray) -> BoolArray:
     """Whether a beat's interval is clearly shorter than one around it. A steady rate never is."""
     rr_s = np.diff(times_s, prepend=-np.inf).clip(0.15, LONGEST_RR_S)
-    longest_s = _windows(np.append(0, rr_s[1:]), BEATS_BEFORE, BEATS_AFTER).max(axis=1)
+    longest_s = reduce(np.maximum, _windows(np.append(0, rr_s[1:]), BEATS_BEFORE, BEATS_AFTER).T)
     return rr_s < np.minimum(0.88 * longest_s, longest_s - 0.07)
 
 

@@ -8,6 +8,7 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.filters import band_pass_taps, convolve, convolve_three, gaussian_taps
 from pafline.ecg.qrs.levels import block_length, energy_levels
 from pafline.jit import njit
+from pafline.lanes import LANES, broadcast, kernel, load, store
 
 # Wide ventricular beats and electrode motion lie in the lowest band, muscle noise in the highest.
 BANDS_HZ = ((5.0, 12.0), (12.0, 24.0), (24.0, 42.0))
@@ -59,34 +60,45 @@ def _adaptive_band_pass(
     Also returns the amplitude of those complexes around each block, before any weighting.
     """
     taps = [band_pass_taps(*edges_hz, BAND_REACH_S, fs) for edges_hz in BANDS_HZ]
-    bands = convolve_three(slope, np.array(taps, dtype=np.float32))
+    bands = convolve_three(slope.astype(np.float32, copy=False), np.array(taps))
     qrs, noise = np.stack([energy_levels(band, live, fs) for band in bands], axis=1)
     clarity = (noise / qrs + HARMLESS_NOISE) ** -CLARITY_POWER
     gains = clarity / clarity.sum(axis=0) / np.sqrt(qrs)
-    mixed = np.zeros_like(slope)
-    for band, gain in zip(bands, gains.astype(np.float32), strict=True):
-        _add_scaled(mixed, band, gain, block_length(fs))
-    return mixed, np.sqrt(qrs.sum(axis=0))
+    return _mix(bands, gains.astype(np.float32), block_length(fs)), np.sqrt(qrs.sum(axis=0))
 
 
-@njit(fastmath=True)
-def _add_scaled(mixed: FloatArray, band: FloatArray, gain: FloatArray, block: int) -> None:
-    """Add `band` to `mixed` with a gain that glides from the middle of one block to the next."""
-    for b in range(gain.size + 1):
-        start, stop = max(b * block - block // 2, 0), b * block + block // 2
-        first = gain[max(b - 1, 0)]
-        step = (gain[min(b, gain.size - 1)] - first) / np.float32(block)
-        target, source = mixed[start:stop], band[start:stop]
-        for i in range(target.size):
-            target[i] += (first + step * np.float32(i)) * source[i]
+@kernel
+def _mix(bands: FloatArray, gains: FloatArray, block: int) -> FloatArray:
+    """Sum the bands with gains that glide from the middle of one block to the next."""
+    size, count = bands.shape[1], gains.shape[1]
+    mixed, ramp = np.empty(size, np.float32), np.arange(block + LANES).astype(np.float32)
+    for b in range(count + 1):
+        start, stop = max(b * block - block // 2, 0), min(b * block + block // 2, size)
+        # A vector may pass `stop`, since the next block writes over it.
+        for at in range(start, stop, LANES):
+            total, glide = broadcast(0), load(ramp, at - start, LANES) * (1 / block)
+            for band in range(len(BANDS_HZ)):
+                first, last = gains[band, max(b - 1, 0)], gains[band, min(b, count - 1)]
+                samples = load(bands, band * size + at, size - at)
+                total = total + (first + (last - first) * glide) * samples
+            store(mixed, at, size - at, total)
+    return mixed
 
 
 @njit()
 def _local_maxima(energy: FloatArray, floor: float) -> IntArray:
-    is_peak = np.empty(energy.size, dtype=np.bool_)
+    words = np.zeros(energy.size // 8 + 1, np.uint64)
+    is_peak, least = words.view(np.uint8), np.float32(floor)
     for i in range(energy.size - 2):
         here = energy[i + 1]
-        is_peak[i + 1] = (here > floor) & (here > energy[i]) & (here >= energy[i + 2])
+        is_peak[i + 1] = (here > least) & (here > energy[i]) & (here >= energy[i + 2])
     is_peak[0] = energy[0] > max(floor, energy[1])
-    is_peak[-1] = energy[-1] > max(floor, energy[-2])
-    return np.flatnonzero(is_peak)
+    is_peak[energy.size - 1] = energy[-1] > max(floor, energy[-2])
+    # Peaks are rare, so the marks are read eight at a time.
+    index, count = np.empty(energy.size // 2 + 2, np.int64), 0
+    for word in range(words.size):
+        if words[word]:
+            for i in range(8 * word, 8 * word + 8):
+                index[count] = i
+                count += is_peak[i]
+    return index[:count]

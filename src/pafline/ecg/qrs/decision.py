@@ -71,7 +71,7 @@ def weigh_candidates(candidates: Candidates, fs: float) -> Choice:
     """Choose by height alone, and then again in the light of the beats that this gives."""
     time_s = candidates.index / fs
     log_height = np.log(candidates.height)
-    threshold = np.hypot(THRESHOLD, THRESHOLD_PER_NOISE * candidates.noise)
+    threshold = np.sqrt(THRESHOLD**2 + (THRESHOLD_PER_NOISE * candidates.noise) ** 2)
     evidence = FIRST_PASS_WEIGHT * (log_height - np.log(threshold))
     no_rhythm = np.zeros(time_s.size)
     beats = _best_sequence(time_s, log_height, evidence, no_rhythm, no_rhythm)
@@ -124,7 +124,7 @@ def _spread(values: FloatArray, beats: IntArray, count: int) -> FloatArray:
     return values.repeat(bounds[1:] - bounds[:-1])
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, error_model="numpy")
 def _best_sequence(
     time_s: FloatArray,
     log_height: FloatArray,
@@ -164,14 +164,14 @@ def _best_sequence(
     return np.flatnonzero(chosen)
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, error_model="numpy")
 def _wave_cost(rr_s: float, log_height_ratio: float) -> float:
     """T-wave rejection: two close peaks are suspect, the more so if one is much lower."""
     unequal = WAVE_COST * abs(log_height_ratio) * max(1 - rr_s / WAVE_REACH_S, 0.0)
     return unequal + CROWDED_COST * max(1 - rr_s / CROWDED_S, 0.0)
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, error_model="numpy")
 def _rhythm_cost(rr_ratio: float) -> float:
     """Search-back: a long interval costs, so a weak candidate that splits it evenly wins."""
     if rr_ratio < 1:

@@ -1,9 +1,11 @@
 """Running estimates of QRS energy and noise energy, one for each block of about a second."""
 
+from typing import Any
+
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray
-from pafline.jit import njit
+from pafline.lanes import LANES, if_greater, inlined, kernel, load, store
 
 CELL_S = 0.05
 CELLS_PER_BLOCK = 20
@@ -28,20 +30,56 @@ def energy_levels(signal: FloatArray, live: BoolArray, fs: float) -> tuple[Float
     Only the blocks marked in `live` count, so the levels carry over a gap.
     """
     tallest, quiet = _block_energies(signal, round(CELL_S * fs))
-    tallest, quiet = tallest[live], quiet[live]
+    if live.shape != tallest.shape:
+        raise ValueError(f"The signal has {tallest.size} blocks, and `live` marks {live.size}.")
+    return _follow_levels(tallest, quiet, live)
+
+
+@inlined
+def _sort_down_to(table: FloatArray, rank: int) -> None:
+    """Put rows `rank` and above in order. Bubbling has no branches, so the lanes sort at once."""
+    for unsorted in range(len(table) - 1, rank - 1, -1):
+        top = load(table, 0, LANES)
+        for at in range(0, unsorted * LANES, LANES):
+            other = load(table, at + LANES, LANES)
+            store(table, at, LANES, if_greater(top, other, other, top))
+            top = if_greater(top, other, top, other)
+        store(table, unsorted * LANES, LANES, top)
+
+
+@inlined
+def _sum_squares(signal: FloatArray, start: int, count: int) -> Any:
+    total = np.float32(0)
+    for k in range(count):
+        sample = signal[np.uint64(start + k)]
+        total += sample * sample
+    return total
+
+
+@kernel
+def _follow_levels(
+    tallest: FloatArray, quiet: FloatArray, live: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    count = 0
+    for b in range(live.size):
+        tallest[count], quiet[count] = tallest[b], quiet[b]
+        count += live[b]
     # Two blocks hold a beat at any rate above 30 a minute.
-    if tallest.size > 1:
-        tallest = np.maximum(tallest[:-1], tallest[1:])
-    qrs = running_median(tallest, QRS_REACH_BLOCKS, 1)
-    wider = running_median(qrs, PAUSE_REACH_BLOCKS // QRS_REACH_BLOCKS, QRS_REACH_BLOCKS)
-    qrs = np.maximum(qrs, PAUSE_SHARE * wider)
-    padded = np.concatenate((quiet[:1], quiet, quiet[-1:]))
-    noise = (padded[:-2] + 2 * quiet + padded[2:]) / 4
-    nearest_live = np.cumsum(live) - 1
-    return qrs.take(nearest_live, mode="clip") + _TINY, noise.take(nearest_live, mode="clip")
+    for b in range(count - 1):
+        tallest[b] = max(tallest[b], tallest[b + 1])
+    near = running_median(tallest[: max(count - 1, 1)], np.int64(QRS_REACH_BLOCKS), np.int64(1))
+    wider = running_median(near, PAUSE_REACH_BLOCKS // QRS_REACH_BLOCKS, np.int64(QRS_REACH_BLOCKS))
+    qrs, noise, seen = np.empty(live.size), np.empty(live.size), 0
+    for b in range(live.size):
+        seen += live[b]
+        at = max(seen - 1, 0)
+        pair = min(at, near.size - 1)
+        qrs[b] = max(near[pair], PAUSE_SHARE * wider[pair]) + _TINY
+        noise[b] = (quiet[max(at - 1, 0)] + 2 * quiet[at] + quiet[min(at + 1, count - 1)]) / 4
+    return qrs, noise
 
 
-@njit()
+@kernel
 def running_median(values: FloatArray, reach: int, stride: int) -> FloatArray:
     """Return the median of each value and of `reach` more to each side, `stride` apart.
 
@@ -49,52 +87,38 @@ def running_median(values: FloatArray, reach: int, stride: int) -> FloatArray:
     """
     width = min(2 * reach + 1, (values.size - 1) // stride + 1)
     span = (width - 1) * stride
-    windows = np.empty((width, values.size - span), dtype=np.float32)
-    for k in range(width):
-        row, source = windows[k], values[k * stride :]
-        for i in range(row.size):
-            row[i] = source[i]
-    _sort_columns_down_to(windows, width // 2)
-    inner = windows[width // 2]
+    single, inner = values.astype(np.float32), np.empty(values.size - span, np.float32)
+    windows = np.empty((width, LANES), np.float32)
+    for start in range(0, inner.size, LANES):
+        for k in range(width):
+            store(windows, k * LANES, LANES, load(single, start + k * stride, inner.size - start))
+        _sort_down_to(windows, width // 2)
+        store(inner, start, inner.size - start, load(windows, width // 2 * LANES, LANES))
     medians = np.empty(values.size)
     for i in range(values.size):
         medians[i] = inner[min(max(i - span // 2, 0), inner.size - 1)]
     return medians
 
 
-@njit(fastmath=True)
-def _sort_columns_down_to(table: FloatArray, rank: int) -> None:
-    """Put rows `rank` and above in order. Bubbling has no branches, so columns sort in parallel."""
-    for unsorted in range(len(table) - 1, rank - 1, -1):
-        for row in range(unsorted):
-            lower, upper = table[row], table[row + 1]
-            for i in range(lower.size):
-                lower[i], upper[i] = min(lower[i], upper[i]), max(lower[i], upper[i])
-
-
-@njit(fastmath=True)
+@kernel
 def _block_energies(signal: FloatArray, cell: int) -> tuple[FloatArray, FloatArray]:
     block = cell * CELLS_PER_BLOCK
     count = (signal.size + block - 1) // block
-    cells = np.zeros((CELLS_PER_BLOCK, count), dtype=np.float32)
-    sums = np.zeros(CELLS_PER_BLOCK, dtype=np.float32)
-    for b in range(count):
-        # The last block reaches back, to be as long as the others.
-        samples = signal[max(min(b * block, signal.size - block), 0) :][:block]
-        # Most rates give cells of this length, and loops of known length run twice as fast.
-        if cell == _USUAL_CELL and samples.size == block:
-            for c in range(CELLS_PER_BLOCK):
-                total = np.float32(0)
-                for k in range(_USUAL_CELL):
-                    total += samples[c * _USUAL_CELL + k] * samples[c * _USUAL_CELL + k]
-                cells[c, b] = total
-            continue
-        sums[:] = 0
-        for k in range(cell):
-            for c in range(samples.size // cell):
-                sample = samples[np.uint64(c * cell + k)]
-                sums[c] += sample * sample
-        for c in range(CELLS_PER_BLOCK):
-            cells[c, b] = sums[c]
-    _sort_columns_down_to(cells, NOISE_RANK)
-    return cells[-1].astype(np.float64) / cell, cells[NOISE_RANK].astype(np.float64) / cell
+    tallest, quiet = np.empty(count), np.empty(count)
+    cells = np.zeros((CELLS_PER_BLOCK, LANES), np.float32)
+    for first in range(0, count, LANES):
+        for lane in range(min(LANES, count - first)):
+            # The last block reaches back, to be as long as the others.
+            start = max(min((first + lane) * block, signal.size - block), 0)
+            # Most rates give cells of this length, and loops of known length run twice as fast.
+            if cell == _USUAL_CELL and signal.size >= block:
+                for c in range(CELLS_PER_BLOCK):
+                    cells[c, lane] = _sum_squares(signal, start + c * _USUAL_CELL, _USUAL_CELL)
+            else:
+                for c in range(min(signal.size // cell, CELLS_PER_BLOCK)):
+                    cells[c, lane] = _sum_squares(signal, start + c * cell, cell)
+        _sort_down_to(cells, NOISE_RANK)
+        for lane in range(min(LANES, count - first)):
+            tallest[first + lane] = cells[-1, lane] / cell
+            quiet[first + lane] = cells[NOISE_RANK, lane] / cell
+    return tallest, quiet

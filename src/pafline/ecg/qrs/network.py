@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pafline.arrays import FloatArray, IntArray
+from pafline.arrays import FloatArray, IntArray, arcsinh
 from pafline.ecg.filters import gaussian_taps
 from pafline.ecg.qrs.draft import Draft
 from pafline.ecg.qrs.levels import block_length
-from pafline.jit import njit
+from pafline.lanes import LANES, if_greater, inlined, kernel, load, multiply, store
 
 Weights = Mapping[str, FloatArray]
 
@@ -33,6 +33,7 @@ BASELINE_SIGMA_S = 0.1
 POLARITY_REACH_BLOCKS = 10
 # Steps at a time: few enough for the layers to stay in the processor's cache.
 _TILE = 896
+_HIDDEN = ("first", "first_bias", "layers", "biases")
 
 
 def network_inputs(draft: Draft, blocks: IntArray) -> FloatArray:
@@ -56,7 +57,7 @@ def network_inputs(draft: Draft, blocks: IntArray) -> FloatArray:
     rows = np.zeros((blocks.size * STEPS_PER_BLOCK, INPUTS), dtype=np.float32)
     for number, wave in enumerate(waves):
         columns = slice(number * SAMPLES_PER_STEP, (number + 1) * SAMPLES_PER_STEP)
-        rows[:, columns] = np.arcsinh(_stretch(wave)).reshape(-1, SAMPLES_PER_STEP)
+        rows[:, columns] = arcsinh(_stretch(wave)).reshape(-1, SAMPLES_PER_STEP)
     first_row = np.full(candidates.block_noise.size, -1)
     first_row[blocks] = STEPS_PER_BLOCK * np.arange(blocks.size)
     at = first_row[candidates.index // block]
@@ -104,26 +105,42 @@ def _forward(rows: FloatArray, weights: Weights) -> FloatArray:
     padded[FIRST_REACH_STEPS:-FIRST_REACH_STEPS] = rows
     shape = (len(rows), len(weights["first"]))
     windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
-    state = windows.copy() @ weights["first"]
-    state += weights["first_bias"]
-    np.maximum(state, 0, out=state)
-    terms = np.empty((3, *state.shape), dtype=np.float32)
-    for layer, bias, lag in zip(weights["layers"], weights["biases"], DILATIONS, strict=True):
-        np.matmul(state, layer, out=terms)
-        _add_layer(state, terms, bias, lag)
-    logits: FloatArray = state @ weights["last"] + weights["last_bias"]
+    parts = (np.ascontiguousarray(weights[name], np.float32) for name in _HIDDEN)
+    logits: FloatArray = _run_layers(windows, *parts) @ weights["last"] + weights["last_bias"]
     return logits
 
 
-@njit()
-def _add_layer(state: FloatArray, terms: FloatArray, bias: FloatArray, lag: int) -> None:
-    """Add the rectified sum of the terms from `lag` steps before, here and `lag` after."""
-    for step in range(len(state)):
-        before, after = max(step - lag, 0), min(step + lag, len(state) - 1)
-        has_before, has_after = np.float32(step >= lag), np.float32(step + lag < len(state))
-        for k in range(WIDTH):
-            sides = has_before * terms[0, before, k] + has_after * terms[2, after, k]
-            state[step, k] += max(terms[1, step, k] + bias[k] + sides, np.float32(0))
+@kernel
+def _run_layers(
+    windows: FloatArray,
+    first: FloatArray,
+    first_bias: FloatArray,
+    layers: FloatArray,
+    biases: FloatArray,
+) -> FloatArray:
+    """Each layer adds the rectified sum of its terms from one lag before, here and one after."""
+    steps, margin = len(windows), max(DILATIONS)
+    if first.shape[1] != WIDTH or layers.shape != (len(DILATIONS), 3, WIDTH, WIDTH):
+        raise ValueError("These are no weights of the beat network.")
+    padded = np.zeros((steps + 2 * margin, WIDTH), np.float32)
+    state, sums = padded[margin:-margin], np.empty((steps, WIDTH), np.float32)
+    multiply(windows, first, sums, False)
+    _add_rectified(state, sums, first_bias)
+    for layer, lag in enumerate(DILATIONS):
+        for side in range(3):
+            start = margin + (side - 1) * lag
+            multiply(padded[start : start + steps], layers[layer, side], sums, side > 0)
+        _add_rectified(state, sums, biases[layer])
+    return state
+
+
+@inlined
+def _add_rectified(state: FloatArray, sums: FloatArray, bias: FloatArray) -> None:
+    for row in range(0, state.size, WIDTH):
+        for k in range(0, WIDTH, LANES):
+            values = load(sums, row + k, LANES) + load(bias, k, LANES)
+            values = load(state, row + k, LANES) + if_greater(0, values, 0, values)
+            store(state, row + k, LANES, values)
 
 
 @cache

@@ -5,6 +5,7 @@ import numpy as np
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.filters import convolve, gaussian_taps
 from pafline.jit import njit
+from pafline.lanes import add_up, broadcast, dot, if_greater, inlined, load
 
 # Smoothing removes mains hum and makes the top of the wave close to a parabola.
 SMOOTHING_SIGMA_S = 0.009
@@ -48,7 +49,7 @@ def place_peaks(
         index - margin
     )
     afresh = index - np.append(0, index[:-1]) > MEMORY_S * fs
-    drawn = np.nan_to_num(centres - index + margin, nan=-1)
+    drawn = np.where(np.isnan(centres), -1, centres - index + margin)
     return (
         index
         - margin
@@ -61,16 +62,16 @@ def _cut_pieces(slope: FloatArray, index: IntArray, margin: int) -> FloatArray:
     """Sum the slope back into the ECG around each beat, one beat to a row."""
     pieces = np.empty((index.size, 2 * margin + 1), dtype=np.float32)
     for b in range(index.size):
-        level = np.float32(0)
+        level, first = np.float32(0), index[b] - margin
         for k in range(pieces.shape[1]):
-            at = index[b] - margin + k
-            if 0 <= at < slope.size:
+            at = np.uint64(first + k)  # which makes a place before the start a huge one
+            if at < np.uint64(slope.size):
                 level += slope[at]
             pieces[b, k] = level
     return pieces
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, error_model="numpy")
 def _follow_wave(
     waves: FloatArray,
     pinned: FloatArray,
@@ -81,7 +82,7 @@ def _follow_wave(
     reach: int,
 ) -> FloatArray:
     middle = waves.shape[1] // 2
-    recent = np.zeros((REMEMBERED_BEATS, 2 * reach + 1))
+    recent = np.zeros((2 * reach + 1, REMEMBERED_BEATS), np.float32)
     tops = np.empty(2 * search + 1, dtype=np.int64)
     votes = np.empty(tops.size)
     peaks = np.full(len(waves), float(middle))
@@ -99,33 +100,33 @@ def _follow_wave(
                     top = tops[t]
         elif count > 1:
             for t in range(count):
-                votes[t] = _count_votes(wave[tops[t] - reach : tops[t] + reach + 1], recent)
+                votes[t] = _count_votes(wave, tops[t] - reach, recent)
             all_votes = max(votes[:count].sum(), 1.0)
             best = 0.0
             for t in range(count):
-                merit = abs(wave[tops[t]]) * SWITCH_RATIO ** (votes[t] / all_votes)
+                merit = abs(wave[tops[t]]) * np.exp(np.log(SWITCH_RATIO) * votes[t] / all_votes)
                 if drawn[b] >= 0:
                     merit *= np.exp(-0.5 * ((tops[t] - drawn[b]) / sigma) ** 2)
                 if merit * LATER_WAVE_WEIGHT > best:
                     best, top = merit, tops[t]
-        shape = wave[top - reach : top + reach + 1]
-        length = _length(shape)
-        for k in range(shape.size):
-            recent[b % REMEMBERED_BEATS, k] = shape[k] / length
+        scale = 1 / np.sqrt(dot(wave, top - reach, wave, top - reach, len(recent)))
+        for k in range(len(recent)):
+            recent[k, b % REMEMBERED_BEATS] = scale * wave[np.uint64(top - reach + k)]
         rise, fall = wave[top] - wave[top - 1], wave[top] - wave[top + 1]
         peaks[b] = top + 0.5 * (rise - fall) / (rise + fall)
     return peaks
 
 
-@njit(inline="always")
+@inlined
 def _find_tops(wave: FloatArray, start: int, stop: int, tops: IntArray) -> int:
     """Write the crests and troughs that are tall enough to win into `tops`, and count them."""
     count, tallest = 0, 0.0
+    here, after = wave[start - 1], wave[start]
     for k in range(start, stop):
-        before, here, after = wave[k - 1], wave[k], wave[k + 1]
+        before, here, after = here, after, wave[np.uint64(k + 1)]
         crest = (here > 0) & (here > before) & (here >= after)
         trough = (here < 0) & (here < before) & (here <= after)
-        tops[count] = k
+        tops[np.uint64(count)] = k
         count += crest | trough
     for t in range(count):
         tallest = max(tallest, abs(wave[tops[t]]))
@@ -137,23 +138,13 @@ def _find_tops(wave: FloatArray, start: int, stop: int, tops: IntArray) -> int:
     return kept
 
 
-@njit(fastmath=True, inline="always")
-def _count_votes(shape: FloatArray, recent: FloatArray) -> float:
-    """Give up to one vote for each recent beat that `shape` resembles."""
-    length = _length(shape)
-    votes = 0.0
-    for r in range(len(recent)):
-        product = 0.0
-        for k in range(shape.size):
-            product += shape[k] * recent[r, k]
-        excess = max(product / length - SAME_SHAPE_CORRELATION, 0.0)
-        votes += (excess / (1 - SAME_SHAPE_CORRELATION)) ** 2
-    return votes
-
-
-@njit(fastmath=True, inline="always")
-def _length(shape: FloatArray) -> float:
-    total = 0.0
-    for k in range(shape.size):
-        total += float(shape[k]) ** 2
-    return np.sqrt(total)
+@inlined
+def _count_votes(wave: FloatArray, start: int, recent: FloatArray) -> float:
+    """Give up to one vote for each column of `recent` that the wave resembles from `start` on."""
+    products = broadcast(0)
+    for k in range(len(recent)):
+        others = load(recent, k * REMEMBERED_BEATS, REMEMBERED_BEATS)
+        products = products + wave[np.uint64(start + k)] * others
+    excess = products / np.sqrt(dot(wave, start, wave, start, len(recent))) - SAME_SHAPE_CORRELATION
+    excess = if_greater(excess, 0, excess, 0)
+    return add_up(excess * excess) / (1 - SAME_SHAPE_CORRELATION) ** 2

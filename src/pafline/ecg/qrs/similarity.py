@@ -4,10 +4,12 @@ import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.jit import njit
+from pafline.lanes import LANES, broadcast, dot, load, store
 
 SHAPE_REACH_S = 0.09
 MAX_LAG_S = 0.025
 TEMPLATE_REACH_BEATS = 12
+_TINY = 1e-20
 
 
 def template_similarity(
@@ -18,51 +20,48 @@ def template_similarity(
     `beats` are positions in `index`. A beat is left out of its own template.
     """
     reach, max_lag = round(SHAPE_REACH_S * fs), round(MAX_LAG_S * fs)
-    margin = np.zeros(reach + max_lag, dtype=filtered.dtype)
-    return _correlate(np.concatenate((margin, filtered, margin)), index, beats, reach, max_lag)
+    padded = np.zeros(filtered.size + 2 * (reach + max_lag) + LANES, np.float32)
+    padded[reach + max_lag :][: filtered.size] = filtered
+    return _correlate(padded, index, beats, reach, max_lag)
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, error_model="numpy")
 def _correlate(
     padded: FloatArray, index: IntArray, beats: IntArray, reach: int, max_lag: int
 ) -> FloatArray:
-    width = 2 * reach + 1
+    width, lags = 2 * reach + 1, 2 * max_lag + 1
     # Shapes have unit length, so that one huge artefact cannot take a template over.
-    running_sum = np.zeros((beats.size + 1, width))
+    shapes = np.zeros((beats.size, -(-width // LANES) * LANES), np.float32)
+    stride = shapes.shape[1]
     for b in range(beats.size):
-        shape = padded[index[beats[b]] + max_lag :][:width]
-        scale = _inverse_length(shape)
-        for k in range(width):
-            running_sum[b + 1, k] = running_sum[b, k] + scale * shape[k]
+        at = index[beats[b]] + max_lag
+        scale = 1 / np.sqrt(dot(padded, at, padded, at, width) + _TINY)
+        for k in range(0, width, LANES):
+            store(shapes, b * stride + k, LANES, scale * load(padded, at + k, width - k))
 
-    similarity = np.empty(index.size)
-    template = np.empty(width, dtype=np.float32)
-    products = np.empty(2 * max_lag + 1, dtype=np.float32)
-    passed = 0
+    similarity, template = np.empty(index.size), np.empty(stride, np.float32)
+    products, passed, summed, length = np.empty(lags + LANES, np.float32), 0, -1, 0.0
     for c in range(index.size):
-        before = passed
+        before, at = passed, index[c]
         if passed < beats.size and beats[passed] == c:
             passed += 1
-        first = max(before - TEMPLATE_REACH_BEATS, 0)
-        stop = min(passed + TEMPLATE_REACH_BEATS, beats.size)
-        for k in range(width):
-            earlier = running_sum[before, k] - running_sum[first, k]
-            template[k] = earlier + running_sum[stop, k] - running_sum[passed, k]
-        around = padded[index[c] :]
-        for lag in range(products.size):
-            total = np.float32(0)
+        if summed != before + passed:  # The candidates between two beats share a template.
+            summed = before + passed
+            for k in range(0, width, LANES):
+                earlier = later = broadcast(0)
+                for b in range(max(before - TEMPLATE_REACH_BEATS, 0), before):
+                    earlier = earlier + load(shapes, b * stride + k, LANES)
+                for b in range(passed, min(passed + TEMPLATE_REACH_BEATS, beats.size)):
+                    later = later + load(shapes, b * stride + k, LANES)
+                store(template, k, LANES, earlier + later)
+            length = dot(template, 0, template, 0, stride) + _TINY
+        for lag in range(0, lags, LANES // 2):
+            sums = broadcast(0)
             for k in range(width):
-                total += template[k] * around[np.uint64(lag + k)]
-            products[lag] = total
-        best = products.argmax()
-        scale = _inverse_length(template) * _inverse_length(around[best : best + width])
-        similarity[c] = products[best] * scale
+                sums = sums + template[k] * load(padded, at + lag + k, LANES // 2)
+            store(products, lag, LANES // 2, sums)
+        best, most = at, products[0]
+        for lag in range(lags):
+            best, most = at + lag if products[lag] > most else best, max(most, products[lag])
+        similarity[c] = most / np.sqrt(length * (dot(padded, best, padded, best, width) + _TINY))
     return similarity
-
-
-@njit(fastmath=True, inline="always")
-def _inverse_length(shape: FloatArray) -> float:
-    total = np.float32(1e-20)
-    for k in range(shape.size):
-        total += shape[k] * shape[k]
-    return 1 / np.sqrt(total)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from pafline.arrays import FloatArray
-from pafline.models.kernels.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
+from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 
 _CHUNK = 128  # positions per matrix product: few enough to stay in the cache
 

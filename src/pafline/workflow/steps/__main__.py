@@ -13,6 +13,7 @@ from pafline import kernel_store
 from pafline.errors import PaflineError
 from pafline.io.faults import explain_os_error
 from pafline.io.locks import try_lock
+from pafline.io.machine import keep_freed_memory
 from pafline.studies.own import use_own_studies
 from pafline.workflow.code import guard_code
 from pafline.workflow.job import STATE, Job, load_job
@@ -72,6 +73,8 @@ def main() -> int:
     # Training takes the number in its key, even where Snakemake has fewer cores to give.
     threads = job.arguments.get("threads", arguments.threads)
     prepare_environment(threads, job.arguments.get("gpus", 0))
+    if job.step in ("beats", "rhythm", "rr", "features", "findings"):
+        keep_freed_memory()
     with os.fdopen(os.dup(sys.stderr.fileno()), "w") as console:
         try:
             run_job(job, arguments.log)

@@ -1,13 +1,14 @@
 """A vector of 16 float32 lanes for numba kernels, and a matrix product made of it.
 
-The networks' rows are 50 numbers long. LLVM leaves most of so short a loop to scalar code, so the
-kernels spell their vectors out. LLVM maps them to whichever registers the processor has.
+A beat's wave or a network's row is a few dozen numbers long. LLVM leaves most of so short a loop to
+scalar code, so the kernels spell their vectors out. LLVM maps them to the processor's registers.
 
 Offsets count elements from the start of a C-contiguous array, and nothing checks them.
 """
 
 import operator
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from llvmlite import binding, ir
@@ -20,7 +21,20 @@ from pafline.jit import njit
 
 LANES = 16
 
-kernel = njit(nogil=True, error_model="numpy")
+kernel = njit(error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and that only kernels call. They absorb it."""
+    options = {"forceinline": True, "_nrt": False}
+    compiled = njit(error_model="numpy", fastmath=True, **options)(function)
+    # Numba would compile it anew for each constant that it is called with.
+    find_template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: find_template(
+        tuple(map(types.unliteral, args)), kws
+    )
+    return compiled
+
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, LANES)
@@ -64,8 +78,15 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
+def _choose(builder: Any, vector: Any, first: int, count: int) -> Any:
+    lanes = ir.Constant(ir.VectorType(_INT, count), list(range(first, first + count)))
+    return builder.shuffle_vector(vector, vector, lanes)
+
+
 def _mask(builder: Any, count: Any, lanes: int) -> Any:
     places = ir.Constant(ir.VectorType(_INT, lanes), list(range(lanes)))
+    most = count.type(lanes)
+    count = builder.select(builder.icmp_signed("<", count, most), count, most)
     return builder.icmp_signed("<", places, _repeat(builder, builder.trunc(count, _INT), lanes))
 
 
@@ -90,20 +111,23 @@ def _write(builder: Any, address: Any, count: Any, value: Any) -> None:
     if _WIDE:
         masked(value)
         return
-    with builder.if_else(builder.icmp_signed(">=", count, count.type(lanes))) as (whole, short):
-        with whole:
-            builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
-        with short, builder.if_else(builder.icmp_signed("<=", count, count.type(4))) as (few, more):
-            with few:
-                first = ir.Constant(ir.VectorType(_INT, 4), list(range(4)))
-                masked(builder.shuffle_vector(value, value, first))
-            with more:
-                masked(value)
+    with ExitStack() as otherwise:
+        for test, size in ((">=", lanes), ("==", lanes // 2), ("<=", 4)):
+            fits = builder.icmp_signed(test, count, count.type(size))
+            then, rest = otherwise.enter_context(builder.if_else(fits))
+            with then:
+                part = _choose(builder, value, 0, size)
+                if test == "<=":
+                    masked(part)
+                else:
+                    builder.store(part, builder.bitcast(address, part.type.as_pointer()), align=4)
+            otherwise.enter_context(rest)
+        masked(value)
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+def _locate(context: Any, builder: Any, kind: Any, values: Any) -> tuple[Any, Any]:
     array, offset, count = values[:3]
-    data = context.make_array(signature.args[0])(context, builder, array).data
+    data = context.make_array(kind)(context, builder, array).data
     return builder.gep(data, [offset]), count
 
 
@@ -116,7 +140,7 @@ def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """Read up to `count` floats. Lanes beyond them are 0."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _read(builder, *_locate(context, builder, signature, values))
+        return _read(builder, *_locate(context, builder, signature.args[0], values))
 
     return (_vector(array, types.int64, types.int64), emit) if _is_dense(array) else None
 
@@ -126,7 +150,7 @@ def store(_: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
     """Write up to `count` lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, count = _locate(context, builder, signature, values)
+        address, count = _locate(context, builder, signature.args[0], values)
         _write(builder, address, count, values[3])
 
     signature = types.void(array, types.int64, types.int64, _vector)
@@ -148,6 +172,38 @@ def if_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *vectors[:2]), *vectors[2:])
 
     return _vector(left, right, then, otherwise), emit
+
+
+@intrinsic
+def add_up(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, as float64."""
+    return types.float64(_vector), lambda _, builder, __, values: _add_up(builder, values[0])
+
+
+def _add_up(builder: Any, total: Any) -> Any:
+    size = LANES
+    while size := size // 2:
+        total = builder.fadd(_choose(builder, total, 0, size), _choose(builder, total, size, size))
+    return builder.fpext(builder.extract_element(total, _INT(0)), ir.DoubleType())
+
+
+@intrinsic
+def dot(_: Any, left: Any, left_at: Any, right: Any, right_at: Any, count: Any) -> Any:
+    """Of `count` floats from each offset on, as float64. A constant count leaves no loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count, total = values[4], cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None))
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(LANES)) as (k, _):
+            terms = []
+            for at in (0, 2):
+                place = values[at], builder.add(values[at + 1], k), builder.sub(count, k)
+                terms.append(_read(builder, *_locate(context, builder, signature.args[at], place)))
+            terms.append(builder.load(total))
+            builder.store(_call(builder, f"llvm.fmuladd.v{LANES}f32", _VECTOR, *terms), total)
+        return _add_up(builder, builder.load(total))
+
+    signature = types.float64(left, types.int64, right, types.int64, types.int64)
+    return (signature, emit) if _is_dense(left) and _is_dense(right) else None
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -241,10 +297,7 @@ _MATRIX = types.Array(types.float32, 2, "C")
 
 
 # One signature for every layout of `left`, so that the tiles are compiled once.
-@njit(
-    types.void(_MATRIX.copy(layout="A", readonly=True), _MATRIX, _MATRIX, types.boolean),
-    nogil=True,
-)
+@njit(types.void(_MATRIX.copy(layout="A", readonly=True), _MATRIX, _MATRIX, types.boolean))
 def multiply(left: FloatArray, right: FloatArray, out: FloatArray, add: bool) -> None:
     """Write `left @ right` to `out`, or `add` it. `left` may have any strides.
 
