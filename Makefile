@@ -2,10 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench docs
 
 run: $(VENV)/.installed
-	$(VENV)/bin/pafline run --quiet rules --config 'datasets=[simulated]' 'studies=[onset_hrv]'
+	$(VENV)/bin/pafline run --quiet rules --config 'datasets=[simulated]' 'studies=[screen]'
 	@echo
 	@echo "The findings are in results/findings/simulated/report.html, and the study in results/report.html."
 	@echo "Their data is simulated, and proves nothing about people."
@@ -21,6 +21,10 @@ test: $(VENV)/.installed-dev
 # Choose rows and repeats with, for example, ARGS='beats tables --repeats 5'.
 bench: $(VENV)/.installed-bench
 	$(VENV)/bin/python -m benchmarks.speed $(ARGS)
+
+docs: $(VENV)/.installed-dev
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --write-all --fresh-env --conf-dir docs . site
+	@echo "The manual is in site/index.html."
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -207,7 +207,7 @@ def print_unreadable(data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds the databases of docs/beats.md")
+    parser.add_argument("data", type=Path, help="holds the databases of shipped/beats.md")
     parser.add_argument("--xqrs", action="store_true", help="add XQRS, which takes minutes")
     arguments = parser.parse_args()
     mitdb = read_records(arguments.data, "mitdb")

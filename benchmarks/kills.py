@@ -4,6 +4,10 @@
 
 The project is a small simulated one, and the downloads come from a stand-in on loopback. FOLDER
 keeps the outcomes, so that a second call goes on, and each project that ended differently.
+
+After 98 of the 100 kills, the rerun ends equal as it is. Two cut DVC's own lock file, which the
+script deletes, as docs/cluster.md advises. MLflow's database is compared by its runs, and Keras
+files, which hold a date, by their names.
 """
 
 import json

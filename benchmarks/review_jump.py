@@ -4,6 +4,9 @@
 
 A jump asks for what the page asks for: 30 s of ECG, and the beats of the tachogram and of the
 Lorenz plot, with 10 minutes in view. The long record is afpdb's half hours, joined end to end.
+
+The medians of 200 jumps are 6.5 ms of processor time in the long record and 6.4 ms in the other.
+Opening the long one takes 0.2 s. A text file or an archive is read whole, which takes longer.
 """
 
 import argparse

@@ -6,6 +6,23 @@ Each FINDINGS folder comes from `pafline analyze`, and is named after its databa
 the reviewer presses the key of the rhythm that the reference gives most of it. The thorough
 reviewer then corrects each part of the item that differs, which costs a decision each. Neither
 looks outside the item, and both leave unreadable time unreadable. Nothing is written.
+
+The results follow. The error is the mean absolute error of the burden, in percentage points. The
+last three columns count the decisions until half of it is gone: in the queue's order, in a random
+one (the median of five), and with the longest episode first.
+
+    records     reviewer   error before   after the queue   queue   random   longest
+    afdb, 25    one key            0.28              0.10     249      657     never
+                thorough           0.28              0.03     195      609     never
+    mitdb, 48   one key            0.50              0.39   never    never     never
+                thorough           0.50              0.17      80       76        35
+    ltafdb, 21  one key            0.71              0.71   never    never     never
+                thorough           0.71              0.31     868    1,234       765
+
+The shipped detector has learned from all these records, so its errors are smaller than on new ones.
+The queue's weights were chosen on afdb, mitdb and 21 other records of ltafdb, so only the last two
+rows test them. There, four fifths of the error lie in two records whose AF is broken about a
+thousand times, mostly for a few seconds.
 """
 
 import argparse

@@ -1,4 +1,10 @@
-"""Where compiled kernels are kept: with the install, and in the first folder that takes them."""
+"""Where compiled kernels are kept: with the install, and in the first folder that takes them.
+
+The install is never written to. The folders are `$NUMBA_CACHE_DIR/pafline` or `~/.cache/pafline`,
+then `.snakemake/pafline/kernels` for a project's jobs, then a private temporary one. Machines can
+share a folder. An editable install, another kind of processor or another version of Numba finds
+none of the install's kernels, and compiles them all.
+"""
 
 import os
 import stat

@@ -3,30 +3,37 @@
 import re
 import shutil
 
-import edfio
 import pytest
 import yaml
 from mirror import serve
 from projects import ROOT, SMALL, Project
 
+import pafline
 from pafline.datasets import ADAPTERS
 from pafline.datasets.cohort import list_records
-from pafline.io.wfdb.signals import read_recording
 from pafline.workflow.config_file import load_config
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("src/pafline/shipped/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("src/pafline/shipped/*.md")]
 # What would install, download, train for an hour or serve is parsed and planned, and no more.
-# test_installed, test_cluster and test_download do those for real.
+# test_installed, test_cluster, test_studies and test_download do those for real.
 REHEARSALS = f"""
 make() {{ command make --directory "$CHECKOUT" --dry-run "$@"; }}
-pip() {{ (cd "$CHECKOUT" && python -m pip "$@" --dry-run --no-deps --no-build-isolation); }}
+pip() {{ (builtin cd "$CHECKOUT" && python -m pip "$@" --dry-run --no-deps --no-build-isolation); }}
 mlflow() {{ command mlflow "$@" --help; }}
-pafline() {{ if [[ $1 == review ]]; then set -- "$@" --help; fi; command pafline "$@"; }}
-snakemake() {{
-    if [[ "$*" =~ slurm|{"|".join(ADAPTERS)} ]]; then set -- --dry-run "$@"; fi
-    command snakemake "$@"
+pafline() {{
+    case $1 in
+        review) python -c 'from pafline import cli; cli._build_parser().parse_args()' "$@" ;;
+        run) workflow pafline "$@" ;;
+        *) command pafline "$@" ;;
+    esac
 }}
-source() {{ grep --quiet "VENV := ${{1%/bin/activate}}" "$CHECKOUT/Makefile"; }}
+snakemake() {{ workflow snakemake "$@"; }}
+workflow() {{
+    if [[ "$*" =~ slurm|studies=|{"|".join(ADAPTERS)} ]]; then set -- "$@" --dry-run; fi
+    command "$@"
+}}
+# The commands go on in the small project, whose results are there already.
+cd() {{ test -f "$1/Snakefile"; }}
 """
 
 
@@ -46,15 +53,10 @@ def simulated(tmp_path_factory):
     settings = SMALL | {"datasets": ["simulated"], "onset_hrv": {"tasks": ["nhrv_logistic"]}}
     project = Project.create(tmp_path_factory.mktemp("docs"), simulation={"people": 6}, **settings)
     project.snakemake()
+    project.call("pafline", "example", "example")
     project.call("git", "add", "--all")
     project.call("git", "commit", "--message", "start")
     return project
-
-
-def write_holter(project):
-    record = read_recording(project / "data/raw/simulated/holter02")
-    ecg = edfio.EdfSignal(record.leads_mv[0], record.fs, label="ECG", physical_dimension="mV")
-    edfio.Edf([ecg]).write(project / "holter.edf")
 
 
 @pages_with("python")
@@ -65,7 +67,6 @@ def test_the_examples_run(simulated, page):
 @pages_with("sh")
 def test_the_commands_run(simulated, page, tmp_path):
     project, script = simulated.copy(tmp_path / "project"), "\n".join(blocks(page, "sh"))
-    write_holter(project)
     shutil.copytree(project / "data/raw/simulated", project / "data/raw/clinic")
     with serve() as mirror:
         for name, record in (("afpdb", "p01"), ("mitdb", "100")):
@@ -113,3 +114,31 @@ def test_the_drawing_shows_every_rule_that_runs_a_job():
     rules = "".join(p.read_text() for p in ROOT.glob("rules/*.smk") if p.name != "targets.smk")
     (drawing,) = blocks(ROOT / "docs/architecture.md", "text")
     assert set(re.findall(r"(?m)^(?:rule|checkpoint) (\w+):", rules)) <= set(drawing.split())
+
+
+def test_the_table_of_packages_has_every_part_of_the_source():
+    table = (ROOT / "docs/architecture.md").read_text().split("## The packages")[1]
+    listed = set(re.findall(r"`(\w+)(?:/|\.py)`", table.split("## ")[0]))
+    parts = {path.stem for path in (ROOT / "src/pafline").glob("[!_]*") if path.suffix != ".typed"}
+    assert parts <= listed
+
+
+def test_the_code_names_no_page_that_is_gone():
+    code = (path for top in ("src", "benchmarks") for path in (ROOT / top).rglob("*.py"))
+    named = {page for path in code for page in re.findall(r"docs/[\w/-]+\.md", path.read_text())}
+    assert named
+    assert [page for page in named if not (ROOT / page).is_file()] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == pafline.__version__
+
+
+def test_the_site_builds_without_a_warning_and_is_searched_without_a_network(tmp_path, browse):
+    build = ["sphinx-build", "--quiet", "--fail-on-warning", "--conf-dir", "docs", ".", tmp_path]
+    Project(ROOT).call(*build)
+    page, faults = browse(tmp_path / "index.html")
+    page.fill("input[name=q]", "tachogram")
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="Reviewing the findings").first.wait_for()
+    assert [fault for fault in faults if re.search("https?:", str(fault))] == []

@@ -14,7 +14,7 @@ from pafline.analysis.request import Options, Sources
 
 @dataclass(frozen=True)
 class Tables:
-    """What the files of the same names hold. docs/analyze.md describes the columns."""
+    """What the files of the same names hold. docs/findings.md describes the columns."""
 
     summary: pl.DataFrame
     episodes: pl.DataFrame

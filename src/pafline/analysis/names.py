@@ -1,4 +1,9 @@
-"""A record's name as text that is safe in a table, in a spreadsheet and as a file's name."""
+"""A record's name as text that is safe in a table, in a spreadsheet and as a file's name.
+
+In CSV, text that starts with =, +, -, @ or a tab gets an apostrophe, and bytes that are not UTF-8
+are spelt out. A file's stem is tidied and gets a digest if the name is awkward in a path, is over
+120 bytes, is that of a Windows device, or differs from another by case alone.
+"""
 
 import hashlib
 import re

@@ -1,4 +1,7 @@
-"""Inputs to outcomes in their order, in this process or in one for each core."""
+"""Inputs to outcomes in their order, in this process or in one for each core.
+
+There is at most one process for each GB of memory, within the limits of a container or a job.
+"""
 
 import multiprocessing
 import os

@@ -1,4 +1,9 @@
-"""The PAF Prediction Challenge Database."""
+"""The PAF Prediction Challenge Database.
+
+Records 2k-1 and 2k are one person. p37 copies p01, and p47 and p49 come from the same records of
+afdb as p15 and p29, so the learning set has 47 people where its publishers count 48. The answer
+keys belong to the 2001 challenge and have no published sums, and their address is unconfirmed.
+"""
 
 from pathlib import Path
 

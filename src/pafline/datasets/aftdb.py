@@ -1,4 +1,8 @@
-"""The AF Termination Challenge Database: one-minute excerpts, AF throughout."""
+"""The AF Termination Challenge Database: one-minute excerpts, AF throughout.
+
+A `t` record continues the `s` record of its number. Test set B does not say which of its records
+belong together, so it counts as one person, and b13 overlaps s09.
+"""
 
 from pathlib import Path
 

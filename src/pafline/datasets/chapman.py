@@ -1,4 +1,9 @@
-"""The 12-lead strips of Chapman University, Shaoxing and Ningbo: PhysioNet's `ecg-arrhythmia`."""
+"""The 12-lead strips of Chapman University, Shaoxing and Ningbo: PhysioNet's `ecg-arrhythmia`.
+
+Labels come from the diagnoses in the headers: fibrillation is `persistent_af`, a sinus rhythm is
+`no_af`, and flutter is `other`, in the subset `flutter`. From JS10647 on, the records are Ningbo's,
+where fibrillation and flutter share a code. Those get no label, and the subset `af_or_flutter`.
+"""
 
 import re
 from pathlib import Path

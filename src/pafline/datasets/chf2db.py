@@ -1,4 +1,7 @@
-"""The Congestive Heart Failure RR Interval Database: a day of beats each, taken as without AF."""
+"""The Congestive Heart Failure RR Interval Database: a day of beats each, taken as without AF.
+
+A record may be PhysioNet's `.ecg` file, or a CSV of its intervals such as `chf201.csv`.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""The China Physiological Signal Challenge 2021."""
+"""The China Physiological Signal Challenge 2021.
+
+The first number of a record's name is the person.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""The Lobachevsky University Database: 12-lead strips with the bounds of each wave."""
+"""The Lobachevsky University Database: 12-lead strips with the bounds of each wave.
+
+Labels come from the headers, as in chapman. Neither the first nor the last beat of a strip is
+marked.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""The Normal Sinus Rhythm RR Interval Database: a day of beats from older people, no signals."""
+"""The Normal Sinus Rhythm RR Interval Database: a day of beats from older people, no signals.
+
+Its people are taken as without AF.
+"""
 
 from pathlib import Path
 

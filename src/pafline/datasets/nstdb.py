@@ -1,4 +1,7 @@
-"""The MIT-BIH Noise Stress Test Database: three noises, and two mitdb records with noise added."""
+"""The MIT-BIH Noise Stress Test Database: three noises, and two mitdb records with noise added.
+
+The records `118e..` and `119e..` are of the same people as mitdb's 118 and 119.
+"""
 
 from pathlib import Path
 

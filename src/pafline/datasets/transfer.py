@@ -1,4 +1,8 @@
-"""Fetching one file over HTTP, through replies that break off, stall or arrive damaged."""
+"""Fetching one file over HTTP, through replies that break off, stall or arrive damaged.
+
+A busy server is waited for as long as it asks, up to an hour at a time. If it names no time, it is
+tried for `attempts` times `timeout_s`. A cut reply that brought something new is always resumed.
+"""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""Runs of ectopic beats, pauses, and the counts and rates of a Holter report. See docs/beats.md."""
+"""Runs of ectopic beats, pauses, and a Holter report's counts. See shipped/beat_types.md."""
 
 from dataclasses import dataclass
 

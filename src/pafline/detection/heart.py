@@ -3,6 +3,11 @@
 A beat finder finds beats in anything that repeats, and irregular ones look like AF. So the waves
 at a sample of the beats must look like QRS complexes in at least one lead: steep, there and back,
 and alike. Their timing alone decides nothing, since AF is as irregular as chance.
+
+Up to 64 beats are looked at. Of recordings with a readable rhythm, this refuses 0 of 7,352 public
+ECGs, 6 of 178 that cinc2017 labels as noise, and 238 of 255 other signals (pulse, EEG, EMG, motion
+and sound, a few of them simulated). The limits were chosen on those. Of 1,664 further single-lead
+strips of 10 s, 475 of them with added noise, it refuses none.
 """
 
 from typing import NamedTuple

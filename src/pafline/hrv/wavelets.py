@@ -1,4 +1,9 @@
-"""Wavelet packets of an RR series: their spectrum and their entropy by band."""
+"""Wavelet packets of an RR series: their spectrum and their entropy by band.
+
+A node is 0.0156 Hz wide, and is shared by width among the bands that it overlaps. That is wider
+than ULF, so wavelet ULF is nominal. db4 also leaks about a tenth of a tone's power into other
+bands.
+"""
 
 import numpy as np
 import pywt

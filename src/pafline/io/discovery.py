@@ -1,4 +1,9 @@
-"""Finding the recordings among files, folders and archives, each once, without reading them."""
+"""Finding the recordings among files, folders and archives, each once, without reading them.
+
+Hidden files, pafline's own results and a cohort's tables are passed over. A text or EDF file with
+the name of a WFDB record beside it is skipped. An archive with one recording gives it the archive's
+name. `open_input(one.path, member=one.member)` opens one of those that `find_inputs` lists.
+"""
 
 import os
 import zipfile

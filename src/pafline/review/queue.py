@@ -1,4 +1,8 @@
-"""Which stretches a person should look at, and how much each can matter to the burden."""
+"""Which stretches a person should look at, and how much each can matter to the burden.
+
+What is at stake in a stretch is its share of the recording, times the chance that a reviewer
+overturns it, which is estimated from the model's doubt. benchmarks/review_queue.py tests the order.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

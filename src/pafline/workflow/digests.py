@@ -1,4 +1,10 @@
-"""Digests of settings and recordings. They, not modification times, decide what reruns."""
+"""Digests of settings and recordings. They, not modification times, decide what reruns.
+
+A file is read again only if its size, inode, modification time or change time differs. No program
+can set the change time back, so an edit cannot hide behind an old date. Where a cluster's nodes see
+other inodes or times than the planning machine, it cannot use their digests and reads the files
+itself.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,9 @@
-"""Finding the recording among the named arrays of a NumPy, MATLAB or HDF5 file."""
+"""Finding the recording among the named arrays of a NumPy, MATLAB or HDF5 file.
+
+Arrays of the same length beside the chosen one are the other columns of its table. In a matrix, the
+longer side is time, and a list such as `labels` or `lead_names` names the leads. A matrix of over
+16 unnamed series is taken for many recordings, and refused.
+"""
 
 import math
 import re

@@ -1,4 +1,8 @@
-"""The text of a review file: reading its rows, and adding or removing some while the rest stays."""
+"""The text of a review file: reading its rows, and adding or removing some while the rest stays.
+
+Semicolons, decimal commas and further columns are understood. The page adds two columns: `decision`
+lets it take a row back, and `recording` is a digest that tells when the recording has changed.
+"""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Which peaks are beats? The network that the beat detector asks in doubt. See docs/beats.md."""
+"""Which peaks are beats? The network that the detector asks in doubt. See shipped/beats.md."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar

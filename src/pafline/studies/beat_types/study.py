@@ -1,4 +1,4 @@
-"""Is a beat normal, supraventricular or ventricular? docs/beats.md has the method."""
+"""Is a beat normal, supraventricular or ventricular? shipped/beat_types.md has more."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar

@@ -1,4 +1,4 @@
-"""Is an episode near? The model behind `onset_risk`. docs/risk.md has the method."""
+"""Is an episode near? The model behind `onset_risk`. shipped/forecast.md has the method."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Does this person have PAF? The model behind `paf_probability`. docs/risk.md has the method."""
+"""Does this person have PAF? The model behind `paf_probability`. See shipped/screen.md."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

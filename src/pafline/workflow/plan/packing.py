@@ -1,4 +1,9 @@
-"""Sharing records among jobs, so that one record more or less disturbs one job."""
+"""Sharing records among jobs, so that one record more or less disturbs one job.
+
+With `records_per_job: auto`, a pack holds up to 24 hours of ECG or 500 records. A larger data set
+is halved, and each halving doubles those limits, up to 64 times. So 100 days make about 16 packs,
+and 100,000 days about 2,100.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
