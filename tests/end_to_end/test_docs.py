@@ -53,7 +53,7 @@ def simulated(tmp_path_factory):
     settings = SMALL | {"datasets": ["simulated"], "onset_hrv": {"tasks": ["nhrv_logistic"]}}
     project = Project.create(tmp_path_factory.mktemp("docs"), simulation={"people": 6}, **settings)
     project.snakemake()
-    project.call("pafline", "example", "example")
+    project.call("pafline", "example", "demo")
     project.call("git", "add", "--all")
     project.call("git", "commit", "--message", "start")
     return project
