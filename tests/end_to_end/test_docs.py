@@ -15,10 +15,11 @@ from pafline.workflow.config_file import load_config
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("src/pafline/shipped/*.md")]
 # What would install, download, train for an hour or serve is parsed and planned, and no more.
-# test_installed, test_cluster, test_studies and test_download do those for real.
+# test_installed, test_cluster, test_studies, test_dvc and test_download do those for real.
 REHEARSALS = f"""
 make() {{ command make --directory "$CHECKOUT" --dry-run "$@"; }}
 pip() {{ (builtin cd "$CHECKOUT" && python -m pip "$@" --dry-run --no-deps --no-build-isolation); }}
+dvc() {{ if [[ $1 == exp ]]; then set -- "$@" --queue; fi; command dvc "$@"; }}
 mlflow() {{ command mlflow "$@" --help; }}
 pafline() {{
     case $1 in
