@@ -1,25 +1,24 @@
 """The one-dimensional CNN that Surucu et al. 2021 run over the 48 features.
 
-A search fits thousands of these to a few dozen rows, and Keras spends a second on tracing each.
-So the fitting is one TensorFlow graph that takes the layer sizes from its arguments and is traced
-once for each depth. `build_feature_cnn` puts the fitted weights into the same layers in Keras.
+The searches fit over 100,000 of these to a few dozen rows, and Keras spends a second on tracing
+each. So `passes` fits them, and `build_feature_cnn` puts the weights into the same layers in Keras.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
-from pafline.models.backend import keras, tf
+from pafline.models.backend import keras
+from pafline.models.kernels.lanes import LANES
 from pafline.models.saving import scaler_layer
 from pafline.models.scaling import Scaler
+from pafline.studies.onset_hrv.passes import run_epochs
 
 POOL = 2
-_ADAM_DECAYS = (0.9, 0.999)
-_ADAM_EPSILON = 1e-7
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,57 @@ class Fit(NamedTuple):
     logits: FloatArray
 
 
+class Rows(NamedTuple):
+    """The rows to learn from and to watch, in the blocks that `passes` takes."""
+
+    blocks: FloatArray
+    targets: FloatArray
+    watched: FloatArray
+    watching: int  # how many rows
+
+    @classmethod
+    def pack(cls, features: FloatArray, truth: AnyArray, watched: FloatArray) -> "Rows":
+        if features.shape != (truth.size, watched.shape[1]):
+            raise ValueError("the features need a row for each truth, and the columns of `watched`")
+        targets = _to_blocks(np.column_stack([truth, np.full(truth.size, 1 / truth.size)]))
+        flat = [_to_blocks(rows).reshape(-1, LANES * rows.shape[1]) for rows in (features, watched)]
+        return cls(flat[0], targets, flat[1], len(watched))
+
+
+class Fitting:
+    """A fit that can pause. It starts from Glorot-uniform kernels and zero biases."""
+
+    def __init__(self, design: Design, rows: Rows, seed: int) -> None:
+        self._rows, self._seed, self._done = rows, seed, 0
+        self._rates = np.array([design.learning_rate, design.dropout, design.l2], np.float32)
+        self._shapes, positions = _list_kernels(design, rows.blocks.shape[1] // LANES)
+        size = sum(prod(shape) + shape[-1] for shape in self._shapes)
+        self._state, rng = np.zeros((3, size), np.float32), np.random.default_rng(seed)
+        layers, start = [], 0
+        for shape, count in zip(self._shapes, positions, strict=True):
+            limit = (6 / (prod(shape[:-2]) * (shape[-2] + shape[-1]))) ** 0.5
+            self._state[0, start : start + prod(shape)] = rng.uniform(-limit, limit, prod(shape))
+            layers.append((start, count, shape[-2], prod(shape[:-1]), shape[-1]))
+            start += prod(shape) + shape[-1]
+        self._layers = np.array(layers, np.int64)
+
+    @property
+    def weights(self) -> list[FloatArray]:
+        """In Keras's order."""
+        shapes = [part for shape in self._shapes for part in (shape, shape[-1:])]
+        pieces = np.split(self._state[0].copy(), np.cumsum([prod(shape) for shape in shapes[:-1]]))
+        return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+
+    def advance(self, epochs: int) -> FloatArray:
+        """Train on, and give the logits of the watched rows as (epoch, row)."""
+        blocks, targets, watched, count = self._rows
+        logits = np.empty((epochs, len(watched) * LANES), np.float32)
+        fixed = self._layers, self._state, blocks, targets, watched, self._rates, self._seed
+        run_epochs(*fixed, self._done, logits)
+        self._done += epochs
+        return logits[:, :count]
+
+
 def fit_feature_cnn(
     design: Design,
     features: FloatArray,
@@ -50,11 +100,9 @@ def fit_feature_cnn(
     seed: int,
 ) -> Fit:
     """Fit by Adam, with all rows in each update."""
-    start = _initial_weights(design, features.shape[1], np.random.default_rng(seed))
-    arrays = [np.asarray(array, np.float32) for array in (features, truth, watched)]
-    rates = np.float32([design.learning_rate, design.dropout, design.l2])  # type: ignore[arg-type]
-    weights, logits = _fitting_graph(design.convolutions)(start, *arrays, rates, epochs, seed)
-    return Fit([weight.numpy() for weight in weights], logits.numpy())
+    fitting = Fitting(design, Rows.pack(features, truth, watched), seed)
+    logits = fitting.advance(epochs)
+    return Fit(fitting.weights, logits)
 
 
 def build_feature_cnn(design: Design, weights: Sequence[FloatArray], scaler: Scaler) -> keras.Model:
@@ -78,85 +126,20 @@ def build_feature_cnn(design: Design, weights: Sequence[FloatArray], scaler: Sca
     return model
 
 
-def _initial_weights(design: Design, width: int, rng: np.random.Generator) -> list[FloatArray]:
-    """Glorot-uniform kernels and zero biases, in Keras's order."""
+def _list_kernels(design: Design, width: int) -> tuple[list[tuple[int, ...]], list[int]]:
+    """The shape of each layer's kernel, and the number of positions that it is applied at."""
+    positions = [width - (design.kernel - 1) * (n + 1) for n in range(design.convolutions)]
+    sizes = (design.convolutions, design.filters, design.kernel, design.units)
+    # The passes check no bounds.
+    if min(sizes) < 1 or positions[-1] < POOL:
+        raise ValueError(f"{design} leaves nothing of {width} features")
     channels = [1] + [design.filters] * (design.convolutions - 1)
-    pooled = (width - design.convolutions * (design.kernel - 1)) // POOL
     shapes: list[tuple[int, ...]] = [(design.kernel, size, design.filters) for size in channels]
-    weights: list[FloatArray] = []
-    for shape in [*shapes, (pooled * design.filters, design.units), (design.units, 1)]:
-        limit = np.sqrt(6 / (np.prod(shape[:-2]) * (shape[-2] + shape[-1])))
-        weights += [rng.uniform(-limit, limit, shape), np.zeros(shape[-1])]
-    return [weight.astype(np.float32) for weight in weights]
+    shapes += [(positions[-1] // POOL * design.filters, design.units), (design.units, 1)]
+    return shapes, [*positions, 1, 1]
 
 
-def _logits(weights: Sequence[Any], features: Any, drop: Callable[[Any], Any] = lambda x: x) -> Any:
-    *convolutions, hidden, hidden_bias, output, output_bias = weights
-    maps = features[:, :, None]
-    for kernel, bias in zip(convolutions[::2], convolutions[1::2], strict=True):
-        maps = tf.nn.relu(tf.nn.bias_add(tf.nn.conv1d(maps, kernel, 1, "VALID"), bias))
-    flat = tf.reshape(tf.nn.avg_pool1d(drop(maps), POOL, POOL, "VALID"), [tf.shape(maps)[0], -1])
-    return (tf.nn.relu(flat @ hidden + hidden_bias) @ output + output_bias)[:, 0]
-
-
-@cache
-def _fitting_graph(convolutions: int) -> Any:
-    specs = [tf.TensorSpec([None] * rank) for rank in [3, 1] * convolutions + [2, 1] * 2]
-    matrix, vector, whole = (
-        tf.TensorSpec([None] * 2),
-        tf.TensorSpec([None]),
-        tf.TensorSpec([], "int32"),
-    )
-
-    @tf.function(
-        input_signature=[specs, matrix, vector, matrix, vector, whole, whole], autograph=False
-    )
-    def fit(
-        start: list[Any],
-        features: Any,
-        truth: Any,
-        watched: Any,
-        rates: Any,
-        epochs: Any,
-        seed: Any,
-    ) -> Any:
-        learning_rate, dropout, l2 = tf.unstack(rates, 3)
-        # Adam works on all weights as one vector, which keeps the graph small.
-        flat_start = tf.concat([tf.reshape(weight, [-1]) for weight in start], 0)
-        is_kernel = tf.concat(
-            [tf.fill([tf.size(w)], float(i % 2 == 0)) for i, w in enumerate(start)], 0
-        )
-
-        def unpack(flat: Any) -> list[Any]:
-            pieces = tf.split(flat, tf.stack([tf.size(w) for w in start]), num=len(start))
-            return [tf.reshape(p, tf.shape(w)) for p, w in zip(pieces, start, strict=True)]
-
-        def update(epoch: Any, flat: Any, mean: Any, square: Any, history: Any) -> tuple[Any, ...]:
-            def drop(maps: Any) -> Any:
-                draws = tf.random.stateless_uniform(tf.shape(maps), [seed, epoch], alg="philox")
-                return maps * (tf.cast(draws >= dropout, tf.float32) / (1 - dropout))
-
-            with tf.GradientTape() as tape:
-                tape.watch(flat)
-                logits = _logits(unpack(flat), features, drop)
-                loss = tf.reduce_mean(tf.nn.sigmoid_cross_entropy_with_logits(truth, logits))
-            gradient = tape.gradient(loss, flat) + 2 * l2 * is_kernel * flat
-            (first, second), count = _ADAM_DECAYS, tf.cast(epoch + 1, tf.float32)
-            mean = first * mean + (1 - first) * gradient
-            square = second * square + (1 - second) * tf.square(gradient)
-            step = learning_rate * tf.sqrt(1 - second**count) / (1 - first**count)
-            flat -= step * mean / (tf.sqrt(square) + _ADAM_EPSILON)
-            return (
-                epoch + 1,
-                flat,
-                mean,
-                square,
-                history.write(epoch, _logits(unpack(flat), watched)),
-            )
-
-        zeros = tf.zeros_like(flat_start)
-        state = (0, flat_start, zeros, zeros, tf.TensorArray(tf.float32, epochs))
-        _, flat, _, _, history = tf.while_loop(lambda epoch, *_: epoch < epochs, update, state)
-        return unpack(flat), history.stack()
-
-    return fit
+def _to_blocks(rows: FloatArray) -> FloatArray:
+    """From (row, column) to (block, column, lane), padded with rows of zeros."""
+    padded = np.pad(np.asarray(rows, np.float32), ((0, -len(rows) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
