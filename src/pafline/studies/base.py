@@ -160,6 +160,13 @@ class Study(ABC):
         """
         return ()
 
+    def compare(self, runs: Iterable[pl.DataFrame], resamples: int) -> Iterator[tuple[str, Score]]:
+        """Scores that take several variants, such as paired differences, each with its variant.
+
+        `runs` are the predictions of each of the study's runs under one protocol.
+        """
+        return iter(())
+
     def require_subjects(self, samples: pl.DataFrame, least: int, classes: Iterable[str]) -> None:
         """Stop unless each class (negative, then positive) has `least` subjects."""
         for truth, description in enumerate(classes):

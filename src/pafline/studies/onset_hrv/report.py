@@ -1,9 +1,15 @@
 """The report's section on `onset_hrv`."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from pafline.html.blocks import Block, Heading, Paragraph
+import polars as pl
+
+from pafline.html.blocks import Block, Cell, Heading, Paragraph, Table
+from pafline.studies.base import PROTOCOLS, name_datasets
 from pafline.studies.onset_hrv.figures import draw_example
+from pafline.studies.onset_hrv.terms import IS_EXTERNAL, SCORED
+from pafline.studies.shared.questions import Entry, Origin
 from pafline.studies.shared.report.figures import draw_confusion, draw_gap, draw_roc
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.tables import compare_scores, headings
@@ -19,6 +25,17 @@ CONTROLS = {
     "nhrv_logistic": "NHRV, logistic regression",
     "nhrv_shuffled": "NHRV, z-score, shuffled labels",
 }
+PEEKING = {
+    name + SCORED: title
+    for name, title in (VARIANTS | {"nhrv_shuffled": CONTROLS["nhrv_shuffled"]}).items()
+}
+RIVALS: dict[str, tuple[str, Origin]] = {
+    "nhrv_zscore": ("Surucu et al.: NHRV, z-score", "paper"),
+    "hrv_zscore": ("Surucu et al.: HRV, z-score", "paper"),
+    "forecast_waveform": ("forecast, with the waveform", "pafline"),
+    "forecast_rr": ("forecast, from beat times", "pafline"),
+    "forecast_baseline": ("Early beats and spread", "baseline"),
+}
 METRICS = headings(["accuracy", "precision", "recall", "f1", "auc"])
 
 
@@ -30,6 +47,10 @@ def describe(findings: Findings) -> Iterator[Block]:
     )
     if variants := findings.present(VARIANTS):
         yield from _describe_variants(findings, variants)
+    if peeking := findings.present(PEEKING):
+        yield from _describe_peeking(findings, peeking)
+    yield from _describe_gains(findings)
+    yield from _describe_holters(findings)
     if controls := findings.present(CONTROLS):
         yield from _describe_controls(findings, controls)
     yield Heading("From the ECG to the features")
@@ -39,11 +60,86 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield findings.describe_budget()
 
 
+def enter(findings: Findings) -> Iterator[Entry]:
+    """The paper's method, pafline's forecast and the baseline, all fitted on the same folds."""
+    tested = findings.predictions.filter(protocol="subject")
+    learned_from = name_datasets(findings.cohort.table("samples"))
+    answers = tested.with_columns(
+        sample=pl.concat_str("record", "time_s", separator="@", ignore_nulls=True)
+    )
+    for unit, is_own in (("records", ~IS_EXTERNAL), ("half hours", IS_EXTERNAL)):
+        for variant, (method, origin) in RIVALS.items():
+            if (own := answers.filter(is_own, variant=variant)).height:
+                yield Entry("forecast", unit, method, origin, own, learned_from)
+
+
+def _describe_peeking(findings: Findings, variants: dict[str, str]) -> Iterator[Block]:
+    yield Heading("If the scored records judge the search")
+    yield Paragraph(
+        "The paper does not say what judges its trials. Above, the training records do. Here the "
+        "search keeps the trial and the epoch with the fewest errors on all the records that are "
+        "then scored. Shuffled labels hold nothing to learn, so their row is what training and "
+        "searching alone can reach."
+    )
+    metrics = METRICS | {"held_out_accuracy": "Accuracy on the tenth (%)"}
+    yield compare_scores(findings.scores, variants, metrics, f"That reading, on {findings.source}.")
+
+
+def _describe_gains(findings: Findings) -> Iterator[Block]:
+    gains = findings.scores.filter(pl.col("metric").is_in(["accuracy_over_hrv", "auc_over_hrv"]))
+    rows = []
+    for variant, title in (VARIANTS | PEEKING | CONTROLS).items():
+        for protocol in PROTOCOLS:
+            if (own := gains.filter(variant=variant, protocol=protocol)).height:
+                reading = protocol + ", scored records judge" * variant.endswith(SCORED)
+                cells = (_show_gain(row) for row in own.iter_rows(named=True))
+                rows.append([title.removeprefix("NHRV, "), reading, *cells])
+    if rows:
+        yield Heading("Does heart-rate normalization help?")
+        caption = (
+            f"NHRV less HRV on the same records of {findings.source}. The intervals cover the "
+            "choice of people, and not the luck of a search."
+        )
+        rows.sort(key=lambda row: str(row[1]))
+        yield Table(
+            caption, ["Variant", "Protocol", "Accuracy (points)", "AUC"], rows, numbers_from=2
+        )
+
+
+def _show_gain(row: dict[str, Any]) -> Cell:
+    factor, shape = (1, "+z.2f") if row["metric"].startswith("auc") else (100, "+z.1f")
+    ends = [format(factor * row[end], shape) for end in ("low", "high") if row[end] is not None]
+    return Cell(format(factor * row["value"], shape), " to ".join(ends) or "too few people")
+
+
+def _describe_holters(findings: Findings) -> Iterator[Block]:
+    windows = findings.cohort.table("holters").filter(normalization="hrv")
+    scores = findings.scores.filter(pl.col("metric").str.starts_with("holter_"))
+    if scores.is_empty():
+        return
+    onsets = windows.filter(truth=1)
+    yield Heading("New people, in Holter records")
+    yield Paragraph(
+        f"The final models tell {onsets.height:,} half hours that end 10 s before an annotated "
+        f"onset, of {onsets['subject'].n_unique()} people, from {windows.height - onsets.height:,} "
+        "that lie 45 minutes or more from any AF. People whose beats recur in the labelled records "
+        "are left out. Under the paper protocol the final model is the one that was scored above; "
+        "under the subject protocol it has learned from everybody."
+    )
+    metrics = headings(["auc", "recall", "specificity"], "holter_")
+    titles = VARIANTS | {name: f"{title}, scored records judge" for name, title in PEEKING.items()}
+    source = findings.name_source(windows)
+    for group in (VARIANTS | CONTROLS, PEEKING):
+        if own := {v: titles.get(v, t) for v, t in group.items() if v in scores["variant"]}:
+            yield compare_scores(scores, own, metrics, f"The final models on {source}.")
+
+
 def _describe_variants(findings: Findings, variants: dict[str, str]) -> Iterator[Block]:
     scores, source = findings.scores, findings.source
     yield draw_gap(scores, variants, source)
     yield compare_scores(scores, variants, METRICS, f"The paper's Table IV, and ours on {source}.")
-    held_out = findings.run("paper").table("predictions")["held_out"]
+    predictions = findings.predictions.filter(~IS_EXTERNAL)
+    held_out = predictions.filter(protocol="paper", variant=next(iter(variants)))["held_out"]
     yield Paragraph(
         "The paper describes a 90/10 split, yet each accuracy in its Table IV is a count out of "
         "49. We infer that it scored all its records, the training ones included, and the paper "
@@ -54,8 +150,8 @@ def _describe_variants(findings: Findings, variants: dict[str, str]) -> Iterator
     metrics = headings(METRICS, "held_out_")
     yield compare_scores(scores, variants, metrics, f"The held-out tenth alone, on {source}.")
     yield Heading("ROC curves and confusion matrices")
-    yield draw_roc(findings.predictions, variants, source)
-    yield draw_confusion(findings.predictions, variants, ["far", "onset"], source)
+    yield draw_roc(predictions, variants, source)
+    yield draw_confusion(predictions, variants, ["far", "onset"], source)
 
 
 def _describe_controls(findings: Findings, controls: dict[str, str]) -> Iterator[Block]:
@@ -83,7 +179,7 @@ def _write_methods(findings: Findings) -> str:
     }[beats["source"]]
     average = "mean of nearby kept intervals" if rr["average"] == "running" else "record's mean"
     late = f", or more than {100 * rr['late']:g}% above that mean," if rr["late"] else ""
-    folds = findings.run("subject").table("predictions")["fold"].n_unique()
+    folds = min(settings["folds"], findings.cohort.table("samples")["subject"].n_unique())
     return (
         f"Beats were {origin}. An interval more than {100 * rr['early']:g}% below the {average} "
         f"was dropped with the next, and so were intervals outside {rr['min_ms']:g} to "
@@ -95,7 +191,8 @@ def _write_methods(findings: Findings) -> str:
         f"{features['detrend_lambda']:g}, "
         f"{'' if features['detrend_squared'] else 'not '}squared). A one-dimensional CNN was "
         "fitted to the features by Adam. Its layer sizes, its rates and its number of epochs (up "
-        f"to {settings['epochs']}) were chosen in {settings['trials']} trials of a TPE search. "
+        f"to {settings['epochs']}) were chosen in {settings['trials']} trials of a TPE search, "
+        "which stops weak trials early. "
         "Under the paper protocol, the scaler saw all records, and 90% of them, drawn regardless "
         "of person, both trained the network and judged the search. Under the subject protocol, "
         f"people were split into {folds} folds, and each fold's scaler and search (over "

@@ -49,7 +49,7 @@ def search(
                 # A generator of its own makes a trial depend on the earlier results alone.
                 rng = np.random.default_rng([seed, number])
                 if number < min(_MOST_RANDOM, max(2, trials // 2)):
-                    point = rng.random(len(axes))
+                    point: FloatArray = rng.random(len(axes))
                 else:
                     good = [at for _, at in ranking[: min(_MOST_GOOD, math.ceil(number / 10))]]
                     others = list({*range(max(0, number - _MOST_OTHERS), number)} - {*good})
@@ -75,13 +75,16 @@ class _Axis:
 
     def __init__(self, distribution: Any) -> None:
         self._values: list[Any] = []
+        self._to: Callable[[float], float] = float
+        self._back: Callable[[float], float] = float
         if isinstance(distribution, CategoricalDistribution):
             self._values = list(distribution.choices)
         elif distribution.step:
             count = round((distribution.high - distribution.low) / distribution.step) + 1
             self._values = [distribution.low + n * distribution.step for n in range(count)]
         else:
-            self._to, self._back = (math.log, math.exp) if distribution.log else (float, float)
+            if distribution.log:
+                self._to, self._back = math.log, math.exp
             self._low = self._to(distribution.low)
             self._span = self._to(distribution.high) - self._low
         # A kernel reaches the neighbouring values, so that the search never settles for good.
@@ -113,6 +116,8 @@ def _propose(
     peak = 1 / np.prod(width * math.sqrt(2 * math.pi))
 
     def density(trials: FloatArray) -> FloatArray:
-        return 1 + peak * np.exp(-cdist(candidates / width, trials / width, "sqeuclidean") / 2).sum(1)
+        return 1 + peak * np.exp(-cdist(candidates / width, trials / width, "sqeuclidean") / 2).sum(
+            1
+        )
 
     return candidates[np.argmax(density(good) / density(others))]

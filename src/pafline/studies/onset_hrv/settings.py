@@ -13,4 +13,6 @@ class Settings(StudySection):
     inner_folds: Folds | None = None
     """Folds within the training subjects that judge each trial."""
     shuffles: Count | None = None
-    """How many times the shuffled-label control is repeated."""
+    """How many times the shuffled-label control is repeated under `subject`."""
+    scored_shuffles: Count | None = None
+    """The same under `paper`, where each shuffle gets all the trials."""

@@ -1,16 +1,16 @@
 """Does an episode follow these 30 minutes? A CNN on 48 features of heart-rate variability.
 
-Surucu, Isler, Perc and Kara, Chaos 31:113119, 2021. docs/methods.md lists the departures.
+Surucu, Isler, Perc and Kara, Chaos 31:113119, 2021. docs/papers/onset_hrv.md has our reading.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from pafline.datasets.base import Label, Record
-from pafline.hrv.names import FEATURES
 from pafline.studies.base import (
     PROTOCOLS,
     RECORD,
@@ -24,10 +24,13 @@ from pafline.studies.base import (
     Workbench,
     explain_missing,
 )
+from pafline.studies.onset_hrv.terms import FORECAST, HOLTER_DATASETS, IS_EXTERNAL, SCORED, Recipe
+from pafline.studies.shared.risk.records import is_annotated_holter
 from pafline.studies.shared.scoring import score_samples
+from pafline.studies.shared.segment_rows import WITH_PAF
 
 if TYPE_CHECKING:
-    from pafline.studies.onset_hrv.training import Problem
+    from pafline.datasets.source import RecordSource
 
 METRICS = ("accuracy", "precision", "recall", "f1")
 TABLE_IV = {
@@ -40,29 +43,75 @@ TABLE_IV = {
 }
 CONTROLS = ("hrv_logistic", "nhrv_logistic", "nhrv_shuffled")
 EXCLUDED = ("afpdb", "p37")
-FEWEST_SUBJECTS = 6
+PAPER_RECORDS, FEWEST_SUBJECTS = 49, 6
+TIMED = (Label.PRE_ONSET.value, Label.FAR_FROM_ONSET.value)
 
 
 class OnsetHrv(Study):
     name = "onset_hrv"
-    tables = ("rr", "features")
+    tables = ("beats", "rr", "features", "segments")
     most_hours, record_hours = 48_000, 0.5
     budgets: ClassVar = {
-        "smoke": {"trials": 2, "epochs": 10, "folds": 2, "inner_folds": 2, "shuffles": 1},
-        "quick": {"trials": 12, "epochs": 80, "folds": 5, "inner_folds": 3, "shuffles": 5},
-        "full": {"trials": 1000, "epochs": 200, "folds": 5, "inner_folds": 3, "shuffles": 20},
+        "smoke": {
+            "trials": 2,
+            "epochs": 10,
+            "folds": 2,
+            "inner_folds": 2,
+            "shuffles": 1,
+            "scored_shuffles": 1,
+        },
+        "quick": {
+            "trials": 12,
+            "epochs": 80,
+            "folds": 5,
+            "inner_folds": 3,
+            "shuffles": 5,
+            "scored_shuffles": 5,
+        },
+        "full": {
+            "trials": 1000,
+            "epochs": 200,
+            "folds": 5,
+            "inner_folds": 3,
+            "shuffles": 20,
+            "scored_shuffles": 10,
+        },
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
-        sinus = record.label in (Label.PRE_ONSET, Label.FAR_FROM_ONSET)
-        return sinus and record.subset in (None, "learning")
+        if dataset in HOLTER_DATASETS:
+            return is_annotated_holter(dataset, record)
+        # The test records of afpdb only show which Holter records are of its people.
+        is_witness = dataset == "afpdb" and record.subset == "test" and record.label in WITH_PAF
+        return is_witness or _is_sample(record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
-        return len({record.label for _, record in records}) == 2
+        return len({record.label for _, record in records if _is_sample(record)}) == 2
+
+    def segment_schema(self) -> pa.Schema:
+        from pafline.studies.forecast.study import STUDY as forecast
+
+        return forecast.segment_schema()
+
+    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+        """The moments at which pafline's own forecast is asked, for the comparison with it."""
+        from pafline.studies.forecast.samples import cut_moments
+        from pafline.studies.forecast.terms import IS_END
+        from pafline.studies.onset_hrv.holters import ENDS_WINDOW
+
+        schema = self.segment_schema()
+        moments = pl.DataFrame(pa.table(cut_moments(source), schema=schema))
+        wanted = ENDS_WINDOW if source.dataset in HOLTER_DATASETS else IS_END
+        return moments.filter(wanted, memory_min=30).to_arrow().cast(schema).to_pydict()
 
     def select(self, material: Material) -> Cohort:
         from pafline.studies.onset_hrv.exhibits import choose_exhibits
+        from pafline.studies.onset_hrv.holters import choose_windows
 
+        is_sample = pl.col("label").is_in(TIMED) & (
+            pl.col("subset").fill_null("learning") == "learning"
+        )
+        every, material = material, replace(material, records=material.records.filter(is_sample))
         excluded = (pl.col("dataset") == EXCLUDED[0]) & (pl.col("record") == EXCLUDED[1])
         # A record is judged by its last window, which is the one that ends at the onset.
         last = pl.col("start_s") == pl.col("start_s").max().over(RECORD)
@@ -77,17 +126,24 @@ class OnsetHrv(Study):
         by_paper = material.records.filter(excluded).select(
             *RECORD, cause=pl.lit("excluded: the paper leaves it out. It is a copy of p01.")
         )
-        left_out = pl.concat([by_paper, explain_missing(material.records, rows)])
-        return Cohort(samples, left_out, choose_exhibits(material, samples))
+        holters, holter_moments, unused = choose_windows(every)
+        left_out = pl.concat([by_paper, explain_missing(material.records, rows), unused])
+        moments = material.scan("segments").filter(status="ok").drop("subject").collect()
+        exhibits = {"moments": moments, "holters": holters, "holter_moments": holter_moments}
+        return Cohort(samples, left_out, choose_exhibits(material, samples) | exhibits)
 
     def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        variants = [Task(variant, protocol) for variant in TABLE_IV for protocol in PROTOCOLS]
-        return variants + [Task(control, "subject") for control in CONTROLS]
+        return [
+            *(Task(variant, protocol) for variant in TABLE_IV for protocol in PROTOCOLS),
+            *(Task(variant + SCORED, "paper") for variant in (*TABLE_IV, "nhrv_shuffled")),
+            *(Task(control, "subject") for control in (*CONTROLS, FORECAST)),
+        ]
 
     def task_settings(self, task: Task, settings: Settings) -> Settings:
         unused = {"folds", "inner_folds"} if task.protocol == "paper" else set()
-        unused |= {"trials", "epochs"} if task.name.endswith("logistic") else set()
-        unused |= set() if task.name.endswith("shuffled") else {"shuffles"}
+        unused |= {"trials", "epochs"} if task.name.endswith(("logistic", FORECAST)) else set()
+        unused |= {"shuffles", "scored_shuffles"}
+        unused -= {Recipe.of(task).shuffles_setting} if "shuffled" in task.name else set()
         return {name: value for name, value in settings.items() if name not in unused}
 
     def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
@@ -95,82 +151,43 @@ class OnsetHrv(Study):
 
     def minutes(self, settings: Settings, hours: float) -> float:
         updates = settings["trials"] * settings["epochs"] * settings["inner_folds"]
-        return settings["folds"] * updates * max(hours, 25) * 1e-6
+        return 0.2 + settings["folds"] * updates * max(hours, 25) * 4e-8
 
     def train(self, bench: Workbench) -> Outcome:
-        from pafline.studies.onset_hrv.training import fit_tuned_cnn, fit_tuned_logistic
+        if bench.task.name == FORECAST:
+            from pafline.studies.onset_hrv.rivals import refit_forecast
 
-        normalization, method = bench.task.name.split("_")
-        samples, settings = bench.samples.filter(normalization=normalization), bench.settings
-        predictions, curves, choices = [], [], {}
-        for fold, problem in _pose_problems(samples, bench.task, settings):
-            if method == "logistic":
-                fitted = fit_tuned_logistic(problem)
-            else:
-                # The shuffles share one variant's trials among them, and so cost about as much.
-                trials = -(-settings["trials"] // settings.get("shuffles", 1))
-                checkpoint = bench.checkpoints / f"{fold}.json"
-                fitted = fit_tuned_cnn(problem, trials, settings["epochs"], checkpoint)
-            if not fold.startswith("shuffle") or fold.startswith("shuffle1_"):
-                fitted.model.save(bench.out / "models" / f"{fold}.keras")
-            rows = samples.select(
-                *RECORD,
-                "subject",
-                variant=pl.lit(bench.task.name),
-                fold=pl.lit(fold),
-                truth=problem.truth,
-                probability=fitted.probability,
-                held_out=np.isin(np.arange(samples.height), problem.split.test),
-            )
-            predictions.append(rows if bench.task.protocol == "paper" else rows.filter("held_out"))
-            curve = pl.DataFrame(fitted.curve).with_row_index("epoch", offset=1)
-            curves.append(curve.with_columns(fold=pl.lit(fold)))
-            choices[fold] = fitted.choice
-        return Outcome(pl.concat(predictions), pl.concat(curves), choices)
+            return refit_forecast(bench)
+        from pafline.studies.onset_hrv.tasks import run_task
+
+        return run_task(bench)
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
-        published = dict(zip(METRICS, TABLE_IV.get(variant, ()), strict=False))
-        metrics = (*METRICS, "specificity", "auc")
-        yield from score_samples(predictions, metrics, resamples, published)
-        if not predictions["held_out"].all():
-            held_out = predictions.filter("held_out")
-            yield from score_samples(held_out, metrics, resamples, prefix="held_out_")
+        published = dict(zip(METRICS, TABLE_IV.get(variant.removesuffix(SCORED), ()), strict=False))
+        metrics, own = (*METRICS, "specificity", "auc"), predictions.filter(~IS_EXTERNAL)
+        yield from score_samples(own, metrics, resamples, published)
+        if not own["held_out"].all():
+            yield from score_samples(own.filter("held_out"), metrics, resamples, prefix="held_out_")
+        external = ("auc", "recall", "specificity")
+        yield from score_samples(
+            predictions.filter(IS_EXTERNAL), external, resamples, prefix="holter_"
+        )
+
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+        if (score.dataset, score.estimate.n) != ("afpdb", PAPER_RECORDS):
+            yield (
+                f"data: the paper has {PAPER_RECORDS} records of afpdb, ours are "
+                f"{score.estimate.n:,} of {score.dataset}"
+            )
+
+    def compare(self, runs: Iterable[pl.DataFrame], resamples: int) -> Iterator[tuple[str, Score]]:
+        from pafline.studies.onset_hrv.gains import compare_variants
+
+        return compare_variants(pl.concat(runs, how="diagonal_relaxed"), resamples)
 
 
-def _pose_problems(
-    samples: pl.DataFrame, task: Task, settings: Settings
-) -> Iterator[tuple[str, "Problem"]]:
-    from pafline.evaluation.splits import (
-        Split,
-        shuffle_labels,
-        split_by_subject,
-        split_regardless_of_person,
-    )
-    from pafline.studies.onset_hrv.training import Problem
-
-    method, seed = task.name.split("_")[1], settings["seed"]
-    scaling = "zscore" if method in ("logistic", "shuffled") else method
-    features = samples.select(FEATURES).to_numpy()
-    truth, subject = samples["truth"].to_numpy(), samples["subject"].to_numpy()
-    if task.protocol == "paper":
-        # The paper names no validation set: the 90% that it trains on also judge the search.
-        split = split_regardless_of_person(truth, 10, seed)[0]
-        tuning = [Split(split.train, split.train)]
-        yield "model", Problem(features, truth, scaling, split, tuning, seed, scale_on_all=True)
-        return
-    labellings = {"": truth}
-    if method == "shuffled":
-        rng = np.random.default_rng(seed)
-        numbers = range(1, settings["shuffles"] + 1)
-        labellings = {f"shuffle{n}_": shuffle_labels(truth, subject, rng) for n in numbers}
-    for prefix, labels in labellings.items():
-        for number, split in enumerate(
-            split_by_subject(labels, subject, settings["folds"], seed), 1
-        ):
-            rows = split.train
-            inner = split_by_subject(labels[rows], subject[rows], settings["inner_folds"], seed)
-            tuning = [Split(rows[train], rows[test]) for train, test in inner]
-            yield f"{prefix}fold{number}", Problem(features, labels, scaling, split, tuning, seed)
+def _is_sample(record: Record) -> bool:
+    return record.label in TIMED and record.subset in (None, "learning")
 
 
 STUDY = OnsetHrv()

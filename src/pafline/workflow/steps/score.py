@@ -21,6 +21,7 @@ def run(job: Job) -> None:
         raise PaflineError("\n".join(skipped))
     runs = [run for run in runs if "skipped" not in run.facts]
     rows = [row for stored in runs for row in _score_run(stored, job.arguments["resamples"])]
+    rows += _compare_runs(runs, job.arguments["resamples"])
     scores = pl.DataFrame(rows, schema=SCORES).fill_nan(None).with_columns(pl.col(float).round(6))
 
     metrics: dict[str, Any] = {}
@@ -44,19 +45,32 @@ def _score_run(stored: Stored, resamples: int) -> list[dict[str, Any]]:
     for variant in stored.facts["variants"]:
         own = predictions.filter(variant=variant)
         for score in study.score(own, variant, resamples):
-            notes = ["simulated data" if stored.facts["simulated"] else "", score.estimate.note]
-            rows.append(
-                {
-                    "study": study.name,
-                    "variant": variant,
-                    "protocol": stored.facts["protocol"],
-                    **score._asdict(),
-                    **score.estimate._asdict(),
-                    "note": "; ".join(filter(None, notes)) or None,
-                    **_place_published(study, stored, own, score),
-                }
-            )
+            placed = _place_published(study, stored, own, score)
+            rows.append(_to_row(stored, variant, score) | placed)
     return rows
+
+
+def _compare_runs(runs: list[Stored], resamples: int) -> list[dict[str, Any]]:
+    groups: dict[tuple[str, str], list[Stored]] = {}
+    for stored in runs:
+        groups.setdefault((stored.facts["study"], stored.facts["protocol"]), []).append(stored)
+    return [
+        _to_row(own[0], *scored)
+        for (name, _), own in groups.items()
+        for scored in load_study(name).compare((r.table("predictions") for r in own), resamples)
+    ]
+
+
+def _to_row(stored: Stored, variant: str, score: Score) -> dict[str, Any]:
+    notes = ["simulated data" if stored.facts["simulated"] else "", score.estimate.note]
+    return {
+        "study": load_study(stored.facts["study"]).name,
+        "variant": variant,
+        "protocol": stored.facts["protocol"],
+        **score._asdict(),
+        **score.estimate._asdict(),
+        "note": "; ".join(filter(None, notes)) or None,
+    }
 
 
 def _place_published(
