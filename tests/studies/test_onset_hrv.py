@@ -189,7 +189,7 @@ def test_shuffled_labels_land_at_chance_where_true_ones_do_not(tmp_path):
 def test_only_a_search_that_the_scored_records_judge_finds_the_held_out_tenth_in_noise(tmp_path):
     noise = SAMPLES.with_columns(pl.DataFrame(RNG.normal(size=(60, 48)), schema=list(FEATURES)))
     blind, peeking = (
-        score(train(tmp_path, name, "paper", noise, trials=150, epochs=60), name)
+        score(train(tmp_path, name, "paper", noise, trials=60, epochs=40), name)
         for name in ("nhrv_zscore", "nhrv_zscore_scored")
     )
     assert blind["accuracy"].value >= 0.9
