@@ -10,8 +10,8 @@ from sklearn.metrics import accuracy_score, roc_auc_score
 from pafline.evaluation.splits import split_by_subject
 from pafline.hrv.names import FEATURES
 from pafline.io.tables import write_frame
+from pafline.lanes import LANES
 from pafline.models.backend import keras, tf
-from pafline.models.kernels.lanes import LANES
 from pafline.models.scaling import fit_scaler
 from pafline.studies import load_study
 from pafline.studies.base import Task, Workbench

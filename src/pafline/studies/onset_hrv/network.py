@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
+from pafline.lanes import LANES
 from pafline.models.backend import keras
-from pafline.models.kernels.lanes import LANES
 from pafline.models.saving import scaler_layer
 from pafline.models.scaling import Scaler
 from pafline.studies.onset_hrv.passes import run_epochs

@@ -13,7 +13,7 @@ import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.jit import njit
-from pafline.models.kernels.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
+from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 
 _FIRST_DECAY, _SECOND_DECAY, _EPSILON = 0.9, 0.999, 1e-7
 
