@@ -8,7 +8,7 @@ from sklearn import metrics
 
 from pafline.datasets import cpsc2021
 from pafline.evaluation.cpsc import RecordClass, build_reference, score_record
-from pafline.evaluation.intervals import estimate_classification, estimate_mean
+from pafline.evaluation.intervals import estimate_classification, estimate_counts, estimate_mean
 from pafline.evaluation.metrics import measure_confusion, roc_curve
 from pafline.evaluation.splits import hold_out, shuffle_labels, split_by_subject
 from pafline.io.wfdb.annotations import read_annotations
@@ -117,3 +117,11 @@ def test_flutter_continues_an_episode_and_the_records_end_closes_it():
     reference = build_reference(np.arange(10) * 100, notes, 1000)
     assert reference.marks[np.array(reference.episodes)].tolist() == [[200, 600], [800, 999]]
     assert reference.record_class == RecordClass.PAROXYSMAL
+
+
+def test_a_measure_that_rests_on_one_person_has_no_interval():
+    tp, fp, fn, tn = np.array([[90, 0], [5, 0], [10, 0], [50, 200]])
+    estimates = estimate_counts((tp, fp, fn, tn), np.array(["with AF", "without"]))
+    assert estimates["recall"].value == 0.9
+    assert np.isnan([estimates["recall"].low, estimates["f1"].high]).all()
+    assert estimates["specificity"][1:3] == pytest.approx((50 / 55, 1))

@@ -8,6 +8,8 @@ import numpy as np
 from pafline.arrays import AnyArray, FloatArray
 from pafline.evaluation.metrics import count_wins, measure_confusion
 
+_ALONE = "no interval: one subject"
+
 
 class Estimate(NamedTuple):
     value: float
@@ -42,9 +44,14 @@ def estimate_counts(
 ) -> dict[str, Estimate]:
     """The measures of `measure_confusion`, from each row's counts of TP, FP, FN and TN."""
     group, weights = _resample_subjects(subject, resamples)
-    values = measure_confusion(*(weights @ np.bincount(group, cell) for cell in cells))
-    count = int(np.sum(cells))
-    return {name: _summarize(series, group)._replace(n=count) for name, series in values.items()}
+    own = [np.bincount(group, cell) for cell in cells]
+    values, count = measure_confusion(*(weights @ cell for cell in own)), int(np.sum(cells))
+    estimates = {name: _summarize(row, group)._replace(n=count) for name, row in values.items()}
+    # A measure that one person alone has is the same in every resample that defines it.
+    for name, each in measure_confusion(*own).items():
+        if np.isfinite(each).sum() == 1 and np.isclose(*estimates[name][1:3]):
+            estimates[name] = estimates[name]._replace(low=np.nan, high=np.nan, note=_ALONE)
+    return estimates
 
 
 def estimate_ratio(
@@ -79,6 +86,6 @@ def _summarize(series: FloatArray, group: AnyArray) -> Estimate:
     if not np.isfinite(value):
         return Estimate(np.nan, np.nan, np.nan, group.size, "undefined: its denominator is 0")
     if group.max() == 0:
-        return Estimate(value, np.nan, np.nan, group.size, "no interval: one subject")
+        return Estimate(value, np.nan, np.nan, group.size, _ALONE)
     low, high = np.percentile(resampled, [2.5, 97.5])
     return Estimate(value, float(low), float(high), group.size)
