@@ -13,6 +13,7 @@ from pafline.studies.episodes_bilstm.episodes import (
     find_endpoints,
     has_af,
     measure_rr_windows,
+    settle_verdict,
     vote_on_seconds,
 )
 from pafline.studies.screen_cnn.heads import apply_head, fit_head
@@ -66,6 +67,29 @@ def test_a_second_needs_four_of_its_five_windows():
     assert not has_af(calls)
     calls[104:108] = True  # 6 of 204 seconds
     assert has_af(calls)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_verdict_from_few_windows_is_that_from_all(seed):
+    rng, verdicts = np.random.default_rng(seed), set()
+    for size in (0, 1, 4, 7, *rng.integers(8, 700, 40)):
+        every = rng.random(size) * rng.uniform(0.5, 0.9)
+        known = np.where(rng.random(size) < rng.random() / 2, every, np.nan)
+        verdicts.add(verdict := has_af(every >= 0.5))
+        assert settle_verdict(known, every.__getitem__) == verdict
+    assert verdicts == {False, True}
+
+
+@pytest.mark.parametrize(("probability", "most"), [(0.0, 900), (1.0, 120)])
+def test_a_clear_record_needs_few_of_its_windows(probability, most):
+    asked = []
+
+    def compute(windows):
+        asked.extend(windows)
+        return np.full(windows.size, probability)
+
+    assert settle_verdict(np.full(2000, np.nan), compute) == bool(probability)
+    assert len(set(asked)) == len(asked) <= most
 
 
 def test_the_entropy_and_sd_of_five_intervals():

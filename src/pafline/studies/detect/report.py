@@ -16,8 +16,10 @@ from pafline.studies.detect.scores import (
     give_verdict,
     list_confidences,
 )
+from pafline.studies.shared.questions import Entry, Origin
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.tables import compare_scores, format_score, headings
+from pafline.studies.shared.segment_answers import cut_episodes, enter_segments
 from pafline.studies.shared.stored import Stored
 
 TITLE = "Finding the episodes of AF"
@@ -66,6 +68,23 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Table("The models.", header, rows, numbers_from=3)
     yield _draw_learning(findings)
     yield findings.describe_budget()
+
+
+def enter(findings: Findings) -> Iterator[Entry]:
+    known = findings.cohort.table("samples").filter("annotated")
+    spans = known.select("dataset", "record", "duration_s", "af_s")
+    answers = findings.tested.select(
+        "dataset", "record", "subject", "fold", "variant", "episodes_s"
+    )
+    methods: dict[str, tuple[str, Origin]] = {
+        "detector": ("pafline's detector", "pafline"),
+        "baseline": (VARIANTS["baseline"], "baseline"),
+    }
+    for variant, (method, origin) in methods.items():
+        records = answers.filter(variant=variant).join(spans, on=["dataset", "record"])
+        if records.height:
+            rows = cut_episodes(records.iter_rows(named=True))
+            yield enter_segments(f"{method} (yes or no)", origin, rows, findings.source)
 
 
 def _describe_scores(findings: Findings, run: Stored) -> Iterator[Block]:

@@ -1,5 +1,7 @@
 """The fixed rules with which Bao et al. 2022 turn windows into episodes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
@@ -7,6 +9,7 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 WINDOW = 5  # seconds in stage I, intervals in stage II
 LEAST_AF_SHARE = 0.025
 SHORTEST_EPISODE = 5  # intervals, as in the challenge's annotations
+_STRETCH = 120  # windows between two looks at whether the verdict is settled
 
 
 def vote_on_seconds(window_is_af: BoolArray) -> BoolArray:
@@ -23,6 +26,26 @@ def vote_on_seconds(window_is_af: BoolArray) -> BoolArray:
 def has_af(window_is_af: BoolArray) -> bool:
     """Stage I's verdict: AF in at least 2.5% of the record's seconds."""
     return bool(window_is_af.size and vote_on_seconds(window_is_af).mean() >= LEAST_AF_SHARE)
+
+
+def settle_verdict(known: FloatArray, compute: Callable[[IntArray], FloatArray]) -> bool:
+    """The verdict of `has_af`, from as few windows as it takes.
+
+    `known` has each window's probability of AF, or NaN where `compute` would have to give it. Two
+    windows without AF in every five rule a second out, and 2.5% of a record's seconds rule it in.
+    """
+    probability = known.copy()
+    for first in range(0, probability.size, _STRETCH):
+        for phase in (0, 2, 4, 1, 3):
+            surely, possibly = probability >= 0.5, ~(probability < 0.5)
+            if has_af(surely) or not has_af(possibly):
+                return has_af(surely)
+            is_open = vote_on_seconds(possibly) & ~vote_on_seconds(surely)
+            windows = np.arange(first + phase, min(first + _STRETCH, probability.size), WINDOW)
+            matters = is_open[windows[:, None] + np.arange(WINDOW)].any(axis=1)
+            windows = windows[matters & np.isnan(probability[windows])]
+            probability[windows] = compute(windows)
+    return has_af(probability >= 0.5)
 
 
 def measure_rr_windows(rr_ms: FloatArray, bin_ms: float) -> FloatArray:

@@ -1,18 +1,22 @@
 """The report's section on `episodes_bilstm`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from pafline.arrays import IntArray
 from pafline.evaluation.cpsc import build_reference
 from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import BLUE, INK, legend_above, new_figure, to_picture
 from pafline.studies.episodes_bilstm.study import name_variant
+from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_confusion
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
 from pafline.studies.shared.report.tables import compare_scores, headings
+from pafline.studies.shared.segment_answers import cut_episodes, enter_segments
 
 TITLE = "Finding episodes with a BiLSTM and RR intervals"
 SCORES = {
@@ -68,17 +72,36 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield findings.describe_budget()
 
 
+def enter(findings: Findings) -> Iterator[Entry]:
+    answers = findings.predictions.filter(part="record", protocol="subject")
+    records = findings.cohort.table("records").join(answers, on=["dataset", "record"])
+    rows = cut_episodes(
+        {
+            **row,
+            "duration_s": row["length"] / row["fs_hz"],
+            "af_s": _list_episodes(row) / row["fs_hz"],
+            "episodes_s": np.divide(row["endpoints"], row["fs_hz"]),
+        }
+        for row in records.iter_rows(named=True, buffer_size=1)
+    )
+    learned_from = "each data set by itself" if rows["dataset"].n_unique() > 1 else findings.source
+    yield enter_segments("Bao et al.: two stages (yes or no)", "paper", rows, learned_from)
+
+
+def _list_episodes(record: Mapping[str, Any]) -> IntArray:
+    """The annotated episodes, as pairs of samples."""
+    marks, notes = np.array(record["marks"]), np.array(record["notes"], str)
+    reference = build_reference(marks, notes, record["length"])
+    return reference.marks[np.array(reference.episodes, int)]
+
+
 def _draw_episodes(answers: pl.DataFrame, source: str) -> Picture:
     shown = answers.filter((pl.col("truth") > 0) | (pl.col("answer") > 0))
     shown = shown.sort(pl.col("truth") == 0, maintain_order=True).head(_MOST_RECORDS)
     figure, (axes,) = new_figure(1.0 + 0.24 * shown.height)
     for place, row in enumerate(shown.iter_rows(named=True)):
-        reference = build_reference(
-            np.array(row["marks"]), np.array(row["notes"], str), row["length"]
-        )
-        true = reference.marks[np.array(reference.episodes, int)]
         for label, spans, colour, top in (
-            ("annotated", true, INK, -0.35),
+            ("annotated", _list_episodes(row), INK, -0.35),
             ("answered", row["endpoints"], BLUE, 0),
         ):
             bars = [(100 * a / row["length"], 100 * (b - a) / row["length"]) for a, b in spans]

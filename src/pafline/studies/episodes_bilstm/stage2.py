@@ -1,7 +1,7 @@
 """Stage II of Bao et al. 2022: a dense network on five RR intervals, and its open choices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -23,6 +23,7 @@ BINS_MS = (20, 50)
 HIDDEN_UNITS = ((8,), (32, 16))
 SMOOTHINGS = (5, 15, 31, 61)
 PERSISTENT_SHARES = (0.8, 0.9, 0.97)
+PAPER_SCHEDULE = Schedule(10, 256, 0.001, decay_factor=0.2, decay_period=7)  # as for stage I
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Holter:
     beats: IntArray
     fs: float
     reference: Reference
+    _features: dict[float, FloatArray] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "Holter":
@@ -40,7 +42,11 @@ class Holter:
         return cls(np.array(row["beats"], np.int64), row["fs_hz"], reference)
 
     def features(self, bin_ms: float) -> FloatArray:
-        return measure_rr_windows(np.diff(self.beats) * 1000 / self.fs, bin_ms)
+        """Of every window. They are kept, since each fold asks for them several times."""
+        if bin_ms not in self._features:
+            rr_ms = np.diff(self.beats) * 1000 / self.fs
+            self._features[bin_ms] = measure_rr_windows(rr_ms, bin_ms)
+        return self._features[bin_ms]
 
     @property
     def truth(self) -> BoolArray:
@@ -58,11 +64,9 @@ class Windows(NamedTuple):
     truth: IntArray
 
     def features(self, holters: Sequence[Holter], bin_ms: float) -> FloatArray:
-        features = np.empty((self.record.size, 2))
-        for record in np.unique(self.record):
-            own = self.record == record
-            features[own] = holters[record].features(bin_ms)[self.position[own]]
-        return features
+        every = [holter.features(bin_ms) for holter in holters]
+        starts = np.cumsum([0, *map(len, every)])
+        return np.vstack(every)[starts[self.record] + self.position]
 
 
 def list_windows(holters: Sequence[Holter]) -> Windows:
@@ -105,7 +109,9 @@ def fit_stage_two(
 ) -> StageTwo:
     """Choose the network by its loss on the `validation` windows, then the rule for episodes by
     the challenge's score on the records of all these windows."""
-    schedule = Schedule(5, 256, 0.05, updates_per_epoch=-(-settings["stage2_updates"] // 5))
+    schedule = PAPER_SCHEDULE
+    if updates := settings["stage2_updates"]:
+        schedule = Schedule(5, 256, 0.05, updates_per_epoch=-(-updates // 5))
     candidates = []
     for bin_ms in BINS_MS:
         features = windows.features(holters, bin_ms)

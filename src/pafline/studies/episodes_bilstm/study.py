@@ -1,6 +1,7 @@
 """When is the AF? A BiLSTM finds the records that have it, and RR intervals place its episodes.
 
-Bao, Hu, Xu, Trabelsi and Kamavuako, BIOSTEC 4:85, 2022. docs/methods.md lists the departures.
+Bao, Hu, Xu, Trabelsi and Kamavuako, BIOSTEC 4:85, 2022. docs/papers/episodes_bilstm.md lists
+the departures.
 """
 
 import re
@@ -49,6 +50,8 @@ CLASSES = {
     Label.PERSISTENT_AF.value: RecordClass.PERSISTENT,
     Label.PAROXYSMAL_AF.value: RecordClass.PAROXYSMAL,
 }
+PUBLISHED_RECORDS = 1436
+_MOST_LOST = 14  # 1%: a record may be unreadable, or too short to have a segment scored
 FEWEST_SUBJECTS = 2
 _PAPER = {
     "epochs": 10,
@@ -67,7 +70,7 @@ class EpisodesBilstm(Study):
     budgets: ClassVar = {
         "smoke": _BRIEF | {"epochs": 2, "updates": 1, "folds": 2, "stage2_updates": 5},
         "quick": _BRIEF | {"epochs": 10, "updates": 60, "folds": 3, "stage2_updates": 300},
-        "full": _PAPER | {"folds": 5, "stage2_updates": 3000},
+        "full": _PAPER | {"folds": 5, "stage2_updates": None},
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
@@ -125,10 +128,11 @@ class EpisodesBilstm(Study):
             pl.col("subject", "label", "fs_hz", "length").first(),
             *(pl.col(name).explode().drop_nulls() for name in lists),
         )
-        classes = [
+        annotated = records["marks", "notes", "length", "label"].iter_rows(buffer_size=1)
+        classes = (
             build_reference(np.array(marks), np.array(notes, str), length, CLASSES.get(label))
-            for marks, notes, length, label in records["marks", "notes", "length", "label"].rows()
-        ]
+            for marks, notes, length, label in annotated
+        )
         records = records.with_columns(
             record_class=pl.Series([int(c.record_class) for c in classes], dtype=pl.Int8)
         )
@@ -167,6 +171,14 @@ class EpisodesBilstm(Study):
             rows = predictions.filter(part=stage)
             yield from score_samples(rows, [*published, "auc"], resamples, published, f"{stage}_")
         yield from score_training(predictions, resamples)
+
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+        count = predictions["record"].n_unique()
+        if score.dataset != "cpsc2021" or count < PUBLISHED_RECORDS - _MOST_LOST:
+            yield (
+                f"data: the paper's records are {PUBLISHED_RECORDS:,} of cpsc2021, "
+                f"ours {count:,} of {score.dataset}"
+            )
 
 
 def name_variant(dataset: str) -> str:

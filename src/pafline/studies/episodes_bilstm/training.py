@@ -6,23 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pafline.arrays import AnyArray, IntArray
+from pafline.arrays import AnyArray, FloatArray, IntArray
 from pafline.evaluation.cpsc import classify_answer, score_record
-from pafline.evaluation.splits import Split, hold_out, split_by_subject
+from pafline.evaluation.splits import Split, hold_out
 from pafline.io.atomic import write_json
 from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.litert import export_litert
 from pafline.models.training import predict
 from pafline.studies.base import RECORD, Outcome, Workbench
-from pafline.studies.episodes_bilstm.episodes import WINDOW, has_af
+from pafline.studies.episodes_bilstm.episodes import WINDOW, settle_verdict
 from pafline.studies.episodes_bilstm.network import SAMPLES, build_bilstm
 from pafline.studies.episodes_bilstm.stage2 import Holter, StageTwo, fit_stage_two, list_windows
+from pafline.studies.shared.segment_folds import split_each_dataset
 from pafline.studies.shared.segment_store import SegmentStore
 from pafline.studies.shared.trainer import Trainer
 
 VALIDATION_SHARE = 0.3
-_BATCH = 64
+_BATCH = 32
 
 
 class Fold(NamedTuple):
@@ -42,15 +43,17 @@ class _TwoStages:
         self.store = SegmentStore(bench.segments, samples, SAMPLES, bench.checkpoints)
         stored = scan_files([bench.cohort / "records.parquet"])
         self.records = stored.filter(dataset=dataset).collect()
-        self.holters = [Holter.from_row(row) for row in self.records.iter_rows(named=True)]
+        rows = self.records.iter_rows(named=True, buffer_size=1)
+        self.holters = [Holter.from_row(row) for row in rows]
         self.windows = list_windows(self.holters)
         self.record_of_row: AnyArray = samples["record"].rle_id().to_numpy()
         self.classes: AnyArray = self.records["record_class"].to_numpy()
-        self.subject: AnyArray = self.records["subject"].to_numpy().astype(str)
+        self.subject: AnyArray = self.records["subject"].rank("dense").to_numpy()
+        self.first_row = np.searchsorted(self.record_of_row, np.arange(self.records.height))
 
     def run(self) -> Outcome:
         for number, fold in enumerate(self._split()):
-            bilstm, plain = self._train_stage_one(fold)
+            bilstm, plain, known = self._train_stage_one(fold)
             stage_two = self._train_stage_two(fold)
             if number == 0:
                 for stage, model in (("stage1", plain), ("stage2", stage_two.model)):
@@ -58,18 +61,19 @@ class _TwoStages:
                     path = self.bench.out / "models" / f"{name}.tflite"
                     export_litert(model, path)
                     self.trainer.parameters[name]["litert_bytes"] = path.stat().st_size
-            rows = [self._answer(record, bilstm, stage_two) for record in fold.records.test]
+            rows = [self._answer(r, bilstm, known, stage_two) for r in fold.records.test]
             answers = pl.DataFrame(rows, schema_overrides={"endpoints": pl.List(pl.List(pl.Int64))})
             self._note(fold, "record", fold.records.test, **answers.to_dict())
         return self.trainer.outcome()
 
     def _split(self) -> Iterator[Fold]:
-        seed, with_af = self.trainer.seed, self.classes > 0
+        seed = self.trainer.seed
         if self.as_published:
             every = np.arange(self.classes.size)
             yield Fold("model", hold_out(every, self.classes, every, 0.2, seed))
             return
-        splits = split_by_subject(with_af, self.subject, self.bench.settings["folds"], seed)
+        records = self.records.with_columns(truth=(pl.col("record_class") > 0).cast(pl.Int8))
+        splits = split_each_dataset(records, self.bench.settings["folds"], seed)
         yield from (Fold(f"fold{number}", split) for number, split in enumerate(splits, start=1))
 
     def _divide(self, usable: AnyArray, record: AnyArray, fold: Fold) -> Split:
@@ -84,17 +88,19 @@ class _TwoStages:
         cut = round(VALIDATION_SHARE * shuffled.size)
         return Split(np.sort(shuffled[cut:]), np.sort(shuffled[:cut]))
 
-    def _train_stage_one(self, fold: Fold) -> tuple[keras.Model, keras.Model]:
+    def _train_stage_one(self, fold: Fold) -> tuple[keras.Model, keras.Model, FloatArray]:
+        """The network in both forms, and its probability for each row that was scored."""
         trainer, read = self.trainer, self.store.read_rows
         whole = trainer.samples["whole"].to_numpy()
         train, scored = self._divide(whole, self.record_of_row, fold)
         schedule = trainer.schedule(settle=True, balanced=self.bench.settings["balanced"])
         optimizer = keras.optimizers.SGD(momentum=0.9, global_clipnorm=1.0)
         models = trainer.fit(f"{fold.name}_stage1", build_bilstm, optimizer, read, train, schedule)
+        known = np.full(whole.size, np.nan)
         for part, rows in (("stage1", scored), ("train", trainer.some(train))):
-            probability = predict(models[0], read, rows, _BATCH)
-            trainer.record(self.bench.task.name, fold.name, part, rows, probability)
-        return models
+            known[rows] = predict(models[0], read, rows, _BATCH)
+            trainer.record(self.bench.task.name, fold.name, part, rows, known[rows])
+        return *models, known
 
     def _train_stage_two(self, fold: Fold) -> StageTwo:
         windows, name = self.windows, f"{fold.name}_stage2"
@@ -131,13 +137,24 @@ class _TwoStages:
                 return split
         return Split(rows, rows)
 
-    def _answer(self, record: int, bilstm: keras.Model, stage_two: StageTwo) -> dict[str, Any]:
-        holter, first_row = self.holters[record], np.searchsorted(self.record_of_row, record)
+    def _has_af(self, record: int, bilstm: keras.Model, known: FloatArray) -> bool:
+        """Slide stage I by a second. Every fifth window is a row, which may be `known` already."""
+        holter, first = self.holters[record], self.first_row[record]
+        windows = np.full(max(int(holter.reference.length / holter.fs) - WINDOW + 1, 0), np.nan)
+        windows[::WINDOW] = known[first : first + windows[::WINDOW].size]
+
+        def compute(seconds: IntArray) -> FloatArray:
+            starts = first * SAMPLES + seconds * (SAMPLES // WINDOW)
+            return predict(bilstm, self.store.read_windows, starts, _BATCH)
+
+        return settle_verdict(windows, compute)
+
+    def _answer(
+        self, record: int, bilstm: keras.Model, known: FloatArray, stage_two: StageTwo
+    ) -> dict[str, Any]:
+        holter = self.holters[record]
         reference = holter.reference
-        seconds = np.arange(int(reference.length / holter.fs) - WINDOW + 1)
-        starts = first_row * SAMPLES + seconds * (SAMPLES // WINDOW)
-        calls = predict(bilstm, self.store.read_windows, starts, _BATCH) >= 0.5
-        endpoints = stage_two.answer(holter) if has_af(calls) else []
+        endpoints = stage_two.answer(holter) if self._has_af(record, bilstm, known) else []
         name = self.records["record"][int(record)]
         write_json(self.bench.out / "answers" / f"{name}.json", {"predict_endpoints": endpoints})
         score = score_record(reference, endpoints)

@@ -8,10 +8,12 @@ import polars as pl
 from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import INK, new_figure, to_picture
 from pafline.studies.segment_cnn.study import ALL_AF, FS, TABLE_5
+from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_outcomes
 from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
 from pafline.studies.shared.report.tables import compare_scores, headings
+from pafline.studies.shared.segment_answers import enter_segments
 
 TITLE = "Detecting AF in 30 seconds of ECG"
 VARIANTS = {"cnn": "CNN"}
@@ -50,6 +52,11 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Heading("Methods")
     yield Paragraph(_write_methods(findings))
     yield findings.describe_budget()
+
+
+def enter(findings: Findings) -> Iterator[Entry]:
+    rows = findings.tested.filter(pl.col("dataset") != ALL_AF, protocol="subject")
+    yield enter_segments("Chee and Chee: CNN", "paper", rows, findings.source)
 
 
 def _draw_examples(examples: pl.DataFrame, source: str) -> Picture:

@@ -1,7 +1,8 @@
 """Is there AF in these 30 seconds? A four-layer CNN on the raw ECG.
 
 Chee and Chee, "Developing a Convolutional Neural Network Classifier to Identify Atrial
-Fibrillation Rhythms from Electrocardiogram Recordings". docs/methods.md lists the departures.
+Fibrillation Rhythms from Electrocardiogram Recordings". docs/papers/segment_cnn.md lists the
+departures.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -50,6 +51,7 @@ TABLE_5 = {
     "f1": 0.9850,
     "auc": 0.9972,
 }
+PUBLISHED_RECORDS = {"afdb": 23, "mitdb": 48}
 FEWEST_SUBJECTS = 3
 _PAPER = {"epochs": 20, "updates": None, "batch_size": 24, "learning_rate": 0.001, "folds": 5}
 # With few updates, rare AF and each record's own gain and baseline would use most of them up.
@@ -115,10 +117,11 @@ class SegmentCnn(Study):
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.ecg.segments import standardize
-        from pafline.evaluation.splits import hold_out, split_by_subject
+        from pafline.evaluation.splits import hold_out, split_regardless_of_person
         from pafline.models.backend import keras
         from pafline.models.training import predict
         from pafline.studies.segment_cnn.network import SAMPLES, build_segment_net
+        from pafline.studies.shared.segment_folds import split_each_dataset
         from pafline.studies.shared.segment_store import SegmentStore
         from pafline.studies.shared.trainer import Trainer
 
@@ -130,7 +133,6 @@ class SegmentCnn(Study):
             return standardize(batch[..., 0])[..., None] if settings["standardize"] else batch
 
         as_published = bench.task.protocol == "paper"
-        unit = np.arange(samples.height) if as_published else trainer.subject
         # A stratum of its own for aftdb spreads the few other people with AF over the folds.
         strata = trainer.truth + (samples["dataset"] == ALL_AF).to_numpy()
         schedule = trainer.schedule(
@@ -138,13 +140,16 @@ class SegmentCnn(Study):
             patience=settings["patience"] or None,
             settle=settings["settle"],
         )
-        splits = split_by_subject(strata, unit, settings["folds"], trainer.seed)
+        if as_published:
+            splits = split_regardless_of_person(strata, settings["folds"], trainer.seed)
+        else:
+            splits = split_each_dataset(samples, settings["folds"], trainer.seed)
         for number, (train, test) in enumerate(splits, start=1):
             fold, validation = f"fold{number}", None
             if schedule.patience and as_published:
                 validation = test  # the paper stops early on the fold that it scores
             elif schedule.patience:
-                train, validation = hold_out(train, strata, unit, 0.2, trainer.seed)
+                train, validation = hold_out(train, strata, trainer.subject, 0.2, trainer.seed)
             model, _ = trainer.fit(
                 fold,
                 build_segment_net,
@@ -165,6 +170,15 @@ class SegmentCnn(Study):
         yield from score_samples(test.filter(~is_extra), TABLE_5, resamples, TABLE_5)
         yield from score_samples(test.filter(is_extra), ["recall"], resamples)
         yield from score_training(predictions.filter(~is_extra), resamples)
+
+    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+        counts = predictions.group_by("dataset").agg(pl.col("record").n_unique()).sort("dataset")
+        if (ours := dict(counts.rows())) != PUBLISHED_RECORDS:
+            theirs, own = (
+                " and ".join(f"{count:,} of {name}" for name, count in records.items())
+                for records in (PUBLISHED_RECORDS, ours)
+            )
+            yield f"data: the paper's records are {theirs}, ours {own}"
 
 
 def group_segment(rhythms: Sequence["Rhythm"], start_s: float) -> str | None:

@@ -26,8 +26,10 @@ class SegmentStore:
         places = {
             key: row for row, key in enumerate(samples["dataset", "record", "segment"].rows())
         }
+        datasets = set(samples["dataset"].unique())
         for part in parts:
-            dataset = part.parent.name.partition("=")[2]
+            if (dataset := part.parent.name.partition("=")[2]) not in datasets:
+                continue
             batches = pq.ParquetFile(part.absolute()).iter_batches(
                 _ROWS_PER_READ, columns=["record", "segment", "ecg"], use_threads=False
             )
