@@ -229,14 +229,15 @@ class Jobs:
             )
         return job
 
-    @staticmethod
-    def _outdate(job: Job) -> list[str]:
+    def _outdate(self, job: Job) -> list[str]:
         """A brand-new input, for a job whose outputs have fixed names and an old key."""
         if "receipt" not in job.outputs:
             return []
         mark = STATE / "outdated" / f"{job.step}-{uuid.uuid4().hex}"
         mark.parent.mkdir(exist_ok=True)
         mark.touch()
+        # Snakemake lists a folder once, and may have done so for an earlier mark.
+        self._workflow.iocache.exists_local[str(mark)] = True
         for path in map(Path, job.outputs.values()):
             if path.exists() and path.stat().st_mtime >= mark.stat().st_mtime:
                 os.utime(path, (mark.stat().st_mtime - 1,) * 2)
