@@ -1,4 +1,5 @@
 import os
+import re
 import tempfile
 
 import pytest
@@ -9,6 +10,10 @@ from pafline.jit import njit
 
 def add_one(number):
     return number + 1
+
+
+def add_two(number):
+    return stored(stored(number))  # noqa: F821
 
 
 def compiles(number=1):
@@ -60,3 +65,15 @@ def test_a_new_version_of_a_kernel_clears_away_only_its_old_ones(tmp_path):
         os.utime(file, (0, 0))
     kernel_store.save("a-new", b"code")
     assert {file.stem for file in tmp_path.glob("home/pafline/*")} == {"a-new", "a-young", "b-old"}
+
+
+def test_a_stored_kernel_serves_a_caller_that_is_compiled_later(monkeypatch):
+    compiles()
+    monkeypatch.setitem(globals(), "stored", stored := njit()(add_one))
+    assert stored(1) == 2
+    assert stored.stats.cache_hits
+    caller = njit()(add_two)
+    assert caller(1) == 3
+    # It holds a copy of the other's code, so that it can be stored and loaded alone.
+    (code,) = caller.inspect_llvm().values()
+    assert not re.search(r"^declare .*add_one", code, re.MULTILINE)

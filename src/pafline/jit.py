@@ -6,6 +6,7 @@ name is a digest of all that the machine code depends on, so there is no index.
 """
 
 import hashlib
+import io
 import pickle
 import sys
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any
 
 import llvmlite
 import numba
+from llvmlite import binding
 from numba.core import config, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -57,7 +59,7 @@ class _Cache(NullCache):
         if not self._function.__module__.startswith("pafline."):
             context.refresh()
         if self._stamp and (code := kernel_store.load(self._name(signature, context.codegen()))):
-            return CompileResult._rebuild(context, *pickle.loads(code))
+            return _rebuild(context, *_Unpickler(io.BytesIO(code)).load())
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -76,6 +78,29 @@ class _Cache(NullCache):
             (codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)),  # with the processor
         )
         return f"{function.__name__.strip('<>')}-{_digest(repr(facts).encode())}"
+
+
+class _Unpickler(pickle.Unpickler):
+    """Spares the import of each part of Numba that a kernel holds code from, and with it scipy's.
+
+    Numba would fetch those modules' globals, which only code that handles Python objects reads.
+    """
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        return lambda owner, *rest: found("numba" if owner.startswith("numba.") else owner, *rest)
+
+
+def _rebuild(context: Any, library: Any, description: Any, *rest: Any) -> Any:
+    """Numba would also parse the kernel's bitcode, which only a caller that is compiled needs."""
+    name, kind, (machine_code, bitcode) = library
+    entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
+    library = name, kind, (machine_code, binding.parse_assembly(entry).as_bitcode())
+    result = CompileResult._rebuild(context, library, description, *rest)
+    result.library._get_module_for_linking = cache(lambda: binding.parse_bitcode(bitcode))
+    return result
 
 
 @cache

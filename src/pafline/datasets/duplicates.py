@@ -28,11 +28,13 @@ def sketch_series(values: FloatArray, resolution: float) -> list[int]:
     """
     smallest = np.empty(0, dtype=np.uint64)
     for start in range(0, values.size, _BLOCK):
-        steps = np.nan_to_num(np.abs(np.diff(values[start : start + _BLOCK + 65])))
+        steps = np.abs(np.diff(values[start : start + _BLOCK + 65]))
+        steps = steps if np.isfinite(steps).all() else np.nan_to_num(steps)
         # The odd offset keeps round gains from landing on a tie, which float error would decide.
         hashes = (steps / resolution + 0.377).astype(np.uint64) + np.uint64(1)
         for span in _DOUBLINGS:
-            hashes = hashes[:-span] * _MIX + hashes[span:]
+            earlier, hashes = hashes[:-span] * _MIX, hashes[span:]
+            hashes += earlier
             hashes ^= hashes >> np.uint64(29)
         hashes *= _MIX
         if hashes.size > 8 * SKETCH_SIZE:
@@ -52,12 +54,16 @@ class LeadSketch:
         self._preferred = preferred
         self.lead: str | None = None
         self.hashes: list[int] = []
+        self._seen = range(0)  # samples that have been through here; later looks add nothing
 
     def follow(self, signal: Signal) -> Signal:
         order = sorted(range(len(signal.names)), key=lambda at: signal.names[at] != self._preferred)
 
         def read(start: int, stop: int) -> FloatArray:
             leads = signal.read(start, stop)
+            if start in self._seen and stop <= self._seen.stop:
+                return leads
+            self._seen = range(self._seen.start if start in self._seen else start, stop)
             for rank, at in enumerate(order if leads.size else ()):
                 if np.fmax.reduce(leads[at]) > np.fmin.reduce(leads[at]):
                     kept = self.hashes if self.lead and rank == len(order) - 1 else []

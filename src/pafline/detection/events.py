@@ -121,8 +121,10 @@ def _find_certain(trace: Trace, types: AnyArray, unreadable_s: FloatArray) -> Bo
 def _may_hide_beats(rr_s: FloatArray) -> BoolArray:
     if not rr_s.size:
         return np.zeros(0, bool)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(rr_s, 4, "reflect"), 9)
-    return rr_s > MISSED_BEAT * np.sort(around, axis=1)[:, 6]
+    limits_s, longer = MISSED_BEAT * np.pad(rr_s, 4, "reflect"), np.zeros(rr_s.size, np.int8)
+    for near in range(9):
+        longer += rr_s > limits_s[near : near + rr_s.size]
+    return longer >= 7
 
 
 def _measure_rates(rr_s: FloatArray, usable: BoolArray) -> FloatArray:

@@ -10,6 +10,8 @@ and sound, a few of them simulated). The limits were chosen on those. Of 1,664 f
 strips of 10 s, 475 of them with added noise, it refuses none.
 """
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -52,20 +54,20 @@ def doubt_heart(recording: Signal | BeatSeries, trace: Trace) -> str | None:
         if trace.times_s.size < FEWEST_LISTED_BEATS:
             return f"too short: it has only {trace.times_s.size} beats. Use a longer recording."
         return None
-    leads = measure_waves(recording, times_s)
-    if not leads:
+    leads = _measure_leads(recording, times_s)
+    if (first := next(leads, None)) is None:
         return None  # without readable beats there is no rhythm to doubt
     readable_s = trace.duration_s - float(np.diff(trace.unreadable_s).sum())
     # A gap in the file is no noise.
     recorded_s = trace.duration_s - sum(b - a for a, b in recording.gaps) / recording.fs
     is_wild = _is_wild(trace)
-    doubts = [_doubt_waves(waves, readable_s / recorded_s, is_wild) for waves in leads]
+    doubts = (_doubt_waves(x, readable_s / recorded_s, is_wild) for x in chain([first], leads))
     if 60 * times_s.size < SLOWEST_BPM * readable_s:
-        doubts = [f"it has only {60 * times_s.size / readable_s:.0f} waves a minute"]
-    if not all(doubts):
+        doubt: str | None = f"it has only {60 * times_s.size / readable_s:.0f} waves a minute"
+    elif not ((doubt := next(doubts)) and all(doubts)):
         return None
     return (
-        f"no ECG: no QRS complexes were found; {doubts[0]}. Check the lead (--lead) and the "
+        f"no ECG: no QRS complexes were found; {doubt}. Check the lead (--lead) and the "
         "sampling rate (--fs)."
     )
 
@@ -104,21 +106,31 @@ def _is_wild(trace: Trace) -> bool:
 
 def measure_waves(signal: Signal, times_s: FloatArray) -> list[Waves]:
     """For each lead, at a few runs of these beats that are spread over the recording."""
+    return list(_measure_leads(signal, times_s))
+
+
+def _measure_leads(signal: Signal, times_s: FloatArray) -> Iterator[Waves]:
     times_s = times_s[(times_s > _BEFORE_S) & (times_s < signal.duration_s - _AFTER_S - 0.02)]
     firsts = np.linspace(0, max(times_s.size - _RUN_BEATS, 0), _RUNS).astype(int)
     chosen = np.unique(firsts[:, None] + np.arange(min(_RUN_BEATS, times_s.size)))
     if chosen.size < 3:
-        return []
+        return
     before, length = int(_BEFORE_S * signal.fs), int((_BEFORE_S + _AFTER_S) * signal.fs)
     starts = np.round(times_s[chosen] * signal.fs).astype(int) - before
-    cuts = np.stack([signal.read(at, at + length) for at in starts.tolist()], axis=1)
+    runs = np.split(starts, np.flatnonzero(np.diff(starts) > 4 * length) + 1)
+    cuts = np.hstack(
+        [
+            signal.read(int(run[0]), int(run[-1]) + length)[
+                :, run[:, None] - run[0] + np.arange(length)
+            ]
+            for run in runs
+        ]
+    )
     whole = np.isfinite(cuts).all(axis=2) & (np.ptp(cuts, axis=2) > 0)
     offsets_s = (np.arange(length) - before) / signal.fs
-    return [
-        _measure_lead(lead[kept].astype(np.float64), offsets_s, signal.fs)
-        for lead, kept in zip(cuts, whole, strict=True)
-        if kept.sum() >= 3
-    ]
+    for lead, kept in zip(cuts, whole, strict=True):
+        if kept.sum() >= 3:
+            yield _measure_lead(lead[kept].astype(np.float64), offsets_s, signal.fs)
 
 
 def _measure_lead(cuts: FloatArray, offsets_s: FloatArray, fs: float) -> Waves:
@@ -154,11 +166,12 @@ def _measure_lead(cuts: FloatArray, offsets_s: FloatArray, fs: float) -> Waves:
         steep / (np.median(np.abs(slopes), axis=1) + 1e-3 * steep + tiny),
         swing / (np.ptp(smooth[:, near], axis=1) + tiny),
     )
-    return Waves(*(float(np.median(values)) for values in each))
+    return Waves(*np.median(each, axis=1).tolist())
 
 
 def _smooth(cuts: FloatArray, sigma: float) -> FloatArray:
     reach = int(np.ceil(3 * sigma))
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    padded = np.pad(cuts, ((0, 0), (reach, reach)), mode="edge")
-    return np.array([np.convolve(cut, taps / taps.sum(), "valid") for cut in padded])
+    padded = cuts.take(np.arange(-reach, cuts.shape[1] + reach), axis=1, mode="clip")
+    smooth = np.convolve(padded.ravel(), taps / taps.sum(), "same").reshape(padded.shape)
+    return smooth[:, reach:-reach]

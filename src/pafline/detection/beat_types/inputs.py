@@ -3,7 +3,6 @@
 from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray, arcsinh
 from pafline.ecg.forms import STIR
@@ -77,6 +76,9 @@ def swap_leads(inputs: FloatArray) -> FloatArray:
 
 def _windows(values: AnyArray, before: int, after: int) -> AnyArray:
     # The start mirrors no further than the windows look ahead anyway.
-    head = np.resize(values[: BEATS_AFTER + 1], before)[::-1]
-    padded = np.concatenate([head, np.pad(values, (0, after), mode="reflect")])
-    return sliding_window_view(padded, before + after + 1)
+    start, period = values[: BEATS_AFTER + 1], max(2 * values.size - 2, 1)
+    beyond = np.arange(values.size, values.size + after) % period
+    head, tail = start[np.arange(before)[::-1] % start.size], np.minimum(beyond, period - beyond)
+    padded = np.concatenate([head, values, values[tail]])
+    shape = values.size, before + after + 1
+    return np.ndarray(shape, padded.dtype, padded, strides=2 * padded.strides)

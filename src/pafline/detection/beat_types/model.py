@@ -59,9 +59,15 @@ def judge_shapes(model: Model, timing: FloatArray, forms: FloatArray) -> FloatAr
     return _to_chances(np.mean(list(either), axis=0))
 
 
-def judge_timing(model: Model, times_s: FloatArray, ventricular: FloatArray | None) -> FloatArray:
+def judge_timing(
+    model: Model,
+    times_s: FloatArray,
+    ventricular: FloatArray | None,
+    timing: FloatArray | None = None,
+) -> FloatArray:
     """Each beat's chances of N, S and V by timing, given its neighbours' chances of V by shape."""
-    rows = inputs.rhythm_inputs(inputs.describe_timing(times_s), ventricular)
+    timing = inputs.describe_timing(times_s) if timing is None else timing
+    rows = inputs.rhythm_inputs(timing, ventricular)
     chances = np.zeros((times_s.size, 3), np.float32)
     chances[:, 0], asked = 1, inputs.could_be_early(times_s)
     chances[asked] = _to_chances(run_network(model, "rhythm", rows[asked]))
@@ -72,11 +78,14 @@ def judge_beats(model: Model, times_s: FloatArray, forms: FloatArray | None) -> 
     """The chances of N, S, V and of a false detection, for each of two or more beats outside AF."""
     if forms is None:
         return np.pad(judge_timing(model, times_s, None), ((0, 0), (0, 1)))
-    conducted, ventricular, false = judge_shapes(model, inputs.describe_timing(times_s), forms).T
+    timing = inputs.describe_timing(times_s)
+    conducted, ventricular, false = judge_shapes(model, timing, forms).T
     # A false detection would make the next beat look early.
     early, real = np.zeros_like(false), false < 0.5
     if real.sum() > 1:
-        timed = judge_timing(model, times_s[real], ventricular[real])
+        timed = judge_timing(
+            model, times_s[real], ventricular[real], timing if real.all() else None
+        )
         early[real] = timed[:, 1] / (timed[:, 0] + timed[:, 1] + 1e-12)
     return np.column_stack([conducted * (1 - early), conducted * early, ventricular, false])
 
