@@ -73,8 +73,8 @@ def main() -> None:
         ]
     long_s, short_s = map(median, zip(*jumps, strict=True))
     print(HEADER)
-    print(within(f"a jump in {DAYS} days", long_s, "in 30 minutes", short_s, most=1.5))
-    print(within(f"opening {DAYS} days", openings[0], "30 minutes", openings[1]))
+    print(within(f"a jump in {DAYS} days", long_s, "in 30 minutes", short_s)[1])
+    print(within(f"opening {DAYS} days", openings[0], "30 minutes", openings[1])[1])
 
 
 if __name__ == "__main__":

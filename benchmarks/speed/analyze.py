@@ -3,13 +3,14 @@
 import shutil
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from benchmarks.speed.holters import write_holter
-from benchmarks.speed.rows import Bench, check, faster, memory, within
+from benchmarks.speed.rows import CORES, Bench, Row, check, memory, race, within
 from benchmarks.speed.timing import PAFLINE, SCRIPTS, Cost, run, time_processes
 from pafline.arrays import FloatArray
 from pafline.ecg.scan import scan_ecg
@@ -19,37 +20,38 @@ from pafline.io.inputs import open_input
 OTHER_CHUNK_S = 7_777.0
 
 
-def measure(bench: Bench) -> Iterator[str]:
+def measure(bench: Bench) -> Iterator[Row]:
     afpdb, day, ten = bench.data / "afpdb", bench.scratch / "day", bench.scratch / "ten"
     annotated_s = write_holter(afpdb, day)
-    _analyze(afpdb / "p03", bench.scratch / "warm")  # fills numba's cache
-    ours, theirs = time_processes(
-        bench.repeats,
-        lambda: _analyze(day, day),
-        lambda: run(sys.executable, SCRIPTS / "neurokit_peaks.py", day),
-    )
-    _check_results(day, annotated_s, days=1)
+    _analyze(day, 2)  # fills numba's cache
+    costs, beats = [], []
+    for cores in CORES:
+        peer = partial(run, sys.executable, SCRIPTS / "neurokit_peaks.py", day, cores=cores)
+        costs.append(time_processes(bench.repeats, partial(_analyze, day, cores), peer))
+        beats.append(_check_results(day, annotated_s, days=1))
+    check(np.array_equal(*beats), "the beats depend on the number of cores")
+    ours, theirs = costs[-1]
     found = int(theirs.output.split()[-1])
     check(abs(found / annotated_s.size - 1) < 0.05, f"NeuroKit2 finds {found:,} beats in the day")
-    peer = "NeuroKit2's beats of one lead"
-    yield faster("`analyze --no-report` on 24 h", ours.wall_s, peer, theirs.wall_s, least=1)
-    yield memory("its memory", ours.peak_mb, peer, theirs.peak_mb, "under 1 GB", ours.peak_mb < 1e3)
+    times_s = [[cost.wall_s for cost in pair] for pair in costs]
+    yield race("`analyze --no-report` on a day", "NeuroKit2", times_s)
+    yield memory("`analyze` on a day, memory", ours.peak_mb, "NeuroKit2", theirs.peak_mb)
 
     annotated_s = write_holter(afpdb, ten, days=10)
-    (long,) = time_processes(max(1, bench.repeats // 3), lambda: _analyze(ten, ten))
+    (long,) = time_processes(bench.long_repeats, partial(_analyze, ten, 2))
     beats_s = _check_results(ten, annotated_s, days=10)
     stretches = scan_ecg(open_input(ten.with_suffix(".hea")), chunk_s=OTHER_CHUNK_S)
     other = match_beats(beats_s, np.concatenate([s.times_s for s in stretches]), tolerance_s=1e-4)
     check(not other.errors, f"other chunk borders change {other.errors} of {beats_s.size:,} beats")
-    work = f"on 10 days; other chunk borders change none of {beats_s.size:,} beats"
-    yield within(work, long.wall_s, "on 24 h", ours.wall_s, most=11)
-    met = long.peak_mb < 1.5 * ours.peak_mb
-    yield memory("its memory", long.peak_mb, "on 24 h", ours.peak_mb, "under 1.5 times", met)
+    yield within("on ten days, time", long.wall_s, "a day", ours.wall_s)
+    yield memory("on ten days, memory", long.peak_mb, "a day", ours.peak_mb)
 
 
-def _analyze(record: Path, out: Path) -> Cost:
-    shutil.rmtree(out, ignore_errors=True)
-    return run(*PAFLINE, "analyze", record.with_suffix(".hea"), "--out", out, "--no-report")
+def _analyze(record: Path, cores: int) -> Cost:
+    """The results go to the folder of the record's name."""
+    shutil.rmtree(record, ignore_errors=True)
+    header = record.with_suffix(".hea")
+    return run(*PAFLINE, "analyze", header, "--out", record, "--no-report", cores=cores)
 
 
 def _check_results(out: Path, annotated_s: FloatArray, days: int) -> FloatArray:

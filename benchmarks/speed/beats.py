@@ -1,45 +1,37 @@
-"""The beats of all of mitdb on one core, beside sleepecg and beside reading the samples."""
+"""The beats of one lead at 360 Hz and at 128 Hz, beside sleepecg."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
-import numpy as np
 import sleepecg
 import wfdb
 
-from benchmarks.speed.rows import Bench, check, faster, within
+from benchmarks.speed.rows import Bench, Row, check, race
 from benchmarks.speed.timing import time_calls
 from pafline.ecg.beats import detect_beats
 from pafline.evaluation.beat_matching import match_beats
 from pafline.io.wfdb.annotations import read_annotations
-from pafline.io.wfdb.signals import read_recording
-
-FS = 360
 
 
-def measure(bench: Bench) -> Iterator[str]:
-    paths = [header.with_suffix("") for header in sorted((bench.data / "mitdb").glob("*.hea"))]
-    leads = {path: wfdb.rdrecord(str(path), channels=[0]).p_signal.ravel() for path in paths}
-    (ours_s, ours), (theirs_s, theirs), (read_s, read), (pass_s, _) = time_calls(
-        bench.repeats,
-        paths,
-        lambda path: detect_beats(leads[path], FS),
-        lambda path: sleepecg.detect_heartbeats(leads[path], FS) / FS,
-        lambda path: read_recording(path).leads_mv[0, ::1000].copy(),
-        lambda path: leads[path].sum(),
-    )
-    truth = [read_annotations(path, "atr").beat_times_s for path in paths]
-    our_share, their_share = (
-        sum(match_beats(*pair).errors for pair in zip(truth, found, strict=True))
+def measure(bench: Bench) -> Iterator[Row]:
+    yield _race(bench, sorted((bench.data / "mitdb").glob("*.hea")), 360, "atr")
+    one_a_person = sorted((bench.data / "afpdb").glob("[np][0-9][0-9].hea"))[::2]
+    yield _race(bench, one_a_person, 128, "qrs")
+
+
+def _race(bench: Bench, headers: list[Path], fs: int, annotator: str) -> Row:
+    paths = [header.with_suffix("") for header in headers]
+    leads = [wfdb.rdrecord(str(path), channels=[0]).p_signal.ravel() for path in paths]
+    calls = lambda ecg: detect_beats(ecg, fs), lambda ecg: sleepecg.detect_heartbeats(ecg, fs) / fs
+    truth = [read_annotations(path, annotator).beat_times_s for path in paths]
+    ours, theirs = (
+        sum(match_beats(known, call(ecg)).errors for known, ecg in zip(truth, leads, strict=True))
         / sum(map(len, truth))
-        for found in (ours, theirs)
+        for call in calls
     )
-    check(their_share < 0.02, f"sleepecg has {their_share:.2%} false and missed beats")
-    check(our_share <= their_share, f"{our_share:.2%} false and missed, above sleepecg's")
-    for path, samples in zip(paths, read, strict=True):
-        check(np.allclose(samples, leads[path][::1000], atol=1e-5), f"{path.name} is misread")
-
-    hours = sum(map(len, leads.values())) / FS / 3600
-    work = "beats of mitdb, per ECG hour"
-    yield faster(work, ours_s / hours, "sleepecg", theirs_s / hours, least=2)
-    yield within("the same", ours_s / hours, "reading the file (2 leads) to mV", read_s / hours)
-    yield within("the same", ours_s / hours, "summing the lead in memory", pass_s / hours)
+    check(max(ours, theirs) < 0.05, f"{ours:.2%} false and missed, and sleepecg {theirs:.2%}")
+    if annotator == "atr":  # the other annotations are unaudited, and cannot rank two detectors
+        check(ours <= theirs, f"{ours:.2%} false and missed, above sleepecg's")
+    hours = sum(map(len, leads)) / fs / 3600
+    times_s = time_calls(bench.repeats, leads, *calls) / hours
+    return race(f"beats of an hour at {fs} Hz", "sleepecg", times_s)

@@ -1,4 +1,4 @@
-"""An estimate of what the tables of many day-long Holters need on a cluster.
+"""An estimate of what the tables and findings of many day-long Holters need on a cluster.
 
 The jobs are timed on real ECG. Planning is timed on stand-ins, whose signal files are sparse.
 """
@@ -17,7 +17,7 @@ import yaml
 
 from benchmarks.speed.holters import DAY_BYTES, write_header, write_holter
 from benchmarks.speed.project import Project
-from benchmarks.speed.rows import Bench, check
+from benchmarks.speed.rows import Bench, Row, check
 from benchmarks.speed.timing import Cost, run
 from pafline.datasets.base import Record
 from pafline.project import WORKFLOW
@@ -27,8 +27,9 @@ from pafline.workflow.plan.hashing import plan_hashing
 from pafline.workflow.plan.packing import pack_records
 
 HOLTERS = 100_000
-DAYS = 6
-STEPS = ("beats", "rhythm", "rr", "features")
+DAYS = 5
+STEPS = ("beats", "rhythm", "rr", "features", "findings")
+TARGETS = "tables findings"
 
 
 class Pack(NamedTuple):
@@ -36,14 +37,17 @@ class Pack(NamedTuple):
     peak_mb: float
     stored_mb: float
     plan: Cost
+    gather: Cost
 
 
-def measure(bench: Bench) -> Iterator[str]:
-    one, several = (_time_jobs(bench, days) for days in (1, DAYS))
+def measure(bench: Bench) -> Iterator[Row]:
+    _time_jobs(bench, 1, "warm")  # fills numba's cache
+    one, several = _time_jobs(bench, 1, "one"), _time_jobs(bench, DAYS, "several")
+    gather_s = max(several.gather.cpu_s - one.gather.cpu_s, 0) / (DAYS - 1)
     day_s = (several.cpu_s - one.cpu_s) / (DAYS - 1)
     start_s = max(one.cpu_s - day_s, 0)
     started = time.process_time()
-    digests.digest_file(bench.scratch / "days1" / "h0.dat")
+    digests.digest_file(bench.scratch / "one" / "h0.dat")
     hash_s = time.process_time() - started
     plans = _time_planning(bench)
 
@@ -67,41 +71,48 @@ def measure(bench: Bench) -> Iterator[str]:
     figures = {
         "the per-record jobs": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
         f"{cores} cores | {day_s:.2f} s a day, and {start_s:.2f} s to start a pack",
-        "memory of a job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
+        "gathering, in one job": f"{HOLTERS * gather_s / 3600:.1f} hours | {gather_s:.2f} s a day",
+        "memory of a per-record job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
         "hashing": f"{hash_h:.1f} core hours | {hash_s:.3f} s a day",
         "recordings, read twice": f"{HOLTERS * DAY_BYTES / 1e12:.1f} TB | "
         f"{DAY_BYTES / 1e6:.0f} MB a day",
-        "tables": f"{HOLTERS * several.stored_mb / DAYS / 1000:.0f} GB | "
+        "tables, findings and pages": f"{HOLTERS * several.stored_mb / DAYS / 1000:.0f} GB | "
         f"{several.stored_mb / DAYS:.1f} MB a day",
-        "jobs": f"{hashing + len(STEPS) * packs + 1:,} | {hashing} hash, {packs:,} packs",
         "submissions": f"{hashing + groups + 1} | {hashing} hash, {groups} groups, 1 manifest",
         **{name: scale(cost) for name, cost in plans.items()},
     }
-    yield f"\n| `tables` for {HOLTERS:,} day-long Holters | **estimate** | from |\n|---|---|---|"
-    yield from (f"| {name} | {value} |" for name, value in figures.items())
+    head = f"| {HOLTERS:,} day-long Holters | estimate | from |\n|---|---|---|"
+    yield from ((head, f"| {name} | {value} |") for name, value in figures.items())
 
 
-def _time_jobs(bench: Bench, days: int) -> Pack:
-    """The cost of the table jobs of a pack of this many days."""
-    source = bench.scratch / f"days{days}"
+def _time_jobs(bench: Bench, days: int, name: str) -> Pack:
+    """The cost of the jobs of a pack of this many days."""
+    source = bench.scratch / name
     source.mkdir()
     annotated = sum(
         write_holter(bench.data / "afpdb", source / f"h{day}", first=day).size
         for day in range(days)
     )
-    project = Project(bench.scratch / f"project{days}", "holters", source)
-    plan = project.make_tables("--dry-run", "--config", f"records_per_job={days}")
-    files = [next((project.folder / STATE / "jobs").glob(f"{step}.*")) for step in STEPS]
+    project = Project(bench.scratch / f"{name}-project", "holters", source)
+    plan = project.make(TARGETS, "--dry-run", "--config", f"records_per_job={days}")
+    jobs = project.folder / STATE / "jobs"
+    files = [next(jobs.glob(f"{step}.*")) for step in (*STEPS, "manifest", "gather")]
     step = [sys.executable, "-m", "pafline.workflow.steps"]
-    run(*step, files[0], folder=project.folder)  # fills numba's cache
-    costs = [run(*step, file, folder=project.folder) for file in files]
+    *costs, _, gather = [run(*step, file, folder=project.folder) for file in files]
 
     found = project.table("beats").height
     check(abs(found / annotated - 1) < 0.05, f"{found:,} beats are found, {annotated:,} annotated")
     windows = project.table("features").filter(status="ok").height
     check(windows > 0.95 * days * 96, f"only {windows} windows of {days} days have features")
-    stored = sum(file.stat().st_size for file in project.folder.glob("data/tables/*/*/*.parquet"))
-    return Pack(sum(c.cpu_s for c in costs), max(c.peak_mb for c in costs), stored / 1e6, plan)
+    pages = len(list(project.folder.glob("results/findings/holters/*/h*.html")))
+    check(pages == days, f"{pages} of {days} days have a page")
+    kept = (
+        file for top in ("data/tables", "results") for file in (project.folder / top).rglob("*")
+    )
+    stored = sum(file.stat().st_size for file in kept if file.is_file())
+    return Pack(
+        sum(c.cpu_s for c in costs), max(c.peak_mb for c in costs), stored / 1e6, plan, gather
+    )
 
 
 def _time_planning(bench: Bench) -> dict[str, Cost]:
@@ -115,7 +126,7 @@ def _time_planning(bench: Bench) -> dict[str, Cost]:
             sparse = 512 * os.fstat(file.fileno()).st_blocks < DAY_BYTES / 100
         check(sparse, f"{source}: cannot hold sparse files. Set TMPDIR to a folder that can.")
     project = Project(bench.scratch / "plan", "holters", source)
-    first = project.make_tables("--dry-run")
+    first = project.make(TARGETS, "--dry-run")
     folder = project.folder / STATE / "jobs"
 
     def stand_in(path: Path) -> str:
@@ -125,12 +136,12 @@ def _time_planning(bench: Bench) -> dict[str, Cost]:
     with patch.multiple(digests, digest_file=stand_in, _SETTLED_NS=0, _SMALL_BYTES=math.inf):
         for given in (load_job(path).arguments for path in folder.glob("hash.*")):
             digests.digest_files(source, given["files"], project.folder / given["memo"])
-    second, later = project.make_tables("--dry-run"), project.make_tables("--dry-run")
+    second, later = (project.make(TARGETS, "--dry-run") for _ in range(2))
 
     planned = sum(load_job(path).size["records"] for path in folder.glob("beats.*"))
     check(planned == bench.stand_ins, f"the plan covers {planned:,} records")
     return {
         "planning the hashing": first,
-        "planning the tables": second,
+        "planning the other jobs": second,
         "planning them again": later,
     }

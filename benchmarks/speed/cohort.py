@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from benchmarks.speed.project import Project
-from benchmarks.speed.rows import Bench, check, memory, within
+from benchmarks.speed.rows import Bench, Row, check, memory, within
 from benchmarks.speed.timing import Cost
 
 FEW, MANY = 200, 2000
 DAY_S, SINUS_S = 86_400, 7200
 
 
-def measure(bench: Bench) -> Iterator[str]:
+def measure(bench: Bench) -> Iterator[Row]:
     """Each size runs once, since the larger takes a quarter of an hour or more."""
     _run(bench.scratch, 1)  # fills numba's cache
     (few, _), (many, project) = (_run(bench.scratch, count) for count in (FEW, MANY))
@@ -26,12 +26,9 @@ def measure(bench: Bench) -> Iterator[str]:
     check(logs.count("computing") == logs.count("computing 'new'") == 3, "other records ran again")
 
     work, beside = f"`findings` on {MANY:,} simulated days", f"on {FEW}"
-    yield within(work, many.wall_s, beside, few.wall_s, most=11)
-    yield within("its CPU time", many.cpu_s, beside, few.cpu_s, most=11)
-    is_flat = many.peak_mb < 1.5 * few.peak_mb
-    yield memory(
-        "its largest process", many.peak_mb, beside, few.peak_mb, "under 1.5 times", is_flat
-    )
+    yield within(work, many.wall_s, beside, few.wall_s)
+    yield within("its CPU time", many.cpu_s, beside, few.cpu_s)
+    yield memory("its largest process", many.peak_mb, beside, few.peak_mb)
     yield within("its CPU time after one more is added", again.cpu_s, "the first run", many.cpu_s)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.speed.rows import Bench, check, faster
+from benchmarks.speed.rows import Bench, Row, check, race
 from benchmarks.speed.scripts import neurokit_tables
 from benchmarks.speed.timing import time_calls
 from pafline.hrv.features import HrvWindow
@@ -18,21 +18,17 @@ RECORDS = ("101", "103", "112", "115", "117", "122")
 EQUAL = {"mean_nn_ms": "MeanNN", "sdnn_ms": "SDNN", "rmssd_ms": "RMSSD", "iqr_nn_ms": "IQRNN"}
 
 
-def measure(bench: Bench) -> Iterator[str]:
-    def with_neurokit(intervals: Intervals, rate_hz: float) -> dict[str, float]:
-        return neurokit_tables.measure(intervals.nn_ms, intervals.time_s[intervals.kept], rate_hz)
+def measure(bench: Bench) -> Iterator[Row]:
+    def with_pafline(intervals: Intervals) -> dict[str, float]:
+        return HrvWindow(intervals).features()
+
+    def with_neurokit(intervals: Intervals) -> dict[str, float]:
+        with warnings.catch_warnings(action="ignore"):
+            return neurokit_tables.measure(intervals.nn_ms, intervals.time_s[intervals.kept])
 
     beats = (read_annotations(bench.data / "mitdb" / name, "atr") for name in RECORDS)
     records = [clean_intervals(annotations.beat_times_s) for annotations in beats]
-    with warnings.catch_warnings(action="ignore"):
-        (ours_s, ours), (theirs_s, theirs) = time_calls(
-            3 * bench.repeats,
-            records,
-            lambda intervals: HrvWindow(intervals).features(),
-            lambda intervals: with_neurokit(intervals, 4),
-        )
-        ((default_s, _),) = time_calls(bench.repeats, records, lambda one: with_neurokit(one, 100))
-
+    ours, theirs = (list(map(call, records)) for call in (with_pafline, with_neurokit))
     for name, mine, peers in zip(RECORDS, ours, theirs, strict=True):
         check(tuple(mine) == FEATURES and np.isfinite([*mine.values()]).all(), f"{name} has gaps")
         for ours_name, their_name in EQUAL.items():
@@ -44,6 +40,6 @@ def measure(bench: Bench) -> Iterator[str]:
         ratio = np.median([a[f"{method}_hf_ms2"] / b["welch_HRV_HF"] for a, b in pairs])
         check(0.85 < ratio < 1.15, f"{method}_hf_ms2 is {ratio:.2f} times NeuroKit2's HF power")
 
-    work, count = "48 features of 30 minutes", len(records)
-    yield faster(work, ours_s / count, "NeuroKit2 at our 4 Hz", theirs_s / count, least=10)
-    yield faster("the same", ours_s / count, "at its default 100 Hz", default_s / count, least=10)
+    windows = [record for record in records for _ in range(4)]
+    times_s = time_calls(bench.repeats, windows, with_pafline, with_neurokit) / len(windows)
+    yield race("48 HRV features of 30 minutes", "NeuroKit2", times_s)

@@ -20,8 +20,8 @@ class Project:
         self.folder = folder
 
     def make(self, target: str, *options: str, cores: int = 2) -> Cost:
-        command = [sys.executable, "-m", "snakemake", target, "--cores", cores, *options]
-        return run(*command, folder=self.folder)
+        command = [sys.executable, "-m", "snakemake", *target.split(), "--cores", cores, *options]
+        return run(*command, folder=self.folder, cores=cores)
 
     def make_tables(self, *options: str, cores: int = 2) -> Cost:
         return self.make("tables", *options, cores=cores)

@@ -1,9 +1,18 @@
-"""What a row is given, how it objects to an output, and how it is printed."""
+"""What a measurement is given, how it objects to an output, and how it is printed."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-HEADER = "| work | pafline | beside | | ratio | target | met |\n|---|---:|---|---:|---:|---|---|"
+CORES = (1, 2)
+# The heads of the tables. A measurement yields rows, each with the head that it goes under.
+PEERS = (
+    "| work | peer | pafline, 1 core | peer | ratio | pafline, 2 cores | peer | ratio |\n"
+    "|---|---|---:|---:|---:|---:|---:|---:|"
+)
+HEADER = "| work | pafline | beside | | share |\n|---|---:|---|---:|---:|"
+Row = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -12,6 +21,10 @@ class Bench:
     scratch: Path
     repeats: int
     stand_ins: int  # the records on which planning is timed
+
+    @property
+    def long_repeats(self) -> int:
+        return max(1, self.repeats // 3)
 
 
 class WrongOutput(Exception):
@@ -23,29 +36,37 @@ def check(holds: object, fault: str) -> None:
         raise WrongOutput(fault)
 
 
-def faster(work: str, ours_s: float, peer: str, theirs_s: float, least: float | None = None) -> str:
-    """A row whose ratio is the peer's time over ours."""
-    ratio = theirs_s / ours_s
-    goal = [] if least is None else [f"over {least:g} times as fast", ratio > least]
-    return _join(work, seconds(ours_s), peer, seconds(theirs_s), f"{ratio:.2f}", *goal)
+def race(work: str, peer: str, times_s: Sequence[Sequence[float]]) -> Row:
+    """From our time and the peer's on each of `CORES`. The ratio is the peer's over ours."""
+    cells = [
+        (seconds(ours), seconds(theirs), f"**{theirs / ours:.1f}**") for ours, theirs in times_s
+    ]
+    return PEERS, _join(work, peer, *(cell for three in cells for cell in three))
 
 
-def within(work: str, ours_s: float, peer: str, theirs_s: float, most: float | None = None) -> str:
-    """A row whose ratio is our time over the peer's."""
-    ratio = ours_s / theirs_s
-    goal = [] if most is None else [f"under {most:g} times the time", ratio < most]
-    return _join(work, seconds(ours_s), peer, seconds(theirs_s), f"{ratio:.2f}", *goal)
+def within(work: str, ours_s: float, other: str, others_s: float) -> Row:
+    return HEADER, _join(
+        work, seconds(ours_s), other, seconds(others_s), f"{ours_s / others_s:.2f}"
+    )
 
 
-def memory(work: str, ours_mb: float, peer: str, theirs_mb: float, target: str, met: bool) -> str:
-    sizes = f"{ours_mb:,.0f} MB", f"{theirs_mb:,.0f} MB"
-    return _join(work, sizes[0], peer, sizes[1], f"{ours_mb / theirs_mb:.2f}", target, met)
+def memory(work: str, ours_mb: float, other: str, others_mb: float) -> Row:
+    sizes = f"{ours_mb:,.0f} MB", f"{others_mb:,.0f} MB"
+    return HEADER, _join(work, sizes[0], other, sizes[1], f"{ours_mb / others_mb:.2f}")
+
+
+def replace_tables(page: str, tables: Mapping[str, Sequence[str]]) -> str:
+    """Put each head's new rows in place of those that the page has under it."""
+    for head, lines in tables.items():
+        before, found, after = page.partition(f"{head}\n")
+        check(found, f"the page has no table that starts with {head}")
+        page = before + found + "\n".join([*lines, ""]) + re.sub(r"\A(\|.*\n)*", "", after)
+    return page
 
 
 def seconds(value: float) -> str:
     return f"{1000 * value:.3g} ms" if value < 0.9995 else f"{value:.1f} s"
 
 
-def _join(*cells: str | bool) -> str:
-    texts = [cell if isinstance(cell, str) else "yes" if cell else "**no**" for cell in cells]
-    return f"| {' | '.join(texts + [''] * (7 - len(texts)))} |"
+def _join(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"

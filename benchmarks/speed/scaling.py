@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from benchmarks.speed.project import Project
-from benchmarks.speed.rows import Bench, check, faster, within
+from benchmarks.speed.rows import Bench, Row, check, within
 from benchmarks.speed.timing import SCRIPTS, run, time_processes
 
 TABLES = ("beats", "rr", "features")
 
 
-def measure(bench: Bench) -> Iterator[str]:
+def measure(bench: Bench) -> Iterator[Row]:
     source, tenth = bench.data / "cinc2017", bench.scratch / "tenth"
     headers = sorted(source.rglob("A*.hea"))
     chosen = headers[: math.ceil(len(headers) / 10)]
@@ -46,8 +46,8 @@ def measure(bench: Bench) -> Iterator[str]:
         check(shared.equals(small.table(name)), f"{name} depends on the other records")
 
     work = f"`tables` on cinc2017 ({len(headers):,} records)"
-    yield within(work, first.wall_s, f"on {len(chosen):,} of them", part.wall_s, most=10)
-    yield within("its rerun with nothing to do", again.wall_s, "the first", first.wall_s, most=0.25)
-    yield faster("its first run on 2 cores", first.wall_s, "on 1", alone.wall_s, least=1.7)
+    yield within(work, first.wall_s, f"on {len(chosen):,} of them", part.wall_s)
+    yield within("its rerun with nothing to do", again.wall_s, "the first", first.wall_s)
+    yield within("its first run on 2 cores", first.wall_s, "on 1", alone.wall_s)
     limit = "the machine's limit: a bare loop on 2 cores"
-    yield faster(limit, counted_by_two.wall_s, "on 1", counted_by_one.wall_s)
+    yield within(limit, counted_by_two.wall_s, "on 1", counted_by_one.wall_s)

@@ -1,24 +1,31 @@
-"""The tables of afpdb, whole process, beside a two-process NeuroKit2 script."""
+"""The tables of afpdb, whole process, beside a NeuroKit2 script with a process for each core."""
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
 from benchmarks.speed.project import Project
-from benchmarks.speed.rows import Bench, check, faster
+from benchmarks.speed.rows import CORES, Bench, Row, check, race, within
 from benchmarks.speed.timing import SCRIPTS, run, time_processes
 
 
-def measure(bench: Bench) -> Iterator[str]:
+def measure(bench: Bench) -> Iterator[Row]:
     afpdb = bench.data / "afpdb"
     project = Project(bench.scratch / "project", "afpdb", afpdb)
     project.make_tables()  # fills numba's cache, and the system's cache of the files
-    ours, theirs = time_processes(
-        bench.repeats,
-        project.make_tables_anew,
-        lambda: run(sys.executable, SCRIPTS / "neurokit_tables.py", afpdb, bench.scratch),
-    )
+    script = sys.executable, SCRIPTS / "neurokit_tables.py", afpdb, bench.scratch
+    costs = [
+        time_processes(
+            bench.long_repeats,
+            partial(project.make_tables_anew, cores),
+            partial(run, *script, cores, cores=cores),
+        )
+        for cores in CORES
+    ]
+    (again,) = time_processes(bench.repeats, project.make_tables)
+    check("Nothing to be done" in again.output, "the rerun had work to do")
 
     records = len(list(afpdb.glob("*.hea")))
     done = project.table("manifest").filter(status="ok").height
@@ -37,5 +44,8 @@ def measure(bench: Bench) -> Iterator[str]:
         )
         check(abs(ratio - 1) < 0.03, f"{table} has {ratio:.3f} times NeuroKit2's rows")
 
-    work = f"`tables` on afpdb ({records} records)"
-    yield faster(work, ours.wall_s, "NeuroKit2 in 2 processes", theirs.wall_s, least=3)
+    times_s = [[cost.wall_s for cost in pair] for pair in costs]
+    yield race(f"`tables` of afpdb's {records} records", "NeuroKit2", times_s)
+    yield within(
+        "`tables` again, with nothing to do", again.wall_s, "the first run", times_s[-1][0]
+    )

@@ -1,6 +1,7 @@
 """Medians of runs that take turns, so that a change in the machine's pace falls on all alike."""
 
 import json
+import multiprocessing
 import shlex
 import subprocess
 import sys
@@ -10,7 +11,10 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from benchmarks.speed.rows import check
+import numpy as np
+
+from benchmarks.speed.rows import CORES, check
+from pafline.arrays import FloatArray
 
 SCRIPTS = Path(__file__).with_name("scripts")
 PAFLINE = (sys.executable, "-m", "pafline")
@@ -23,12 +27,12 @@ class Cost(NamedTuple):
     output: str
 
 
-def run(*command: object, folder: Path | None = None) -> Cost:
-    """Run a command to its end, which must be a success."""
+def run(*command: object, folder: Path | None = None, cores: int = 2) -> Cost:
+    """Run a command on this many cores, to its end, which must be a success."""
     words = list(map(str, command))
     # A child's peak memory starts at its parent's, so a small process stands between.
     done = subprocess.run(
-        [sys.executable, "-S", SCRIPTS / "launch.py", *words],
+        [sys.executable, "-S", SCRIPTS / "launch.py", str(cores), *words],
         cwd=folder,
         capture_output=True,
         text=True,
@@ -44,15 +48,32 @@ def time_processes(repeats: int, *runs: Callable[[], Cost]) -> list[Cost]:
     return [Cost(*map(median, numbers), outputs[-1]) for *numbers, outputs in columns]
 
 
-def time_calls(repeats: int, items: list[Any], *calls: Callable[[Any], Any]) -> list[Any]:
-    """For each function, its median CPU seconds over all items, and its results."""
-    for call in calls:
-        call(items[0])  # imports and compiled code are loaded once
-    spent_s: list[list[float]] = [[] for _ in calls]
-    results = {}
-    for _ in range(repeats):
-        for position, call in enumerate(calls):
-            start = time.process_time()
-            results[position] = [call(item) for item in items]
-            spent_s[position].append(time.process_time() - start)
-    return [(median(times), results[position]) for position, times in enumerate(spent_s)]
+def time_calls(repeats: int, items: list[Any], *calls: Callable[[Any], Any]) -> FloatArray:
+    """The median seconds for all items, by number of cores and by function.
+
+    A process on each core takes an equal share of the items, and the slowest one counts.
+    """
+    spent_s = np.empty((repeats, len(CORES), len(calls)))
+    for repeat, row, column in np.ndindex(spent_s.shape):
+        context, cores = multiprocessing.get_context("fork"), CORES[row]
+        start, answers = context.Barrier(cores), context.SimpleQueue()
+        shares = [(calls[column], items[n::cores], start, answers) for n in range(cores)]
+        workers = [context.Process(target=_time_share, args=share) for share in shares]
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join()
+            check(worker.exitcode == 0, "a timed process failed")
+        spent_s[repeat, row, column] = max(answers.get() for _ in workers)
+    return np.median(spent_s, axis=0)
+
+
+def _time_share(call: Callable[[Any], Any], items: list[Any], start: Any, answers: Any) -> None:
+    try:
+        call(items[0])  # A new process first has to copy the memory that it writes to.
+    finally:
+        start.wait()
+    started = time.perf_counter()
+    for item in items:
+        call(item)
+    answers.put(time.perf_counter() - started)

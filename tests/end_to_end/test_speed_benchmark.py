@@ -18,14 +18,23 @@ def test_absent_data_is_named_with_the_way_to_get_it(tmp_path):
     command = [sys.executable, "-m", "benchmarks.speed", "beats", "--data", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 1
-    assert f"{tmp_path}: lacks mitdb. Run `pafline download mitdb`" in done.stderr
+    assert f"{tmp_path}: lacks afpdb, mitdb. Run `pafline download afpdb mitdb`" in done.stderr
 
 
-def test_a_missed_target_is_marked(load):
+def test_a_ratio_is_the_peers_time_over_ours_and_goes_into_the_manuals_table(load):
     rows = load("rows")
-    assert rows.faster("a", 2, "b", 7, least=3).endswith("| 3.50 | over 3 times as fast | yes |")
-    assert rows.faster("a", 2, "b", 5, least=3).endswith("| **no** |")
-    assert rows.within("a", 2, "b", 7, most=0.25).endswith("| **no** |")
+    head, line = rows.race("a", "b", [[2, 7], [1, 4]])
+    assert line == "| a | b | 2.0 s | 7.0 s | **3.5** | 1.0 s | 4.0 s | **4.0** |"
+    page = (ROOT / "docs/speed.md").read_text()
+    old = rows.replace_tables(page, {head: ["| 1 |", "| 2 |"], rows.HEADER: ["| 3 |"]})
+    new = rows.replace_tables(old, {head: [line]})
+    assert f"{head}\n{line}\n\n" in new
+    assert new.replace(line, "| 1 |\n| 2 |") == old
+
+
+def test_a_command_sees_only_the_cores_that_it_is_given(load):
+    code = "from pafline.io.machine import count_cores; print(count_cores())"
+    assert load("timing").run(sys.executable, "-c", code, cores=1).output == "1\n"
 
 
 def test_the_peak_memory_is_the_commands_own(load):

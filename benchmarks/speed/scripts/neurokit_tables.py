@@ -1,4 +1,4 @@
-"""Beats, RR intervals and features with NeuroKit2, in two processes: FOLDER OUT.
+"""Beats, RR intervals and features with NeuroKit2, in several processes: FOLDER OUT PROCESSES.
 
 It leaves out what NeuroKit2 has no quick way to do: wavelets, duplicates and the hashes.
 """
@@ -50,8 +50,8 @@ def tabulate(header):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder, out = map(Path, sys.argv[1:])
-    with multiprocessing.get_context("fork").Pool(2) as pool:
+    folder, out = map(Path, sys.argv[1:3])
+    with multiprocessing.get_context("fork").Pool(int(sys.argv[3])) as pool:
         parts = pool.map(tabulate, sorted(folder.glob("*.hea")), chunksize=2)
     for table, frames in zip(("beats", "rr", "features"), zip(*parts, strict=True), strict=True):
         pd.concat(frames).to_parquet(out / f"{table}.parquet")
