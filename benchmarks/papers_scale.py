@@ -2,7 +2,7 @@
 
     python benchmarks/papers_scale.py WORK
 
-It writes simulated databases into the new folder WORK (6 GB in all), and runs each job of the
+It writes simulated databases into the new folder WORK (10 GB in all), and runs each job of the
 workflow's plan in a process of its own. It fails if a job needs more memory than it asks for, or if
 a study leaves out a record.
 

@@ -1,10 +1,13 @@
 """What lets the papers' detectors be compared with each other and with their papers."""
 
+import numpy as np
 import polars as pl
 import pytest
 
+from pafline.evaluation.cpsc import RecordClass, Reference
 from pafline.studies import load_study
 from pafline.studies.base import Score
+from pafline.studies.episodes_bilstm import stage2
 from pafline.studies.shared.segment_answers import cut_episodes
 from pafline.studies.shared.segment_folds import split_each_dataset
 
@@ -66,3 +69,20 @@ def test_the_detectors_published_figures_need_the_papers_records(study, records,
     rows = pl.DataFrame([row for name, n in records.items() for row in people(name, n, records=1)])
     score = Score("+".join(sorted(records)), "accuracy", None, 0.9)
     assert (not list(load_study(study).list_differences(rows, score))) == is_alike
+
+
+def test_at_the_full_budget_stage_two_makes_ten_passes_and_learns(tmp_path, monkeypatch):
+    monkeypatch.setattr(stage2, "BINS_MS", (50,))
+    monkeypatch.setattr(stage2, "HIDDEN_UNITS", ((8,),))
+    rng, holters = np.random.default_rng(0), []
+    for calm in (1000, 1500):  # beats before the AF
+        beats = np.cumsum([*rng.integers(158, 163, calm), *rng.integers(90, 230, 1500)])
+        episodes = [(calm, beats.size - 1)]
+        reference = Reference(RecordClass.PAROXYSMAL, beats[-1] + 1, beats, episodes)
+        holters.append(stage2.Holter(beats, 200, reference))
+    windows = stage2.list_windows(holters)
+    train, validation = (np.flatnonzero(windows.record == record) for record in (0, 1))
+    settings = load_study("episodes_bilstm").budgets["full"] | {"seed": 0}
+    stage = stage2.fit_stage_two(holters, windows, train, validation, settings, tmp_path)
+    assert stage.history.updates == 10 * -(-train.size // 256)
+    assert stage.history.validation_accuracy[-1] > 0.9
