@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of these settings in malloc.h
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # the settings' numbers in malloc.h
 
 
 def keep_freed_memory() -> None:
@@ -22,6 +22,7 @@ def keep_freed_memory() -> None:
         if tune := getattr(ctypes.CDLL(None), "mallopt", None):
             tune(_MMAP_THRESHOLD, 4 * 2**20)
             tune(_TRIM_THRESHOLD, 32 * 2**20)
+            tune(_ARENA_MAX, 1)  # so that one thread can use what another has freed
 
 
 def count_cores() -> int:
