@@ -23,6 +23,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from pafline import kernel_store
+from pafline.errors import PaflineError
 from pafline.sources import digest_sources, list_sources
 
 
@@ -35,8 +36,10 @@ def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]]
 
     def compile_function(function: Callable[..., Any]) -> Any:
         kernel = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
-        if kernel is function:  # NUMBA_DISABLE_JIT is set
-            return kernel
+        if kernel is function:
+            raise PaflineError(
+                "NUMBA_DISABLE_JIT is set, and pafline's kernels run only compiled. Unset it."
+            )
         kernel._cache = _Cache(function)
         if signature:
             kernel.compile(signature)
