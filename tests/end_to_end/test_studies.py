@@ -192,7 +192,7 @@ def test_the_methods_of_screening_are_compared_on_the_same_folds(every, browse):
     page, _ = browse(every / "results/report.html")
     rows = page.locator("#questions table", has_text="Chesnokov").locator("tbody tr")
     cells = [text.split("\t") for text in rows.all_inner_texts()]
-    assert [row[1] for row in cells] == ["paper"] * 3 + ["pafline"] * 2 + ["baseline"]
+    assert [row[0] for row in cells] == ["paper"] * 3 + ["pafline"] * 2 + ["baseline"]
     assert {row[3] for row in cells[:3]} == {"2, shared"}
 
 

@@ -38,6 +38,7 @@ def describe(findings: Findings) -> Iterator[Block]:
     samples = findings.cohort.table("samples")
     source = findings.name_source(samples.filter(~IS_EXTERNAL))
     metrics = headings(["recall", "specificity", "accuracy", "auc"])
+    metrics["person_auc"] = "AUC by person"
     caption = f"Test segments of {source}, over {findings.settings['repeats']} repeats."
     yield compare_scores(findings.scores, VARIANTS, metrics, caption)
     yield _list_ranges(findings.predictions)

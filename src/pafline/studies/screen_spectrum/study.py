@@ -120,11 +120,17 @@ class ScreenSpectrum(Study):
         return train_on_spectra(bench, list(STRIDES_S), list(TABLE_1))
 
     def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+        from pafline.studies.shared.screening import average_segments
+
         metrics = ("recall", "specificity", "accuracy", "auc")
         for part, prefix in {"test": "", "validation": "validation_", "train": "training_"}.items():
             rows = predictions.filter(~IS_EXTERNAL, part=part)
             for score in score_samples(rows, metrics, resamples, PUBLISHED[part], prefix):
                 yield score._replace(estimate=count_once(score.estimate, rows))
+        tested = predictions.filter(part="test")
+        people = pl.concat(map(average_segments, tested.partition_by("repeat")))
+        for score in score_samples(people, ("accuracy", "auc"), resamples, prefix="person_"):
+            yield score._replace(estimate=count_once(score.estimate, tested))
         by_subject = score_subjects(predictions)
         for dataset, (metric, published) in EXTERNAL.items():
             if not (rows := by_subject.filter(dataset=dataset)).is_empty():

@@ -80,14 +80,14 @@ def _tabulate(entries: Sequence[Entry], resamples: int) -> Block:
         if baseline is not None and entry is not entries[-1]:
             gain = _show_gain(own.with_columns(baseline=baseline), resamples)
         folds = _compare_folds(own["fold"], answers[0]["fold"])
-        rows.append([entry.method, entry.origin, entry.learned_from, folds, *cells, gain])
+        rows.append([entry.origin, entry.method, entry.learned_from, folds, *cells, gain])
     people = shared["subject"].n_unique()
     whose = "" if entries[0].unit == "people" else f" of {people:,} people"
     caption = (
         f"The {shared.height:,} {entries[0].unit}{whose} in {name_datasets(shared)} that every "
         "method answered, with the cut at 0.5."
     )
-    header = ["Method", "Origin", "Learned from", "Folds", *METRICS.values(), "AUC over baseline"]
+    header = ["Origin", "Method", "Learned from", "Folds", *METRICS.values(), "AUC over baseline"]
     return Table(caption, header, rows, numbers_from=4)
 
 
