@@ -116,7 +116,8 @@ def _draw_spectra(samples: pl.DataFrame, source: str) -> Picture:
         if not (rows := samples.filter(dataset=dataset)).is_empty():
             groups[dataset] = (rows, GREEN)
             pairs.append((peer, dataset))
-    figure, panels = new_figure(3.6, 1, len(pairs), sharey=True)
+    tiers = 2 if len(pairs) == 4 else 1
+    figure, panels = new_figure(0.6 + 3 * tiers, tiers, len(pairs) // tiers, sharey=True)
     for axes, pair in zip(panels, pairs, strict=True):
         for name in pair:
             spectra, colour = _spectra(groups[name][0]), groups[name][1]
