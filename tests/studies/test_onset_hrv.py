@@ -13,9 +13,11 @@ from pafline.io.tables import write_frame
 from pafline.lanes import LANES
 from pafline.models.backend import keras, tf
 from pafline.models.scaling import fit_scaler
+from pafline.risk.moments import FEATURES as MOMENT_FEATURES
 from pafline.studies import load_study
-from pafline.studies.base import Task, Workbench
+from pafline.studies.base import Material, Task, Workbench
 from pafline.studies.onset_hrv import training
+from pafline.studies.onset_hrv.holters import choose_windows
 from pafline.studies.onset_hrv.network import (
     Design,
     Fitting,
@@ -26,6 +28,7 @@ from pafline.studies.onset_hrv.network import (
 from pafline.studies.onset_hrv.passes import draw_mask
 from pafline.studies.onset_hrv.search import read_trials, search
 from pafline.studies.onset_hrv.training import Problem, fit_tuned_cnn, fit_tuned_logistic
+from pafline.workflow.config import Config
 
 STUDY = load_study("onset_hrv")
 RNG = np.random.default_rng(0)
@@ -232,3 +235,69 @@ def test_the_gain_from_normalization_is_paired():
     )
     assert 0 < gain.low < gain.value < gain.high
     assert gains["nhrv_zscore", "accuracy_over_hrv"][:3] == (0, 0, 0)
+
+
+def make_moments(rows, **columns):
+    """Rows as `cut` gives them: checked, in calm sinus rhythm, with features of noise."""
+    noise = np.random.default_rng(1).normal(size=(rows.height, len(MOMENT_FEATURES)))
+    calm = dict.fromkeys(("elapsed_s", "left_s", "since_af_s", "to_af_s", "to_onset_s"), 9000.0)
+    return rows.with_columns(
+        pl.DataFrame(noise, schema=list(MOMENT_FEATURES)),
+        view=pl.lit("rr"),
+        reason=pl.lit(None, pl.String),
+        **calm | {"memory_min": 30, "hidden_s": 0.0, "is_checked": True, "shows_af": True},
+    ).with_columns(**columns)
+
+
+def test_our_forecast_is_refitted_on_the_papers_folds_without_the_tested_people(tmp_path):
+    def refit(truth):
+        samples = SAMPLES.with_columns(normalization=pl.lit("hrv"), truth=truth)
+        return train(tmp_path, "forecast", "subject", samples).filter(variant="forecast_rr")
+
+    sign = {"early@30min": 3.0 * TRUTH + TABLE[:, -1]}
+    ends = {"kind": pl.lit("end"), "lead_s": 10, "time_s": 1790.0}
+    moments = make_moments(SAMPLES["dataset", "record"], **ends, **sign)
+    write_frame(tmp_path / "moments.parquet", moments)
+    write_frame(tmp_path / "holter_moments.parquet", moments.clear())
+    ours, papers = refit(TRUTH), train(tmp_path, "nhrv_logistic", "subject")
+    assert ours["record", "fold"].equals(papers["record", "fold"])
+    assert score(ours, "forecast_rr")["auc"].value > 0.8
+    is_tested = SAMPLES["record"].is_in(ours.filter(fold="fold1")["record"].to_list()).to_numpy()
+    swapped = refit(np.where(is_tested, 1 - TRUTH, TRUTH))
+    for fold, is_same in (("fold1", True), ("fold2", False)):
+        before, after = (rows.filter(fold=fold)["probability"] for rows in (ours, swapped))
+        assert before.equals(after) == is_same
+
+
+def test_a_holter_record_with_an_excerpt_among_the_labelled_ones_is_not_tested(tmp_path):
+    rng = np.random.default_rng(2)
+    known, new = (np.cumsum(rng.normal(0.8, 0.03, 7000)) for _ in range(2))
+    new = np.where(new > 1800, 1800 + 0.75 * (new - 1800), new)  # 600 ms before the onset
+    beats = {
+        ("afpdb", "p02"): known[2000:4200] - known[2000],
+        ("afdb", "a"): known,
+        ("afdb", "b"): new,
+    }
+    tables = {"beats": [], "rr": [], "segments": []}
+    for (dataset, record), time_s in beats.items():
+        rr = {"time_s": time_s[1:], "rr_ms": 1000 * np.diff(time_s)}
+        moments = {"kind": ["minute", "onset"], "time_s": [1800.0, 3700.0], "lead_s": [-1, 10]}
+        frames = {
+            "beats": pl.DataFrame({"time_s": time_s}),
+            "rr": pl.DataFrame(rr).with_columns(dropped=pl.lit(None, pl.String)),
+            "segments": make_moments(pl.DataFrame(moments)),
+        }
+        for table, frame in frames.items():
+            tables[table].append(tmp_path / table / f"dataset={dataset}" / f"{record}.parquet")
+            write_frame(tables[table][-1], frame.with_columns(record=pl.lit(record)))
+    records = pl.DataFrame(list(beats), ["dataset", "record"], orient="row").with_columns(
+        subject="record", label=None, subset=None
+    )
+    material = Material(["afpdb", "afdb"], records, tables, Config().model_dump(), None)
+    windows, _, left_out = choose_windows(material)
+    measured = windows.filter(normalization="hrv").select(
+        "record", "truth", pl.col("mean_nn_ms").round_sig_figs(2)
+    )
+    assert measured.rows() == [("b", 0, 800), ("b", 1, 600)]
+    assert left_out["record"].to_list() == ["a"]
+    assert "not a new person" in left_out["cause"].item()
