@@ -81,7 +81,7 @@ def _describe_peeking(findings: Findings, variants: dict[str, str]) -> Iterator[
         "then scored. Shuffled labels hold nothing to learn, so their row is what training and "
         "searching alone can reach."
     )
-    metrics = METRICS | {"held_out_accuracy": "Accuracy on the tenth (%)"}
+    metrics = headings(["accuracy", "auc"]) | {"held_out_accuracy": "Accuracy on the tenth (%)"}
     yield compare_scores(findings.scores, variants, metrics, f"That reading, on {findings.source}.")
 
 
