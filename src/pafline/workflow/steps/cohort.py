@@ -41,7 +41,7 @@ def _select(job: Job) -> dict[str, pl.DataFrame]:
     if not sources:
         raise PaflineError(
             f"{study.name}: too few subjects: the listed data sets have no record that it can use. "
-            "List one that has (see docs/methods.md), or take it out of `studies`."
+            "List one that has (see docs/data.md), or take it out of `studies`."
         )
     entries = {(name, e["name"]): e for name, source in sources.items() for e in source["records"]}
     records = _identify_people(job, pl.DataFrame(list(entries), schema=RECORD, orient="row"))
