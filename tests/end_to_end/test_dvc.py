@@ -77,7 +77,8 @@ def test_changed_records_run_their_own_jobs_and_leave_no_stale_row(versioned, fi
     change_record(raw, "healthy01_a")
     add_record(raw, "extra", like="healthy02_a")
     remove_record(raw, "holter01")
-    assert jobs_in(versioned.call("dvc", "repro")) == TABLES | FINDINGS | {"report": 1}
+    jobs = jobs_in(versioned.call("dvc", "repro"))
+    assert jobs == TABLES | FINDINGS | {"segments": 1, "report": 1}  # and no training
     before, after = (set(project.table("features").rows()) for project in (finished, versioned))
     assert {row[0] for row in before - after} == {"healthy01_a", "holter01"}
     assert sorted(row[0] for row in after - before) == ["extra"] * 2 + ["healthy01_a"] * 2
