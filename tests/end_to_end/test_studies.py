@@ -129,7 +129,7 @@ def test_saved_models_give_their_stored_predictions_from_raw_input(every):
     )
 
     run = "screen_cnn/cnn/paper"
-    rows = predictions(every, run).filter(record="paf01_far", segment=0)
+    rows = predictions(every, run).filter(fold="model", record="paf01_far", segment=0)
     stored = dict(rows["variant", "probability"].rows())
     ecg = read_recording(every / "data/raw/simulated/paf01_far").leads_mv[:1, :38_400, None]
     model = load(run, "model")
