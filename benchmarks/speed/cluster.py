@@ -37,13 +37,11 @@ class Pack(NamedTuple):
     peak_mb: float
     stored_mb: float
     plan: Cost
-    gather: Cost
 
 
 def measure(bench: Bench) -> Iterator[Row]:
     _time_jobs(bench, 1, "warm")  # fills numba's cache
     one, several = _time_jobs(bench, 1, "one"), _time_jobs(bench, DAYS, "several")
-    gather_s = max(several.gather.cpu_s - one.gather.cpu_s, 0) / (DAYS - 1)
     day_s = (several.cpu_s - one.cpu_s) / (DAYS - 1)
     start_s = max(one.cpu_s - day_s, 0)
     started = time.process_time()
@@ -71,7 +69,6 @@ def measure(bench: Bench) -> Iterator[Row]:
     figures = {
         "the per-record jobs": f"{table_h:.0f} core hours, {60 * table_h / cores:.0f} min on "
         f"{cores} cores | {day_s:.2f} s a day, and {start_s:.2f} s to start a pack",
-        "gathering, in one job": f"{HOLTERS * gather_s / 3600:.1f} hours | {gather_s:.2f} s a day",
         "memory of a per-record job": f"{several.peak_mb / 1000:.1f} GB | a pack of {DAYS} days",
         "hashing": f"{hash_h:.1f} core hours | {hash_s:.3f} s a day",
         "recordings, read twice": f"{HOLTERS * DAY_BYTES / 1e12:.1f} TB | "
@@ -98,7 +95,7 @@ def _time_jobs(bench: Bench, days: int, name: str) -> Pack:
     jobs = project.folder / STATE / "jobs"
     files = [next(jobs.glob(f"{step}.*")) for step in (*STEPS, "manifest", "gather")]
     step = [sys.executable, "-m", "pafline.workflow.steps"]
-    *costs, _, gather = [run(*step, file, folder=project.folder) for file in files]
+    costs = [run(*step, file, folder=project.folder) for file in files][: len(STEPS)]
 
     found = project.table("beats").height
     check(abs(found / annotated - 1) < 0.05, f"{found:,} beats are found, {annotated:,} annotated")
@@ -110,9 +107,7 @@ def _time_jobs(bench: Bench, days: int, name: str) -> Pack:
         file for top in ("data/tables", "results") for file in (project.folder / top).rglob("*")
     )
     stored = sum(file.stat().st_size for file in kept if file.is_file())
-    return Pack(
-        sum(c.cpu_s for c in costs), max(c.peak_mb for c in costs), stored / 1e6, plan, gather
-    )
+    return Pack(sum(c.cpu_s for c in costs), max(c.peak_mb for c in costs), stored / 1e6, plan)
 
 
 def _time_planning(bench: Bench) -> dict[str, Cost]:
