@@ -29,6 +29,11 @@ def split_by_subject(truth: AnyArray, subject: AnyArray, folds: int, seed: int) 
         return [Split(*rows) for rows in splitter.split(truth, truth, subject) if rows[1].size]
 
 
+def split_by_fold(fold: AnyArray) -> list[Split]:
+    """A split for each fold that occurs, given the fold that tests each row."""
+    return [Split(np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in np.unique(fold)]
+
+
 def split_regardless_of_person(truth: AnyArray, folds: int, seed: int) -> list[Split]:
     """Folds over samples, with even classes. People land on both sides: for `paper` only."""
     return split_by_subject(truth, np.arange(truth.size), folds, seed)

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pafline.arrays import AnyArray
 from pafline.io.tables import scan_files
-from pafline.risk.model import Model, to_probability
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.forecast.terms import GUARD_S, ROLES
 from pafline.studies.forecast.training import learn_forecast
 from pafline.studies.onset_hrv.folds import draw_folds
 from pafline.studies.onset_hrv.terms import FINAL, FORECAST
-from pafline.studies.shared.risk.nesting import read_features
+from pafline.studies.shared.risk.nesting import predict_rows
 
 
 def refit_forecast(bench: Workbench) -> Outcome:
@@ -47,7 +45,7 @@ def refit_forecast(bench: Workbench) -> Outcome:
                     variant=pl.lit(f"{FORECAST}_{variant}"),
                     fold=pl.lit(fold),
                     truth="truth",
-                    probability=_predict(model, tested),
+                    probability=predict_rows(model, tested),
                     held_out=True,
                     time_s="time_s" if fold == FINAL else pl.lit(None, pl.Float64),
                 )
@@ -60,8 +58,3 @@ def _list_views(moments: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
     if "waveform" in moments["view"]:
         is_own = pl.col("view") == "waveform"
         yield "waveform", moments.filter(is_own | ~is_own.any().over(RECORD))
-
-
-def _predict(model: Model, rows: pl.DataFrame) -> AnyArray:
-    log_odds = model.log_odds(read_features(rows, list(model.terms)))
-    return to_probability(log_odds + np.zeros(rows.height))

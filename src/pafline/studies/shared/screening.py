@@ -1,9 +1,8 @@
 """What puts the studies of screening on the same people and folds."""
 
-import numpy as np
 import polars as pl
 
-from pafline.evaluation.splits import Split
+from pafline.evaluation.splits import Split, split_by_fold
 from pafline.studies.base import RECORD, Material
 from pafline.studies.shared.folds import draw_folds
 from pafline.studies.shared.segment_rows import WITH_PAF
@@ -21,8 +20,7 @@ def list_people(material: Material, samples: pl.DataFrame) -> pl.DataFrame:
 
 def split_people(people: pl.DataFrame, subject: pl.Series, folds: int, seed: int) -> list[Split]:
     """The folds of `people`, as rows of `subject`."""
-    fold = subject.replace_strict(draw_folds(people, folds, seed)).to_numpy()
-    return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
+    return split_by_fold(subject.replace_strict(draw_folds(people, folds, seed)).to_numpy())
 
 
 def average_segments(predictions: pl.DataFrame) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import IntArray
-from pafline.evaluation.splits import Split, split_by_subject
+from pafline.evaluation.splits import Split, split_by_fold, split_by_subject
 from pafline.studies.base import RECORD
 
 
@@ -24,5 +24,4 @@ def split_each_dataset(samples: pl.DataFrame, folds: int, seed: int) -> list[Spl
                 s.test for s in split_by_subject(own["truth"].to_numpy(), subject, folds, seed)
             ]
         fold_of |= {str(name): n for n, test in enumerate(tests) for name in subject[test]}
-    fold = samples["subject"].replace_strict(fold_of).to_numpy()
-    return [Split(np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in np.unique(fold)]
+    return split_by_fold(samples["subject"].replace_strict(fold_of).to_numpy())

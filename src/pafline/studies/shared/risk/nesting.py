@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pafline.arrays import IntArray
+from pafline.arrays import FloatArray, IntArray
 from pafline.risk.features import Features
 from pafline.risk.model import (
     Model,
@@ -109,9 +109,13 @@ def number_people(rows: pl.DataFrame) -> IntArray:
     return rows["subject"].rank("dense").to_numpy().astype(np.int64)
 
 
-def _predict(model: Model, rows: pl.DataFrame) -> pl.Series:
+def predict_rows(model: Model, rows: pl.DataFrame) -> FloatArray:
     log_odds = model.log_odds(read_features(rows, list(model.terms))) + np.zeros(rows.height)
-    return pl.Series(to_probability(log_odds), dtype=pl.Float32)
+    return to_probability(log_odds)
+
+
+def _predict(model: Model, rows: pl.DataFrame) -> pl.Series:
+    return pl.Series(predict_rows(model, rows), dtype=pl.Float32)
 
 
 def _count_repeats(bench: Workbench) -> int:
