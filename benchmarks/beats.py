@@ -17,7 +17,7 @@ from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
 from pafline.arrays import FloatArray
-from pafline.datasets.noise import SYNTHETIC_KINDS, make_noise
+from pafline.datasets.simulation.noise import SYNTHETIC_KINDS, make_noise
 from pafline.ecg.beats import detect_beats
 from pafline.ecg.scan import scan_ecg
 from pafline.evaluation.beat_matching import match_beats

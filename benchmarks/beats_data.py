@@ -8,7 +8,7 @@ import numpy as np
 import wfdb
 
 from pafline.arrays import FloatArray
-from pafline.io.wfdb.annotations import BEAT_SYMBOLS
+from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS
 from pafline.studies.beat_network.clips import Clip
 from pafline.studies.beat_network.noises import cut_handheld_noise, cut_holter_noise, cut_pure_noise
 from pafline.studies.beat_network.study import NOISE_FOR_TRAINING

@@ -25,7 +25,7 @@ from killing import PHASES, describe_outcome, kill_and_rerun, list_differences, 
 from mirror import serve
 from projects import SMALL, Project
 
-from pafline.datasets.simulated import write_cohort
+from pafline.datasets.simulation.cohort import write_cohort
 
 KILLS = {"download": 30, "tables": 18, "findings": 16, "training": 12, "tracking": 12, "dvc": 12}
 

@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from pafline.datasets import adapter_for
+from pafline.datasets.adapters import adapter_for
 from pafline.datasets.source import RecordSource
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.tables import write_frame
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.studies.base import Material, Task, Workbench
 from pafline.studies.forecast.cohort import count_onsets
 from pafline.studies.forecast.study import STUDY

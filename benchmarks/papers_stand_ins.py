@@ -6,7 +6,7 @@ to make and costs the workflow what real records do, but any score on it means n
 
 import numpy as np
 
-from pafline.datasets.simulator import Heart, simulate_record
+from pafline.datasets.simulation.simulator import Heart, simulate_record
 from pafline.workflow.layout import SIMULATED_MARK
 
 BLOCK_S, BLOCKS = 10, 6  # of each rhythm, for each person

@@ -34,13 +34,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.detection.corrections import apply_decisions
 from pafline.ecg.spans import complement, intersect, unite
+from pafline.engine.decisions import apply_decisions
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.reviews import Decision
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.review.beats import read_beats
-from pafline.review.findings import Entry, read_entries
 from pafline.review.queue import Doubts, Item, find_doubts, list_items
+from pafline.review.records import Entry, read_entries
 
 MARKS = (0, 10, 30, 100)  # numbers of decisions after which the error is printed
 SHORTEST_PART_S = 5.0

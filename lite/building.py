@@ -40,7 +40,7 @@ class Contents(BuildHookInterface):
 
         if not _compiles():
             return
-        command = [sys.executable, "-B", "-m", "pafline.analysis.rehearsal", self._scratch.name]
+        command = [sys.executable, "-B", "-m", "pafline.analysis.warm_up", self._scratch.name]
         # pip lends the build its libraries through PYTHONPATH.
         paths = filter(None, [str(ROOT / "src"), os.environ.get("PYTHONPATH")])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}

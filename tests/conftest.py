@@ -28,7 +28,7 @@ def real_data():
 @pytest.fixture(scope="session")
 def cohort_folder(tmp_path_factory):
     """The smallest simulated cohort that feeds every study. Tests only read it."""
-    from pafline.datasets.simulated import write_cohort
+    from pafline.datasets.simulation.cohort import write_cohort
 
     folder = tmp_path_factory.mktemp("cohort") / "records"
     write_cohort(folder, people=6, seed=0)

@@ -11,8 +11,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.speed.rows import CORES, Bench, WrongOutput, replace_tables
-from pafline.io.atomic import write_text
 from pafline.io.machine import count_cores
+from pafline.io.storage.atomic import write_text
 from pafline.workflow.steps.__main__ import THREAD_VARIABLES
 
 # Each name is a module with a `measure`. It needs these databases and these libraries.

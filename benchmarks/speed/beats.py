@@ -10,7 +10,7 @@ from benchmarks.speed.rows import Bench, Row, check, race
 from benchmarks.speed.timing import time_calls
 from pafline.ecg.beats import detect_beats
 from pafline.evaluation.beat_matching import match_beats
-from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.formats.wfdb.annotations import read_annotations
 
 
 def measure(bench: Bench) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from benchmarks.speed.timing import time_calls
 from pafline.hrv.features import HrvWindow
 from pafline.hrv.intervals import Intervals, clean_intervals
 from pafline.hrv.names import FEATURES
-from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.formats.wfdb.annotations import read_annotations
 
 # Sinus rhythm with few gaps, where the two ways of bridging them matter least.
 RECORDS = ("101", "103", "112", "115", "117", "122")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.formats.wfdb.annotations import read_annotations
 
 FS = 128
 PIECE_S = 1800

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from pafline import __version__
 from pafline.errors import PaflineError
-from pafline.io.faults import explain_os_error
 from pafline.io.machine import count_cores
+from pafline.io.storage.faults import explain_os_error
 from pafline.review import command as review
 
 _FIRST_RUN = """That takes about two minutes, on a simulated cohort, and writes two reports:
@@ -161,7 +161,7 @@ def _build_parser() -> argparse.ArgumentParser:
 
 
 def _write_example(arguments: argparse.Namespace) -> None:
-    from pafline.datasets.example import DURATION_S, EPISODES_S, write_example
+    from pafline.datasets.simulation.example import DURATION_S, EPISODES_S, write_example
 
     header = write_example(arguments.folder)
     spans = " and ".join(f"{start / 60:g} to {end / 60:g}" for start, end in EPISODES_S)
@@ -181,7 +181,7 @@ def _analyze(arguments: argparse.Namespace) -> int:
     # The matrices are small, and each core gets a process of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from pafline.analysis.command import run_command
-    from pafline.analysis.request import Options
+    from pafline.engine.recording import Options
 
     flags = ("fs", "lead", "annotator", "kind", "models", "reference")
     options = Options(
@@ -235,7 +235,7 @@ def _run(words: Sequence[str]) -> None:
 
 def _need_everything(command: str) -> None:
     if not find_spec("snakemake"):
-        from pafline.installation import advise_full_install
+        from pafline.io.installation import advise_full_install
 
         raise PaflineError(f"`{command}` is not part of the light install. {advise_full_install()}")
 
@@ -261,7 +261,7 @@ def _check_writable(folder: Path) -> None:
 
 def _download(arguments: argparse.Namespace) -> None:
     _need_everything("download")
-    from pafline.datasets.download import download_dataset, find_download
+    from pafline.datasets.download.database import download_dataset, find_download
     from pafline.workflow.config_file import load_config
 
     overrides = {"downloads": {"mirror": arguments.mirror}} if arguments.mirror else {}

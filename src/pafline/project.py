@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 from pafline.workflow.layout import WORKFLOW
 
 __all__ = ["WORKFLOW", "create_project"]

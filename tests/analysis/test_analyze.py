@@ -14,13 +14,13 @@ from polars.testing import assert_frame_equal
 from rhythms import AF_S, simulate_beats, write_rr
 
 import pafline
-from pafline.analysis import request
 from pafline.analysis.collection import COHORT_FILES, RECORDINGS
-from pafline.analysis.columns import SCHEMAS, to_arrow
-from pafline.analysis.folder import open_folder
-from pafline.analysis.names import choose_file_stems, make_printable
-from pafline.analysis.variability import measure_variability
+from pafline.analysis.inputs import request
+from pafline.analysis.outputs.columns import SCHEMAS, to_arrow
+from pafline.analysis.outputs.folder import open_folder
+from pafline.engine.variability import measure_variability
 from pafline.errors import PaflineError
+from pafline.io.record_names import choose_file_stems, make_printable
 from pafline.io.tables import read_table
 from pafline.recordings import BeatSeries, Signal
 

@@ -12,14 +12,15 @@ from folders import read_csv, read_folder
 from rhythms import simulate_beats, write_rr
 
 import pafline
-from pafline.analysis import compiling, progress, workers
+from pafline._jit import notice as compiling
+from pafline.analysis import progress, workers
 from pafline.cli import main
 
 # The command on two cores, where the record `dies` ends its process and `hangs` says so and waits.
 SCRIPT = """
 import os, signal, sys, time
 from pafline import cli
-from pafline.analysis import request
+from pafline.analysis.inputs import request
 
 def open_input(path, real=request.open_input, **options):
     if path.stem == "dies":

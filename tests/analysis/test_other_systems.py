@@ -17,10 +17,10 @@ from rhythms import simulate_beats, write_rr
 
 import pafline
 from pafline import cli
-from pafline.analysis import folder
-from pafline.analysis.names import choose_file_stems, fold_name
+from pafline.analysis.outputs import folder
 from pafline.errors import PaflineError
-from pafline.io import atomic
+from pafline.io.record_names import choose_file_stems, fold_name
+from pafline.io.storage import atomic
 
 FOREIGN = ENVIRONMENT | {
     "PYTHONPATH": str(ROOT / "tests/support/foreign"),

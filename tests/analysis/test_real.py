@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 import pafline
-from pafline.datasets import cinc2017
+from pafline.datasets.physionet import cinc2017
 
 
 def annotated_af_s(record):

@@ -14,8 +14,8 @@ from pafline.ecg.spans import lie_in
 from pafline.errors import PaflineError
 from pafline.evaluation.episode_matching import compare_episodes
 from pafline.evaluation.intervals import estimate_counts, estimate_median, estimate_ratio
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.inputs import open_input
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries, Signal
 
 NONE = np.empty((0, 2))

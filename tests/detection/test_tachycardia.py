@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import median_filter
 
-from pafline.detection import rhythm
 from pafline.detection.episodes import detect_af
 from pafline.detection.tachycardia import _run_median, find_tachycardia, join_through
 from pafline.detection.trace import trace_beats
 from pafline.ecg.atrial import measure_atria
 from pafline.ecg.spans import intersect
+from pafline.engine import rhythm
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.inputs import open_input
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries
 
 

@@ -9,8 +9,8 @@ from mirror import serve
 from projects import ROOT, SMALL, Project
 
 import pafline
-from pafline.datasets import ADAPTERS
-from pafline.datasets.cohort import list_records
+from pafline.datasets.adapters import ADAPTERS
+from pafline.datasets.cohort.records import list_records
 from pafline.workflow.config_file import load_config
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("src/pafline/shipped/*.md")]

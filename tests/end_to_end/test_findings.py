@@ -60,7 +60,7 @@ def test_the_findings_are_those_of_analyze_without_labels_or_tensorflow(clinic, 
     assert_same_as_analyze(clinic, tmp_path)
     failed = [r["record"] for r in read_csv(clinic / FOLDER / "summary.csv") if r["status"] != "ok"]
     assert failed == ["cut", "empty", "flat"]
-    assert "pafline.analysis.findings" in clinic.imports
+    assert "pafline.engine.findings" in clinic.imports
     assert "tensorflow" not in clinic.imports
 
 

@@ -14,7 +14,7 @@ from libraries import make_venv, read_project
 from projects import ENVIRONMENT, ROOT, SMALL, Project, jobs_in
 
 import pafline
-from pafline.analysis.compiling import NOTICE
+from pafline._jit.notice import NOTICE
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ from pafline.detection.episodes import detect_af
 from pafline.detection.network import load_weights
 from pafline.detection.trace import trace_beats
 from pafline.hrv.names import FEATURES
+from pafline.io.formats.wfdb.signals import read_recording
 from pafline.io.inputs import open_input
-from pafline.io.wfdb.signals import read_recording
 from pafline.models.backend import keras
 from pafline.studies import OF_BEATS, PAPERS, STUDIES
 from pafline.studies.screen_cnn.heads import apply_head

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from pafline.datasets import cpsc2021
+from pafline.datasets.physionet import cpsc2021
 from pafline.evaluation.cpsc import RecordClass, build_reference, score_record
 from pafline.evaluation.intervals import estimate_classification, estimate_counts, estimate_mean
 from pafline.evaluation.metrics import measure_confusion, roc_curve
 from pafline.evaluation.splits import hold_out, shuffle_labels, split_by_subject
-from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.studies.episodes_bilstm.study import CLASSES
 
 seeds = st.integers(0, 2**31 - 1)

@@ -13,7 +13,7 @@ from pafline.hrv.names import FEATURES
 from pafline.hrv.resampling import detrend, resample_intervals
 from pafline.hrv.spectra import band_fft_spectrum, fft_spectrum, lomb_spectrum, welch_spectrum
 from pafline.hrv.wavelets import measure_wavelet_entropies, packet_powers
-from pafline.io.wfdb.annotations import read_annotations
+from pafline.io.formats.wfdb.annotations import read_annotations
 
 METHODS = ("fft", "welch", "lomb", "wavelet")
 seeds = st.integers(0, 2**31)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pafline.hrv.intervals import clean_intervals
-from pafline.io.wfdb.annotations import BEAT_SYMBOLS, read_annotations
+from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, read_annotations
 
 any_rhythm = st.lists(st.floats(100, 4000), max_size=80)
 

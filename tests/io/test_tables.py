@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pafline.errors import PaflineError
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 from pafline.io.tables import (
     VERSION_KEY,
     open_table,

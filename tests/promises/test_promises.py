@@ -16,8 +16,8 @@ from polars.testing import assert_frame_equal
 from projects import TABLES, Project, jobs_in
 from release import provide_samples
 
+from pafline._compat import MODULES
 from pafline.io.tables import scan_table
-from pafline.moved import MODULES
 from pafline.workflow.config import Config
 from pafline.workflow.config_file import load_config
 
@@ -73,7 +73,7 @@ def test_every_module_imports_at_its_old_path_as_the_one_that_it_is_now(offer):
 def test_the_old_paths_cost_no_import_at_start_up():
     code = "import sys, pafline; print(*sorted(m for m in sys.modules if 'pafline' in m))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert loaded.split() == ["pafline", "pafline.moved"]
+    assert loaded.split() == ["pafline", "pafline._compat"]
 
 
 def test_every_setting_is_accepted_and_has_its_old_default(release):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pafline.detection.corrections import apply_decisions
+from pafline.engine.decisions import apply_decisions
 from pafline.io.reviews import Decision
-from pafline.review.findings import Rhythm
 from pafline.review.queue import find_doubts, list_items
+from pafline.review.records import Rhythm
 
 DURATION_S = 4000
 

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pafline.analysis.findings import find_in
-from pafline.datasets.simulator import Heart, simulate_record
+from pafline.datasets.simulation.simulator import Heart, simulate_record
+from pafline.engine.findings import find_in
 from pafline.errors import PaflineError
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.inputs import open_input
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import assess_risk
 from pafline.risk.events import EVENTS, count_events

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
 from pafline.detection.beat_types.model import judge_timing
 from pafline.evaluation.beat_matching import match_beats

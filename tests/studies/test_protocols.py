@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pafline.io.wfdb.annotations import Rhythm
+from pafline.io.formats.wfdb.annotations import Rhythm
 from pafline.models.backend import keras
 from pafline.models.scaling import fit_scaler
 from pafline.models.training import Schedule

@@ -9,12 +9,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from pafline.datasets.base import Label, Record
-from pafline.detection.rhythm import label_rhythm, read_rhythm
 from pafline.detection.trace import trace_beats
+from pafline.engine.rhythm import label_rhythm, read_rhythm
 from pafline.errors import PaflineError
+from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.inputs import open_input
 from pafline.io.reviews import Decision
-from pafline.io.wfdb.annotations import read_annotations
 from pafline.recordings import BeatSeries
 from pafline.risk.alarms import raise_alarms
 from pafline.risk.assess import assess_risk

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from pafline.datasets.simulator import Heart, simulate_record
+from pafline.datasets.simulation.simulator import Heart, simulate_record
 
 FS = 250
 

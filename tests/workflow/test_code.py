@@ -7,7 +7,7 @@ import sys
 import pytest
 from projects import Project
 
-from pafline.sources import PACKAGE
+from pafline._jit.sources import PACKAGE
 
 
 @pytest.fixture

@@ -8,8 +8,9 @@ from typing import cast
 import polars as pl
 import pyarrow as pa
 
-from pafline.analysis.columns import SCHEMAS
-from pafline.analysis.request import Options, Sources
+from pafline.analysis.inputs.request import Sources
+from pafline.analysis.outputs.columns import SCHEMAS
+from pafline.engine.recording import Options
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pafline.analysis import people as by_person
-from pafline.analysis import validation
-from pafline.analysis.columns import count_rows
-from pafline.analysis.folder import ANNOTATIONS, PAGES
 from pafline.analysis.outcome import Outcome
+from pafline.analysis.outputs import people as by_person
+from pafline.analysis.outputs import validation
+from pafline.analysis.outputs.columns import count_rows
+from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES
+from pafline.analysis.outputs.people import People
+from pafline.analysis.outputs.writers import Batches, write_csv
 from pafline.analysis.pages.overview import Overview
-from pafline.analysis.people import People
-from pafline.analysis.request import Item, Options, choose_options
-from pafline.analysis.writers import Batches, write_csv
-from pafline.io.atomic import write_json
-from pafline.io.wfdb.beats import encode_beats
-from pafline.io.wfdb.episodes import write_episodes
+from pafline.engine.recording import Item, Options, choose_options
+from pafline.io.formats.wfdb.beats import encode_beats
+from pafline.io.formats.wfdb.episodes import write_episodes
+from pafline.io.storage.atomic import write_json
 
 REPORT, RECORDINGS = "report.html", ".pafline-recordings.json"
 COHORT_FILES = ("subjects.csv", "groups.csv", "validation.csv", "skipped.csv", RECORDINGS)

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pafline.analysis.names import make_printable
-from pafline.analysis.request import Options
+from pafline.engine.recording import Options
 from pafline.io.machine import keep_freed_memory
+from pafline.io.record_names import make_printable
 
 
 def run_command(inputs: Sequence[Path], out: str, options: Options, cores: int) -> int:

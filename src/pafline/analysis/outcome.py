@@ -9,22 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from pafline.analysis.clock import write_start
-from pafline.analysis.columns import SCHEMAS, Columns
-from pafline.analysis.faults import explain
-from pafline.analysis.findings import conclude, measure_spans
-from pafline.analysis.models import Models, load_models
-from pafline.analysis.names import make_printable
-from pafline.analysis.request import Item, Options, choose_options, open_item
-from pafline.analysis.scanning import Scan, scan_recording
-from pafline.analysis.tabulation import summarize, tabulate
-from pafline.analysis.validation import compare, warn_of_training
+from pafline.analysis.outputs.columns import SCHEMAS, Columns
+from pafline.analysis.outputs.tabulation import summarize, tabulate
+from pafline.analysis.outputs.validation import compare, warn_of_training
 from pafline.arrays import FloatArray
-from pafline.datasets.references import Reference, read_reference
-from pafline.datasets.source import read_review
+from pafline.datasets.cohort.references import Reference, read_reference
 from pafline.detection.episodes import FEWEST_BEATS
-from pafline.detection.rhythm import Rhythm, judge_trace
-from pafline.errors import PaflineError
+from pafline.engine.beats import Scan, scan_recording
+from pafline.engine.clock import write_start
+from pafline.engine.decisions import read_review
+from pafline.engine.findings import conclude, measure_spans
+from pafline.engine.models import Models, load_models
+from pafline.engine.recording import Item, Options, choose_options, open_item
+from pafline.engine.rhythm import Rhythm, judge_trace
+from pafline.errors import PaflineError, explain
+from pafline.io.record_names import make_printable
 from pafline.io.reviews import Decision, find_reviews, note_mismatches
 from pafline.recordings import BeatSeries, Signal
 

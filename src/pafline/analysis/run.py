@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from pafline._jit.notice import announce_compiling
 from pafline.analysis.collection import (
     COHORT_FILES,
     REPORT,
@@ -17,19 +18,19 @@ from pafline.analysis.collection import (
     name_page,
     write_record,
 )
-from pafline.analysis.columns import SCHEMAS
-from pafline.analysis.compiling import announce_compiling
-from pafline.analysis.folder import REVIEWS, open_folder
-from pafline.analysis.model_files import find_model_files
-from pafline.analysis.models import load_models
+from pafline.analysis.inputs.request import Sources
+from pafline.analysis.inputs.review_files import match_reviews
+from pafline.analysis.inputs.survey import survey_inputs
 from pafline.analysis.outcome import examine
+from pafline.analysis.outputs.columns import SCHEMAS
+from pafline.analysis.outputs.folder import REVIEWS, open_folder
+from pafline.analysis.outputs.writers import Sink, open_tables
 from pafline.analysis.pages.overview import Overview
 from pafline.analysis.progress import Progress
-from pafline.analysis.request import Item, Options, Sources
-from pafline.analysis.review_files import match_reviews
-from pafline.analysis.survey import survey_inputs
 from pafline.analysis.workers import work_through
-from pafline.analysis.writers import Sink, open_tables
+from pafline.engine.model_files import find_model_files
+from pafline.engine.models import load_models
+from pafline.engine.recording import Item, Options
 
 __all__ = ["REPORT", "run_analysis"]
 

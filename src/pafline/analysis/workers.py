@@ -17,7 +17,7 @@ from typing import Any
 
 from pafline.analysis.outcome import Outcome, fail
 from pafline.analysis.progress import Progress
-from pafline.analysis.request import Item
+from pafline.engine.recording import Item
 from pafline.io.machine import measure_memory_bytes
 
 # From an input, where to tell its progress, and whether a core is spare.

@@ -8,8 +8,8 @@ from enum import StrEnum
 from pathlib import Path
 
 from pafline.io.endings import find_beside, with_ending
-from pafline.io.text.files import read_text
-from pafline.io.wfdb.header import peek_header
+from pafline.io.formats.wfdb.header import peek_header
+from pafline.io.storage.text import read_text
 
 
 class Label(StrEnum):
@@ -128,3 +128,10 @@ def describe_record(
         has_signal=bool(signals) and all(signals),
         declares_signal=bool(signals),
     )
+
+
+CLASSES = {
+    "non atrial fibrillation": Label.NO_AF,
+    "paroxysmal atrial fibrillation": Label.PAROXYSMAL_AF,
+    "persistent atrial fibrillation": Label.PERSISTENT_AF,
+}

@@ -10,34 +10,27 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
-from pafline.datasets.references import Listed, Reference, may_have_reference, read_reference
-from pafline.errors import PaflineError, RecordError
+from pafline.datasets.cohort.references import Reference, may_have_reference, read_reference
+from pafline.engine.decisions import read_review
+from pafline.engine.recording import FAILURE, TRACE, Listed
+from pafline.errors import RecordError
 from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.endings import ending_of, with_ending
 from pafline.io.formats import EDF_ENDINGS
+from pafline.io.formats.wfdb.annotations import Annotations, read_annotations
+from pafline.io.formats.wfdb.header import read_header
+from pafline.io.formats.wfdb.signals import Recording, open_signals
 from pafline.io.inputs import open_channels, open_input
-from pafline.io.reviews import Decision, read_decisions
-from pafline.io.wfdb.annotations import Annotations, read_annotations
-from pafline.io.wfdb.header import read_header
-from pafline.io.wfdb.signals import Recording, open_signals
+from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
 
 if TYPE_CHECKING:
-    from pafline.detection.rhythm import Rhythm, RhythmLabels
     from pafline.detection.trace import Trace
+    from pafline.engine.rhythm import Rhythm, RhythmLabels
 
-FAILURE, TRACE = "failure", "trace."  # among the stored fields
 SHORTEST_S = 5.0
 FEWEST_BEATS = 3
 TEXT_BEATS_HZ = 1000.0  # the grid on which beats from a text file count as annotations
-
-
-def read_review(path: Path | None) -> list[Decision]:
-    """A fault names the file without its folder, so that a row is the same wherever that lies."""
-    try:
-        return read_decisions(path) if path else []
-    except PaflineError as error:
-        raise RecordError(str(error).replace(str(path and path.parent), "reviews")) from None
 
 
 class RecordSource:
@@ -112,7 +105,7 @@ class RecordSource:
     @cached_property
     def rhythm(self) -> "Rhythm":
         """The engine's, with the reviewer's decisions applied."""
-        from pafline.detection.rhythm import Rhythm, read_rhythm
+        from pafline.engine.rhythm import Rhythm, read_rhythm
 
         fields = self.read_stored("rhythm")
         return Rhythm(**fields) if fields else read_rhythm(self.trace, self.decisions)
@@ -123,7 +116,7 @@ class RecordSource:
 
     @cached_property
     def rhythm_labels(self) -> "RhythmLabels":
-        from pafline.detection.rhythm import label_rhythm
+        from pafline.engine.rhythm import label_rhythm
 
         none, known = np.empty((0, 2)), self.reference
         spans_s = (known.af_s, known.flutter_s, known.known_s) if known else (none, none, none)

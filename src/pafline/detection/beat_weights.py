@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pafline.ecg.qrs import network
 from pafline.ecg.qrs.network import DILATIONS, FORMAT_VERSION, WIDTH, Weights
-from pafline.io.weights import read_weights, write_weights
+from pafline.io.storage.weights import read_weights, write_weights
 
 SHAPES = {
     "first": ((2 * network.FIRST_REACH_STEPS + 1) * network.INPUTS, WIDTH),

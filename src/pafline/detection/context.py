@@ -6,9 +6,9 @@ stretch amid AF is likelier to be AF if it keeps that rate than if it has the pe
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray
 from pafline.detection.timing import LONGEST_S, SHORTEST_S
-from pafline.jit import njit
 
 FEATURES = 30
 OWN_ODDS = 1  # the feature that is a quarter of the beat's own log-odds

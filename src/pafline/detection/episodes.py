@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.atria import judge_atria
 from pafline.detection.confidence import describe_episodes, to_probability
@@ -14,7 +15,6 @@ from pafline.detection.timing import describe_timing, intervals_of
 from pafline.detection.trace import Trace
 from pafline.detection.weights import Weights, shipped_weights
 from pafline.ecg.spans import complement, find_runs, intersect, lie_in
-from pafline.jit import njit
 
 SHORT_S = 30.0
 FEWEST_BEATS = 5

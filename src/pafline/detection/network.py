@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, if_greater, kernel, load, multiply, store
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.context import OWN_ODDS, describe_context, trust_in_context
 from pafline.detection.timing import FAR, describe_timing
@@ -20,7 +21,6 @@ from pafline.detection.weights import Weights as Weights
 from pafline.detection.weights import load_weights as load_weights
 from pafline.detection.weights import save_weights as save_weights
 from pafline.detection.weights import shipped_weights as shipped_weights
-from pafline.lanes import LANES, if_greater, kernel, load, multiply, store
 
 # The beats to each side that one answer of `judge_beats` depends on.
 REACH = FAR + 1 + sum(DILATIONS["timing"]) + sum(DILATIONS["waveform"])

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.atria import find_windows
 from pafline.detection.timing import intervals_of
 from pafline.ecg.atrial import WINDOW_S
 from pafline.ecg.spans import find_runs
-from pafline.jit import njit
 
 SHORTEST_S, SLOWEST_BPM = 8.0, 100
 # Fast AF is often steady for a few seconds, so more is asked of a stretch amid AF.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray, IntArray
-from pafline.jit import njit
 
 FEATURES = 18
 FIRST_FEATURES = 14  # those that a model of format 1 reads

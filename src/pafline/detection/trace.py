@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pafline._jit.threads import run_ahead
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.spans import unite
 from pafline.recordings import BeatSeries, Signal
-from pafline.threads import run_ahead
 
 # A heart can pause for a few seconds. A longer stretch without a beat is missing data.
 LONGEST_PAUSE_S = 10.0

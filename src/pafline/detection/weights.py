@@ -16,7 +16,7 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.detection import atria, confidence, context, timing
 from pafline.ecg.shapes import MEASURES
 from pafline.errors import PaflineError
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 
 Weights = Mapping[str, FloatArray]
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, add_up, broadcast, dot, inlined, kernel, load, store
 from pafline.arrays import FloatArray, IntArray
-from pafline.jit import njit
-from pafline.lanes import LANES, add_up, broadcast, dot, inlined, kernel, load, store
 
 WINDOW_S = 10.0
 MEASURES = 11

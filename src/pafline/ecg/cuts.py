@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pafline._jit.vectors import dot, inlined, kernel
 from pafline.arrays import FloatArray
 from pafline.ecg.filters import convolve, gaussian_taps
-from pafline.lanes import dot, inlined, kernel
 
 STEP_S = 0.01
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, broadcast, inlined, kernel, load, store
 from pafline.arrays import FloatArray
-from pafline.jit import njit
-from pafline.lanes import LANES, broadcast, inlined, kernel, load, store
 
 _GAUSSIAN_REACH_SIGMAS = 3.0
 _STRIDE = 4 * LANES  # samples filtered at a time, so that their sums stay in registers

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray, IntArray
-from pafline.jit import njit
 
 # A clipped R wave is constant for much less than this; a lead that is off, for longer.
 MIN_FLAT_S = 0.5

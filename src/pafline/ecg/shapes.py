@@ -5,9 +5,9 @@ Every measure is free of the lead's polarity, unit and offset.
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, broadcast, dot, kernel, load, store
 from pafline.arrays import FloatArray
 from pafline.ecg.cuts import correlate, cut_slopes
-from pafline.lanes import LANES, broadcast, dot, kernel, load, store
 
 MEASURES = 20
 # The columns that are positive if a QRS is like its neighbours' mean, and like any one of them.

@@ -6,9 +6,9 @@ recorder's rate nor its unit matters.
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.scan import Stretch
-from pafline.jit import njit
 
 STEP_S = 1 / 128
 BEFORE, AFTER = 44, 16  # steps of the grid on each side of the R peak

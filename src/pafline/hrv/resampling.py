@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray
-from pafline.jit import njit
 
 LONGEST_SPLINE_GAP_S = 5.0
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import AnyArray, FloatArray
 from pafline.hrv.names import BANDS_HZ as BANDS_HZ
-from pafline.jit import njit
 
 TOP_HZ = 0.4
 NEGLIGIBLE_MS2 = 1e-9  # power below this is rounding noise

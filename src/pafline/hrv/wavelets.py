@@ -8,9 +8,9 @@ bands.
 import numpy as np
 import pywt
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray
 from pafline.hrv.spectra import BANDS_HZ, NEGLIGIBLE_MS2, Spectrum
-from pafline.jit import njit
 
 LEVEL = 7
 _WAVELET = pywt.Wavelet("db4")

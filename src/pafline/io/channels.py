@@ -12,8 +12,8 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
-from pafline.io.faults import is_passing_fault
 from pafline.io.leads import choose_leads, list_names, millivolts_per
+from pafline.io.storage.faults import is_passing_fault
 from pafline.recordings import Signal
 
 _PROBES = 15

@@ -4,7 +4,7 @@ import os
 import stat
 from pathlib import Path
 
-from pafline.io.faults import is_passing_fault
+from pafline.io.storage.faults import is_passing_fault
 
 
 def is_file(path: Path | str) -> bool:

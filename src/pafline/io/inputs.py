@@ -5,9 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from pafline.errors import RecordError
-from pafline.io import archives, limits
+from pafline.io import limits
 from pafline.io.channels import Channels, explain_faults, to_signal
-from pafline.io.discovery import Input, find_inputs, list_members
+from pafline.io.discovery.archives import (
+    find_member,
+    list_folders,
+)
+from pafline.io.discovery.search import Input, find_inputs, list_members
+from pafline.io.discovery.side_files import explain_unknown_format, is_text
 from pafline.io.endings import ending_of, split_name, with_ending
 from pafline.io.formats import (
     ENDINGS,
@@ -18,8 +23,8 @@ from pafline.io.formats import (
     bids,
     find_format,
 )
-from pafline.io.sidefiles import explain_unknown_format, is_text
-from pafline.io.wfdb.record import ends_as_annotations, open_beats
+from pafline.io.formats.shared import archives
+from pafline.io.formats.wfdb.record import ends_as_annotations, open_beats
 from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
@@ -148,13 +153,13 @@ def _unpack_member(
     head = member.rpartition("/")[2]
     place = member.removesuffix(head)
     with archives.open_zip(path) as archive:
-        folders = archives.list_folders(archive)
-        if not archives.find_member(folders, member):
+        folders = list_folders(archive)
+        if not find_member(folders, member):
             raise RecordError(f"missing: {path.name} does not hold {head}. List its files again.")
         above = (files for folder, files in folders.items() if member.startswith(folder))
         wanted = [x for files in above for name, x in files.items() if bids.describes(name, head)]
         names = list_members(archive, folders, place, annotator).files_of(head)
-        wanted += filter(None, (archives.find_member(folders, place + n) for n in names[::-1]))
+        wanted += filter(None, (find_member(folders, place + n) for n in names[::-1]))
         packed_bytes = min(sum(entry.compress_size for entry in wanted), path.stat().st_size)
         archives.check_growth(path.name, packed_bytes, sum(entry.file_size for entry in wanted))
         for entry in wanted:  # the head comes last

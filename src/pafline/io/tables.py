@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pafline.errors import PaflineError
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 
 if TYPE_CHECKING:
     import polars as pl

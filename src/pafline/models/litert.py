@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 from pafline.models.backend import keras, tf
 from pafline.models.kernels.fused import FusedLayer
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray, IntArray
 from pafline.errors import PaflineError
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 from pafline.models.backend import keras, tf
 
 # Gives the network's input for some rows, in their order. Rows come unsorted, and may repeat.

@@ -15,15 +15,15 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import NamedTuple
 
-from pafline.detection.corrections import Corrected, apply_decisions
+from pafline.engine.decisions import Corrected, apply_decisions
 from pafline.errors import PaflineError
 from pafline.io import reviews
 from pafline.io.reviews import Decision
 from pafline.io.reviews.versions import FINGERPRINT_COLUMN
 from pafline.review.beats import Beats, read_beats
-from pafline.review.findings import SUMMARY, Entry, find_folders, read_entries
 from pafline.review.queue import Doubts, Item, find_doubts, list_items
 from pafline.review.recordings import Opened, Recordings
+from pafline.review.records import SUMMARY, Entry, find_folders, read_entries
 
 _OPEN_RECORDS = 4
 

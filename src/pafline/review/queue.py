@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.detection.corrections import SLIVER_S, Corrected
 from pafline.ecg.spans import complement, covered, find_runs, intersect, lie_in, unite
-from pafline.review.findings import Rhythm
+from pafline.engine.decisions import SLIVER_S, Corrected
+from pafline.review.records import Rhythm
 
 # A beat's doubt is the model's probability of the other answer. A passage is listed where that,
 # averaged over some beats, passes a level.

@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pafline.analysis.names import make_printable
 from pafline.errors import PaflineError, RecordError
-from pafline.io.discovery import record_name
+from pafline.io.discovery.search import record_name
 from pafline.io.inputs import Input, find_inputs, open_input
+from pafline.io.record_names import make_printable
 from pafline.io.reviews import fingerprint
 from pafline.recordings import Signal
-from pafline.review.findings import Entry
+from pafline.review.records import Entry
 
 _POINT = "To see it, start the review with --recordings DIR."
 

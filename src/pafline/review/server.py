@@ -9,8 +9,8 @@ from typing import Any
 from flask import Flask, Response, abort, request, send_from_directory
 from werkzeug.exceptions import HTTPException
 
-from pafline.analysis.names import make_printable
 from pafline.errors import PaflineError
+from pafline.io.record_names import make_printable
 from pafline.io.reviews import RHYTHMS, Decision
 from pafline.review import views
 from pafline.review.cohort import Cohort

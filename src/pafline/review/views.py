@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pafline.arrays import AnyArray, IntArray
-from pafline.detection.corrections import flatten_decisions
+from pafline.engine.decisions import flatten_decisions
 from pafline.io.reviews import note_mismatches
 from pafline.io.reviews.store import ID_COLUMN
 from pafline.recordings import Signal

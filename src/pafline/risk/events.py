@@ -6,8 +6,8 @@ times by one recorder or another moves no count by much.
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.jit import njit
 
 SHORTEST_RR_S, LONGEST_RR_S = 0.24, 2.6
 UNLIKE = 0.15  # a QRS complex further from the usual one is ventricular, or an artefact

@@ -11,7 +11,7 @@ import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 from pafline.risk import moments, sinus
 from pafline.risk.features import find_group
 

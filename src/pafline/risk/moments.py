@@ -18,7 +18,7 @@ from pafline.risk.features import (
     measure_shortness,
 )
 from pafline.risk.history import LEAST_READABLE_S, LEAST_SPAN_S, MINUTE_S, History
-from pafline.risk.typed import count_settled, describe_types, sum_types
+from pafline.risk.type_counts import count_settled, describe_types, sum_types
 
 WINDOW_S, RECENT_S, LAST_BEATS = 1800.0, 300.0, 60
 WINDOWS = ("30min", "5min", "60beats")

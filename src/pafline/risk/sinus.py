@@ -16,7 +16,7 @@ from pafline.risk.features import (
     measure_shortness,
 )
 from pafline.risk.history import MINUTE_S, History
-from pafline.risk.typed import describe_types, sum_types
+from pafline.risk.type_counts import describe_types, sum_types
 
 FEATURES = (*RHYTHM, *TYPED, *P_WAVE, "shortness")
 WINDOW_S = 1800.0

@@ -18,18 +18,18 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
+from pafline._jit.sources import PACKAGE
 from pafline.errors import PaflineError
-from pafline.io.atomic import atomic_path
-from pafline.io.checksums import digest_file
-from pafline.io.faults import explain_os_error
-from pafline.io.locks import try_lock
-from pafline.sources import PACKAGE
+from pafline.io.storage.atomic import atomic_path
+from pafline.io.storage.checksums import digest_file
+from pafline.io.storage.faults import explain_os_error
+from pafline.io.storage.locks import try_lock
 from pafline.workflow import layout
 from pafline.workflow.config_file import load_config
 from pafline.workflow.digests import TooMuchToRead, reading_limit, shared_memos
 from pafline.workflow.job import STATE, Job, job_path, load_job
 from pafline.workflow.plan import hashing
-from pafline.workflow.plan.findings import FINDINGS_STEPS, plan_findings
+from pafline.workflow.plan.gathering import FINDINGS_STEPS, plan_findings
 from pafline.workflow.plan.inventory import Inventory, plan_fetch
 from pafline.workflow.plan.inventory_memo import recall_inventory
 from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables

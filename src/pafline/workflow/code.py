@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from pafline._jit.sources import digest_sources, find_imports, forget_sources, list_sources
 from pafline.errors import PaflineError
-from pafline.moved import MODULES
-from pafline.sources import digest_sources, find_imports, forget_sources, list_sources
 from pafline.studies import STUDIES
 from pafline.studies.own import OWN, list_own_files
 from pafline.workflow.digests import digest
@@ -87,7 +86,7 @@ def _list_files(
     modules: tuple[str, ...], _: object
 ) -> tuple[list[Path], list[tuple[Path, list[Path]]]]:
     own = [list_own_files(m.removeprefix("own:")) for m in modules if m.startswith("own:")]
-    names = [f"pafline.{MODULES.get(m, m)}" for m in modules if not m.startswith("own:")]
+    names = [f"pafline.{m}" for m in modules if not m.startswith("own:")]
     for path in (path for _, files in own for path in files if path.suffix == ".py"):
         names += find_imports(path.read_text("utf-8", errors="replace"))
     return list_sources(names), own

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 from pydantic import model_validator as validator
 
-from pafline.spelling import suggest
+from pafline.errors import suggest
 from pafline.studies import STUDIES, list_studies, load_settings
 from pafline.studies.settings import Count, Fraction, Number, Positive, Section, Whole
 

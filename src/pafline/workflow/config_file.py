@@ -10,9 +10,8 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from pafline.errors import PaflineError
-from pafline.io.text.files import read_text
-from pafline.spelling import suggest
+from pafline.errors import PaflineError, suggest
+from pafline.io.storage.text import read_text
 from pafline.studies import STUDIES
 from pafline.studies.own import use_own_studies
 from pafline.workflow.config import Config, add_sections

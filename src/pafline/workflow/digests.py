@@ -18,8 +18,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from pafline.io.atomic import write_text
-from pafline.io.checksums import digest_file
+from pafline.io.storage.atomic import write_text
+from pafline.io.storage.checksums import digest_file
 
 # A file can change again within one tick of its file system's clock and keep its times.
 _SETTLED_NS = 2 * 10**9

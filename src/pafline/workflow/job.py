@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 
 STATE = Path(".snakemake/pafline")
 

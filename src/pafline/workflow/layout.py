@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pafline.sources import PACKAGE
+from pafline._jit.sources import PACKAGE
 
 # A wheel carries the Snakefile and its folders inside the package. In a checkout they lie above it.
 WORKFLOW = PACKAGE / "files" if (PACKAGE / "files").is_dir() else PACKAGE.parents[1]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pafline.io.faults import FileLost
+from pafline.io.storage.faults import FileLost
 
 
 def require_files(folder: Path, entry: Mapping[str, Any]) -> None:

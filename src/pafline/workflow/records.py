@@ -5,11 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pafline.analysis.faults import explain
-from pafline.analysis.request import Item
 from pafline.datasets.source import RecordSource
-from pafline.io.array_tables import unpack_fields
-from pafline.io.faults import is_passing_fault
+from pafline.engine.recording import Item
+from pafline.errors import explain
+from pafline.io.storage.array_tables import unpack_fields
+from pafline.io.storage.faults import is_passing_fault
 from pafline.workflow.job import Job
 from pafline.workflow.parts import Cursor
 

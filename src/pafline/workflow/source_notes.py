@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 from pafline.workflow.config_file import load_config
 from pafline.workflow.digests import digest
 

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
-from pafline.io.atomic import atomic_path
+from pafline.io.storage.atomic import atomic_path
 
 ARTIFACTS = "mlartifacts"  # beside the database
 

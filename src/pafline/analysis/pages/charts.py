@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pafline.analysis.clock import DAY_S, Start, since_midnight_s
 from pafline.analysis.pages.density import draw_density
 from pafline.arrays import FloatArray
 from pafline.ecg.spans import unite
+from pafline.engine.clock import DAY_S, Start, since_midnight_s
 
 _UNITS = 2000  # along each side of a chart, which is finer than a screen
 _MOST_DOTS = 3000

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pafline.analysis.outputs.people import People
 from pafline.analysis.pages.charts import Chart, number_axis
 from pafline.analysis.pages.groups import draw_hours
 from pafline.analysis.pages.layout import lay_out
 from pafline.analysis.pages.overview import Entry, Overview
 from pafline.analysis.pages.risk import ONSET_USE, PAF_USE
 from pafline.analysis.pages.units import say_count, say_duration, say_share
-from pafline.analysis.people import People
 from pafline.html.blocks import (
     Block,
     Cell,

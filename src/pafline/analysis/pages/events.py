@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pafline.analysis.findings import Findings, measure_spans
 from pafline.analysis.pages.rhythm import show_moment
 from pafline.analysis.pages.units import say_duration, say_moment
-from pafline.detection.events import SHORTEST_PAUSE_S, SHORTEST_RUN
+from pafline.engine.events import SHORTEST_PAUSE_S, SHORTEST_RUN
+from pafline.engine.findings import Findings, measure_spans
 from pafline.html.blocks import Block, Cell, Facts, Paragraph, Table
 from pafline.recordings import Signal
 

@@ -6,10 +6,10 @@ from html import escape
 
 import numpy as np
 
-from pafline.analysis.findings import Findings
-from pafline.analysis.names import make_printable
 from pafline.arrays import FloatArray
 from pafline.ecg.spans import find_runs, intersect
+from pafline.engine.findings import Findings
+from pafline.io.record_names import make_printable
 from pafline.recordings import Signal
 
 STRIP_S, MM_PER_S, MM_PER_MV = 10.0, 25, 10.0

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from pafline.analysis.findings import Findings, measure_spans
-from pafline.analysis.names import make_printable
+from pafline.analysis.outputs.people import People
+from pafline.analysis.outputs.validation import Comparison, tabulate_scores
 from pafline.analysis.pages.events import describe_events
 from pafline.analysis.pages.layout import lay_out
 from pafline.analysis.pages.rhythm import describe_rhythm, list_episodes, show_onsets
@@ -11,9 +11,9 @@ from pafline.analysis.pages.risk import describe_risks
 from pafline.analysis.pages.units import say_count, say_duration, say_sentence, say_share
 from pafline.analysis.pages.validation import describe_comparison, describe_scores
 from pafline.analysis.pages.variability import describe_variability
-from pafline.analysis.people import People
-from pafline.analysis.validation import Comparison, tabulate_scores
+from pafline.engine.findings import Findings, measure_spans
 from pafline.html.blocks import Block, Cell, Facts, Link, Notice, Paragraph, Section
+from pafline.io.record_names import make_printable
 from pafline.recordings import Signal
 
 

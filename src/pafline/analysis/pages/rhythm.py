@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from pafline.analysis.clock import DAY_S, since_midnight_s, sum_by_hour_of_day
-from pafline.analysis.findings import Findings, measure_spans
 from pafline.analysis.pages.charts import (
     TIMELINE_KEY,
     Axis,
@@ -18,6 +16,8 @@ from pafline.analysis.pages.units import say_duration, say_moment, say_share
 from pafline.arrays import FloatArray
 from pafline.detection.episodes import SHORT_S
 from pafline.ecg.spans import complement, covered, intersect, lie_in
+from pafline.engine.clock import DAY_S, since_midnight_s, sum_by_hour_of_day
+from pafline.engine.findings import Findings, measure_spans
 from pafline.html.blocks import Block, Drawing, Paragraph, Table
 from pafline.recordings import Signal
 

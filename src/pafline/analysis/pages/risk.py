@@ -4,11 +4,11 @@ from collections import Counter
 
 import numpy as np
 
-from pafline.analysis.findings import Findings
 from pafline.analysis.pages.charts import Axis, Chart, number_axis, time_axis
 from pafline.analysis.pages.units import say_count, say_moment, say_sentence, say_share
 from pafline.arrays import FloatArray
 from pafline.ecg.spans import lie_in
+from pafline.engine.findings import Findings
 from pafline.html.blocks import Block, Drawing, Heading, Paragraph, Table
 
 ONSET_USE = (

@@ -1,6 +1,6 @@
 """Times, shares and counts in words."""
 
-from pafline.analysis.clock import DAY_S, Start, since_midnight_s
+from pafline.engine.clock import DAY_S, Start, since_midnight_s
 
 
 def say_duration(seconds: float) -> str:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pafline.analysis.findings import Findings, measure_spans
+from pafline.analysis.outputs.validation import MODEL, Comparison
 from pafline.analysis.pages.charts import Axis, Chart, time_axis
 from pafline.analysis.pages.rhythm import show_moment
 from pafline.analysis.pages.units import say_duration, say_moment, say_share
-from pafline.analysis.validation import MODEL, Comparison
+from pafline.engine.findings import Findings, measure_spans
 from pafline.html.blocks import Block, Cell, Drawing, Link, Notice, Paragraph, Table
 
 Row = Mapping[str, Any]

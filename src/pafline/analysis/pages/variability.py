@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pafline.analysis.findings import Findings
 from pafline.analysis.pages.charts import Axis, Chart, number_axis
 from pafline.analysis.pages.units import say_sentence
-from pafline.analysis.variability import WINDOW_S
 from pafline.ecg.spans import lie_in
+from pafline.engine.findings import Findings
+from pafline.engine.variability import WINDOW_S
 from pafline.hrv.features import HrvWindow
 from pafline.hrv.names import FEATURES
 from pafline.hrv.spectra import BANDS_HZ, TOP_HZ, welch_spectrum

@@ -13,7 +13,7 @@ import numpy as np
 
 from pafline.arrays import FloatArray
 from pafline.detection.beat_types import inputs
-from pafline.io.weights import read_weights, write_weights
+from pafline.io.storage.weights import read_weights, write_weights
 
 Model = Mapping[str, FloatArray]
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, add_up, broadcast, dot, if_greater, inlined, load, store
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.cuts import STEP_S, correlate, cut_slopes
-from pafline.jit import njit
-from pafline.lanes import LANES, add_up, broadcast, dot, if_greater, inlined, load, store
 
 MEASURES = 26
 # The dominant beat is found anew for each block, among the beats in it and this far around it.

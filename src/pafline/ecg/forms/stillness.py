@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pafline._jit.vectors import kernel
 from pafline.arrays import FloatArray
-from pafline.lanes import kernel
 
 LONG_RR_S = 1.6
 # The part of an interval after the T wave of one beat and before the P wave of the next.

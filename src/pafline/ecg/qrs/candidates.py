@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, broadcast, kernel, load, store
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.filters import band_pass_taps, convolve, convolve_three, gaussian_taps
 from pafline.ecg.qrs.levels import block_length, energy_levels
-from pafline.jit import njit
-from pafline.lanes import LANES, broadcast, kernel, load, store
 
 # Wide ventricular beats and electrode motion lie in the lowest band, muscle noise in the highest.
 BANDS_HZ = ((5.0, 12.0), (12.0, 24.0), (24.0, 42.0))

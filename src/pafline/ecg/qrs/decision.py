@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.qrs.candidates import Candidates
 from pafline.ecg.qrs.levels import running_median
 from pafline.ecg.qrs.similarity import template_similarity
-from pafline.jit import njit
 
 # Just under 0.2 s, which is a whole number of samples that rounding would let pass only at times.
 REFRACTORY_S = 0.1999

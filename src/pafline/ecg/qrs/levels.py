@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, if_greater, inlined, kernel, load, store
 from pafline.arrays import BoolArray, FloatArray
-from pafline.lanes import LANES, if_greater, inlined, kernel, load, store
 
 CELL_S = 0.05
 CELLS_PER_BLOCK = 20

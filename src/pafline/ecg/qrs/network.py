@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, if_greater, inlined, kernel, load, multiply, store
 from pafline.arrays import FloatArray, IntArray, arcsinh
 from pafline.ecg.filters import gaussian_taps
 from pafline.ecg.qrs.draft import Draft
 from pafline.ecg.qrs.levels import block_length
-from pafline.lanes import LANES, if_greater, inlined, kernel, load, multiply, store
 
 Weights = Mapping[str, FloatArray]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import add_up, broadcast, dot, if_greater, inlined, load
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.ecg.filters import convolve, gaussian_taps
-from pafline.jit import njit
-from pafline.lanes import add_up, broadcast, dot, if_greater, inlined, load
 
 # Smoothing removes mains hum and makes the top of the wave close to a parabola.
 SMOOTHING_SIGMA_S = 0.009

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, broadcast, dot, load, store
 from pafline.arrays import FloatArray, IntArray
-from pafline.jit import njit
-from pafline.lanes import LANES, broadcast, dot, load, store
 
 SHAPE_REACH_S = 0.09
 MAX_LAG_S = 0.025

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pafline.io.channels import Channels
-from pafline.io.damage import explain_content
 from pafline.io.endings import split_name
+from pafline.io.formats.shared.damage import explain_content
 from pafline.recordings import BeatSeries
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
@@ -34,16 +34,16 @@ class Wish(NamedTuple):
 
 class Format(NamedTuple):
     name: str
-    module: str  # below `pafline.io`
+    module: str  # below `pafline.io.formats`
     endings: tuple[str, ...]
     mark: bytes = b""  # a pattern that the start of such a file matches, whatever its name
     stem: str = ""  # how the name ends before the ending
 
     def open(self, path: Path, wish: Wish) -> Channels | BeatSeries:
         opener: Callable[[Path, Wish], Channels | BeatSeries]
-        explains_itself = self.module in ("wfdb.record", "edf", "formats.text")
+        explains_itself = self.module in ("wfdb.record", "edf", "text.recording")
         with nullcontext() if explains_itself else explain_content(path.name, self.name):
-            opener = import_module(f"pafline.io.{self.module}").open_file
+            opener = import_module(f"pafline.io.formats.{self.module}").open_file
             return opener(path, wish)
 
 
@@ -51,20 +51,20 @@ _XML = rb"(\xef\xbb\xbf)?\s*(?=<).*(<|<\w+:|DOCTYPE )"
 FORMATS = (
     Format("WFDB", "wfdb.record", ("hea", *BEAT_ANNOTATORS)),
     Format("EDF, EDF+ and BDF", "edf", EDF_ENDINGS, rb"(0 {7}|\xffBIOSEMI)[^\n]{248}"),
-    Format("ISHNE", "formats.ishne", ("ecg", "ishne"), rb"ISHNE1\.0"),
-    Format("DICOM", "formats.dicom", ("dcm", "dicom"), rb".{128}DICM"),
-    Format("HL7 aECG", "formats.aecg", ("xml",), _XML + rb"AnnotatedECG\b"),
-    Format("GE MUSE XML", "formats.muse", ("xml",), _XML + rb"RestingECG\b"),
-    Format("BIDS physio", "formats.physio", ("tsv",), stem="physio"),
-    Format("Biopac AcqKnowledge", "formats.biopac", ("acq",)),
-    Format("FIT", "formats.fit", ("fit",), rb"[\x0c\x0e].{7}\.FIT"),
-    Format("Kardia", "formats.kardia", ("atc",), rb"ALIVE\0\0\0"),
-    Format("NumPy", "formats.npy", ("npy", "npz"), rb"\x93NUMPY"),
-    Format("MATLAB", "formats.matlab", ("mat",), rb"MATLAB 5\.0 MAT"),
-    Format("HDF5", "formats.hdf5", ("h5", "hdf5", "hdf"), rb"\x89HDF\r\n|MATLAB 7\.3 MAT"),
-    Format("Parquet", "formats.parquet", ("parquet",), rb"PAR1\x15"),
-    Format("Excel", "formats.xlsx", ("xlsx", "xlsm")),
-    Format("Text", "formats.text", TEXT_ENDINGS),
+    Format("ISHNE", "ishne", ("ecg", "ishne"), rb"ISHNE1\.0"),
+    Format("DICOM", "dicom", ("dcm", "dicom"), rb".{128}DICM"),
+    Format("HL7 aECG", "aecg", ("xml",), _XML + rb"AnnotatedECG\b"),
+    Format("GE MUSE XML", "muse", ("xml",), _XML + rb"RestingECG\b"),
+    Format("BIDS physio", "physio", ("tsv",), stem="physio"),
+    Format("Biopac AcqKnowledge", "biopac", ("acq",)),
+    Format("FIT", "fit", ("fit",), rb"[\x0c\x0e].{7}\.FIT"),
+    Format("Kardia", "kardia", ("atc",), rb"ALIVE\0\0\0"),
+    Format("NumPy", "npy", ("npy", "npz"), rb"\x93NUMPY"),
+    Format("MATLAB", "matlab", ("mat",), rb"MATLAB 5\.0 MAT"),
+    Format("HDF5", "hdf5", ("h5", "hdf5", "hdf"), rb"\x89HDF\r\n|MATLAB 7\.3 MAT"),
+    Format("Parquet", "parquet", ("parquet",), rb"PAR1\x15"),
+    Format("Excel", "xlsx", ("xlsx", "xlsm")),
+    Format("Text", "text.recording", TEXT_ENDINGS),
 )
 ENDINGS = tuple(dict.fromkeys(ending for entry in FORMATS for ending in entry.endings))
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.dates import parse_start
 from pafline.io.formats import Wish, muse
-from pafline.io.formats.markup import read_tree
-from pafline.io.formats.traces import Trace, join_traces, name_lead
+from pafline.io.formats.shared.dates import parse_start
+from pafline.io.formats.shared.markup import read_tree
+from pafline.io.formats.shared.traces import Trace, join_traces, name_lead
+from pafline.io.formats.text.names import seconds_per
 from pafline.io.leads import millivolts_per
-from pafline.io.text.names import seconds_per
 
 
 class _Strip(NamedTuple):

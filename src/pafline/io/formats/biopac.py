@@ -8,11 +8,11 @@ import bioread
 
 from pafline.arrays import AnyArray
 from pafline.errors import RecordError
-from pafline.io import archives
 from pafline.io.channels import Channels
-from pafline.io.damage import GuardedFile, explain_content
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import UTC_NOTE, Trace, join_traces
+from pafline.io.formats.shared import archives
+from pafline.io.formats.shared.damage import GuardedFile, explain_content
+from pafline.io.formats.shared.traces import UTC_NOTE, Trace, join_traces
 
 _LONGEST_CYCLE = 2**16  # in ticks of the base rate, after which the order of samples repeats
 

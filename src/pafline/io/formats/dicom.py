@@ -9,12 +9,13 @@ import numpy as np
 import pydicom
 
 from pafline.errors import RecordError
-from pafline.io import archives, limits
+from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.damage import GuardedFile
-from pafline.io.dates import parse_start
 from pafline.io.formats import START_BYTES, Wish
-from pafline.io.formats.traces import Trace, join_traces, name_lead
+from pafline.io.formats.shared import archives
+from pafline.io.formats.shared.damage import GuardedFile
+from pafline.io.formats.shared.dates import parse_start
+from pafline.io.formats.shared.traces import Trace, join_traces, name_lead
 
 MAX_BYTES = 2 * 10**9
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8"}

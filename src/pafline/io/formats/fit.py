@@ -12,9 +12,9 @@ import numpy as np
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.columns import open_columns
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import UTC_NOTE
+from pafline.io.formats.shared.named_arrays import open_columns
+from pafline.io.formats.shared.traces import UTC_NOTE
 from pafline.recordings import BeatSeries
 
 MAX_BYTES = 100 * 10**6

@@ -17,11 +17,11 @@ import numpy as np
 from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.damage import explain_content
-from pafline.io.dates import parse_start
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import Trace, join_traces
-from pafline.io.formats.variables import (
+from pafline.io.formats.shared.damage import explain_content
+from pafline.io.formats.shared.dates import parse_start
+from pafline.io.formats.shared.traces import Trace, join_traces
+from pafline.io.formats.shared.variables import (
     Series,
     Variable,
     as_rate,

@@ -9,9 +9,9 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io.channels import Channel, Channels
-from pafline.io.dates import make_start
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import STANDARD_LEADS, name_lead
+from pafline.io.formats.shared.dates import make_start
+from pafline.io.formats.shared.traces import STANDARD_LEADS, name_lead
 
 _HEADER_BYTES = 522
 _LEADS = dict(enumerate([*"XYZ", *STANDARD_LEADS, "ES", "AS", "AI"], start=2))

@@ -9,9 +9,9 @@ import numpy as np
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.dates import parse_start
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import STANDARD_LEADS, Trace, join_traces
+from pafline.io.formats.shared.dates import parse_start
+from pafline.io.formats.shared.traces import STANDARD_LEADS, Trace, join_traces
 
 MAX_BYTES = 200 * 10**6
 _LEADS = dict(zip(" 23456789abc", STANDARD_LEADS, strict=True))

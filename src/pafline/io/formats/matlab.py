@@ -11,12 +11,13 @@ import numpy as np
 from scipy.io import loadmat
 
 from pafline.errors import RecordError
-from pafline.io import archives, limits
+from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
-from pafline.io.formats.traces import Trace, join_traces
-from pafline.io.formats.variables import MAX_LOADED_BYTES, Variable, open_variables
-from pafline.io.text.names import seconds_per
+from pafline.io.formats.shared import archives
+from pafline.io.formats.shared.traces import Trace, join_traces
+from pafline.io.formats.shared.variables import MAX_LOADED_BYTES, Variable, open_variables
+from pafline.io.formats.text.names import seconds_per
 from pafline.recordings import BeatSeries
 
 _MATRIX, _COMPRESSED = 14, 15

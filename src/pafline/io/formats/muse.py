@@ -10,10 +10,10 @@ import numpy as np
 
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.dates import make_start
 from pafline.io.formats import Wish
-from pafline.io.formats.markup import read_tree
-from pafline.io.formats.traces import Trace, join_traces, name_lead
+from pafline.io.formats.shared.dates import make_start
+from pafline.io.formats.shared.markup import read_tree
+from pafline.io.formats.shared.traces import Trace, join_traces, name_lead
 
 
 def open_file(path: Path, wish: Wish) -> Channels:

@@ -8,10 +8,11 @@ import numpy as np
 
 from pafline.arrays import AnyArray
 from pafline.errors import RecordError
-from pafline.io import archives, limits
+from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
-from pafline.io.formats.variables import MAX_LOADED_BYTES, Variable, open_variables
+from pafline.io.formats.shared import archives
+from pafline.io.formats.shared.variables import MAX_LOADED_BYTES, Variable, open_variables
 from pafline.recordings import BeatSeries
 
 

@@ -12,9 +12,9 @@ from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.columns import open_columns
 from pafline.io.formats import Wish
-from pafline.io.formats.variables import MAX_LOADED_BYTES, as_rate, names_sampling_rate
+from pafline.io.formats.shared.named_arrays import open_columns
+from pafline.io.formats.shared.variables import MAX_LOADED_BYTES, as_rate, names_sampling_rate
 from pafline.recordings import BeatSeries
 
 _IDENTIFIER = re.compile(r"(?i)(record|subject|patient|participant|case)(.?(id|name))?")

@@ -11,11 +11,12 @@ from pyarrow import csv
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
-from pafline.io.formats import Wish, text
+from pafline.io.formats import Wish
 from pafline.io.formats.bids import find_sidecars
-from pafline.io.formats.traces import Trace, join_traces
+from pafline.io.formats.shared.traces import Trace, join_traces
+from pafline.io.formats.text import recording as text
 from pafline.io.leads import Kind, classify_channel
-from pafline.io.text.files import read_text
+from pafline.io.storage.text import read_text
 from pafline.recordings import BeatSeries
 
 _MISSING = ["n/a", "N/A", "NA", "nan", "NaN", ""]

@@ -9,10 +9,11 @@ from typing import Any
 import openpyxl
 
 from pafline.errors import RecordError
-from pafline.io import archives, limits
+from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
-from pafline.io.text.recording import open_text
+from pafline.io.formats.shared import archives
+from pafline.io.formats.text.recording import open_text
 from pafline.recordings import BeatSeries
 
 MAX_UNPACKED_BYTES = 10**9

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pafline.errors import PaflineError
 from pafline.io.reviews.table import Decision, Table
-from pafline.io.text.files import decode_text
+from pafline.io.storage.text import decode_text
 
 ID_COLUMN = "decision"  # shared by the rows that one key press made
 _ENDINGS = (".csv", ".CSV", ".tsv", ".txt", ".csv.txt", ".csv.csv")

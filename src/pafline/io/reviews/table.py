@@ -12,10 +12,9 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
-from pafline.errors import PaflineError
+from pafline.errors import PaflineError, suggest
 from pafline.io.leads import plain_words
 from pafline.io.reviews.cells import RHYTHMS, as_rhythm, as_seconds, find_decimal_mark
-from pafline.spelling import suggest
 
 __all__ = ["HEADERS", "RHYTHMS", "Decision", "Table"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from pafline._jit.vectors import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.arrays import FloatArray
-from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 
 _CHUNK = 128  # positions per matrix product: few enough to stay in the cache
 

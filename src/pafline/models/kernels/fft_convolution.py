@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.arrays import FloatArray
-from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.models.kernels.workspace import Workspace
 
 BLOCK = 128

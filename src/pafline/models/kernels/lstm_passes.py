@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pafline._jit.vectors import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.arrays import FloatArray
-from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.models.kernels.workspace import Workspace
 
 _CHUNK_ROWS = 128  # steps times samples per product for the weights' gradient

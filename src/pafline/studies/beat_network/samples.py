@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import FloatArray
-from pafline.io.wfdb.annotations import BEAT_SYMBOLS
+from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS
 from pafline.studies.beat_network import clips, noises
 from pafline.studies.beat_network.clips import CLIP_S, FS_HZ, Clip
 

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from pafline.arrays import FloatArray
-from pafline.datasets.noise import SYNTHETIC_KINDS, make_noise
+from pafline.datasets.simulation.noise import SYNTHETIC_KINDS, make_noise
 from pafline.ecg.qrs.draft import block_samples
 from pafline.ecg.qrs.network import STEPS_PER_BLOCK, network_inputs
 from pafline.studies.beat_network.clips import CLIP_S, FS_HZ, Clip, draft_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.datasets.noise import SYNTHETIC_KINDS, make_noise
+from pafline.datasets.simulation.noise import SYNTHETIC_KINDS, make_noise
 
 RATES_HZ = (128, 128, 200, 250)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pafline.html.blocks import Block, Heading, Paragraph
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores
 
 TITLE = "Beat types"

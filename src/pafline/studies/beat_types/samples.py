@@ -12,7 +12,7 @@ from pafline.ecg.forms import MEASURES
 from pafline.ecg.spans import lie_in, unite
 from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
-from pafline.io.wfdb.annotations import BEAT_SYMBOLS, Annotations
+from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, Annotations
 from pafline.recordings import Signal
 from pafline.studies.beat_types.changes import change_recording
 from pafline.studies.beat_types.training import FALSE, FUSION, UNCLASSED, N, S, Series, V

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pafline._jit.compiler import njit
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.jit import njit
 
 Random = np.random.Generator
 

@@ -17,7 +17,7 @@ from pafline.studies.detect.scores import (
     list_confidences,
 )
 from pafline.studies.shared.questions import Entry, Origin
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores, format_score, headings
 from pafline.studies.shared.segment_answers import cut_episodes, enter_segments
 from pafline.studies.shared.stored import Stored

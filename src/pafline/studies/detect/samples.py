@@ -10,15 +10,15 @@ from typing import Any, Self
 import numpy as np
 
 from pafline.arrays import BoolArray, FloatArray, IntArray
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label
 from pafline.datasets.source import RecordSource
-from pafline.detection.corrections import flatten_decisions
 from pafline.detection.episodes import SHORT_S
 from pafline.detection.timing import intervals_of
 from pafline.detection.trace import Trace
 from pafline.ecg import atrial, shapes
 from pafline.ecg.spans import complement, covered, intersect, lie_in, unite
+from pafline.engine.decisions import flatten_decisions
 from pafline.studies.detect.batches import UNKNOWN, Lesson, measure_roughness
 
 IRREGULAR = 0.06  # the mean change of the log interval from beat to beat

@@ -11,7 +11,7 @@ from pafline.arrays import BoolArray
 from pafline.datasets.base import Label
 from pafline.detection.episodes import detect_af
 from pafline.detection.weights import Weights, load_weights, save_weights, shipped_weights
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 from pafline.io.tables import read_table
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.detect.answers import LISTS, answer_held_out, compare

@@ -13,8 +13,8 @@ from pafline.html.canvas import BLUE, INK, legend_above, new_figure, to_picture
 from pafline.studies.episodes_bilstm.study import name_variant
 from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_confusion
-from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores, headings
 from pafline.studies.shared.segment_answers import cut_episodes, enter_segments
 

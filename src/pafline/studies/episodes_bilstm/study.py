@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.arrays import AnyArray
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.errors import RecordError
 from pafline.evaluation.cpsc import RecordClass, build_reference

@@ -9,7 +9,7 @@ import polars as pl
 from pafline.arrays import AnyArray, FloatArray, IntArray
 from pafline.evaluation.cpsc import classify_answer, score_record
 from pafline.evaluation.splits import Split, hold_out
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.litert import export_litert

@@ -5,7 +5,7 @@ import math
 
 import polars as pl
 
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label
 from pafline.errors import PaflineError
 from pafline.studies.base import RECORD, Cohort, Material, explain_missing

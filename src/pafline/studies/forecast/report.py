@@ -10,7 +10,7 @@ from pafline.studies.forecast.figures import draw_example, draw_pairs, draw_wear
 from pafline.studies.forecast.scores import AHEAD
 from pafline.studies.forecast.study import STUDY, TRUE_RATE
 from pafline.studies.forecast.terms import ALARM_PERCENTS, GUARD_S, IS_END
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.risk.report import describe_validation, show, tabulate
 
 TITLE = "Forecasting an episode"

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
-from pafline.detection.rhythm import RhythmLabels
 from pafline.ecg.spans import complement, covered, intersect
+from pafline.engine.rhythm import RhythmLabels
 from pafline.risk.history import History
 from pafline.risk.moments import FEATURES, Watch, list_minutes
 from pafline.studies.forecast.terms import (

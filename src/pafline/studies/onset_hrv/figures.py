@@ -22,7 +22,7 @@ from pafline.html.canvas import (
     new_figure,
     to_picture,
 )
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 
 _METHODS = {"fft": "FFT", "welch": "Welch", "lomb": "Lomb-Scargle", "wavelet": "Wavelet packets"}
 _MARKS = {"kept": GREEN, "early": RED, "after an early beat": BLUE, "dropped otherwise": PURPLE}

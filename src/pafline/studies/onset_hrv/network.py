@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pafline._jit.vectors import LANES
 from pafline.arrays import AnyArray, FloatArray
-from pafline.lanes import LANES
 from pafline.models.backend import keras
 from pafline.models.saving import scaler_layer
 from pafline.models.scaling import Scaler

@@ -11,9 +11,9 @@ its positions, the channels that it reads, and its inputs and outputs at one pos
 
 import numpy as np
 
+from pafline._jit.compiler import njit
+from pafline._jit.vectors import LANES, broadcast, if_greater, kernel, load, multiply, store
 from pafline.arrays import FloatArray, IntArray
-from pafline.jit import njit
-from pafline.lanes import LANES, broadcast, if_greater, kernel, load, multiply, store
 
 _FIRST_DECAY, _SECOND_DECAY, _EPSILON = 0.9, 0.999, 1e-7
 

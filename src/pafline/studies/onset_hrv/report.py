@@ -11,7 +11,7 @@ from pafline.studies.onset_hrv.figures import draw_example
 from pafline.studies.onset_hrv.terms import IS_EXTERNAL, SCORED
 from pafline.studies.shared.questions import Entry, Origin
 from pafline.studies.shared.report.figures import draw_confusion, draw_gap, draw_roc
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores, headings
 
 TITLE = "Forecasting an onset from heart-rate variability"

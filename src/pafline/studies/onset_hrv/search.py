@@ -18,7 +18,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from scipy.spatial.distance import cdist
 
 from pafline.arrays import FloatArray
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 
 Trial = dict[str, Any]  # "choice", "loss", and whatever else the objective reports
 

@@ -9,7 +9,7 @@ from pafline.html.blocks import Block, Heading, Notice, Paragraph, Picture
 from pafline.html.canvas import GREY, legend_above, new_figure, to_picture
 from pafline.studies.screen.study import BALANCE, STUDY, average_people
 from pafline.studies.shared.questions import Entry, Origin
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.risk.report import (
     COLOURS,
     VARIANTS,

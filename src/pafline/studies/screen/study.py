@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 import pyarrow as pa
 
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.evaluation.intervals import estimate_mean
 from pafline.studies.base import (

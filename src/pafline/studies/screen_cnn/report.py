@@ -11,8 +11,8 @@ from pafline.studies.screen_cnn.study import METRICS, TABLE_XI
 from pafline.studies.screen_cnn.sweeps import head_of, list_sweeps
 from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_confusion, draw_gap, draw_roc
-from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import (
     compare_scores,
     format_number,

@@ -19,8 +19,8 @@ from pafline.studies.screen_spectrum.study import (
 )
 from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_outcomes
-from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores, format_number, headings
 from pafline.studies.shared.screening import average_segments, name_people
 

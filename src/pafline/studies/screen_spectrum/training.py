@@ -9,7 +9,7 @@ import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.evaluation.splits import hold_out
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.scaling import fit_scaler

@@ -10,8 +10,8 @@ from pafline.html.canvas import INK, new_figure, to_picture
 from pafline.studies.segment_cnn.study import ALL_AF, FS, TABLE_5
 from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_outcomes
-from pafline.studies.shared.report.findings import Findings
 from pafline.studies.shared.report.learning import describe_learning
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores, headings
 from pafline.studies.shared.segment_answers import enter_segments
 

@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.arrays import FloatArray, IntArray
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
 from pafline.studies.base import (
     PROTOCOLS,
@@ -37,7 +37,7 @@ from pafline.studies.shared.segment_rows import (
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
-    from pafline.io.wfdb.annotations import Rhythm
+    from pafline.io.formats.wfdb.annotations import Rhythm
 
 FS, LENGTH_S = 360, 30
 ALL_AF = "aftdb"  # at 128 Hz, so a network can tell it by its bandwidth: it is never the headline

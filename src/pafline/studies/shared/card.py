@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from pafline.io.checksums import digest_file
+from pafline.io.storage.checksums import digest_file
 from pafline.studies.base import Study
 from pafline.studies.shared.stored import Stored
 

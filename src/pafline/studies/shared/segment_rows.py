@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.arrays import BoolArray, FloatArray
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.errors import RecordError
 from pafline.studies.base import RECORD, Material, explain_missing

@@ -7,16 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pafline.analysis.names import choose_file_stems, make_printable
-from pafline.datasets import ADAPTERS, SIMULATED, adapter_for
+from pafline.datasets.adapters import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
-from pafline.datasets.side_tables import read_side_tables
-from pafline.errors import PaflineError
-from pafline.io.discovery import Skipped, survey_paths
+from pafline.datasets.cohort.side_tables import read_side_tables
+from pafline.errors import PaflineError, suggest
+from pafline.io.discovery.search import Skipped, survey_paths
 from pafline.io.endings import ending_of
-from pafline.io.faults import is_passing_fault
 from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS
-from pafline.spelling import suggest
+from pafline.io.record_names import choose_file_stems, make_printable
+from pafline.io.storage.faults import is_passing_fault
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
 from pafline.workflow.config import Config
@@ -163,7 +162,7 @@ def plan_fetch(config: Config, name: str) -> Job | None:
         return None
     if name == SIMULATED:
         settings = config.simulation.model_dump(exclude={"studies"})
-        code = stamp_code("datasets.simulated")
+        code = stamp_code("datasets.simulation.cohort")
         key = digest(code, settings)
         # A folder of that name without the mark is the user's, and is left alone.
         if present and (not mark.is_file() or key in mark.read_text()):

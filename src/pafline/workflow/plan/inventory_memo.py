@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pafline.datasets import adapter_for
+from pafline._jit.sources import PACKAGE, digest_sources
+from pafline.datasets.adapters import adapter_for
 from pafline.datasets.base import Label, Record
-from pafline.io.atomic import write_text
-from pafline.sources import PACKAGE, digest_sources
+from pafline.io.storage.atomic import write_text
 from pafline.workflow import digests
 from pafline.workflow.config import Config
 from pafline.workflow.job import STATE

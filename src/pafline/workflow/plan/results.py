@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pafline.datasets import adapter_for
+from pafline.datasets.adapters import adapter_for
 from pafline.studies import list_studies, load_study
 from pafline.workflow import layout
 from pafline.workflow.code import name_study, stamp_code
 from pafline.workflow.config import Config
 from pafline.workflow.digests import digest
 from pafline.workflow.job import Job
-from pafline.workflow.plan.findings import plan_findings
+from pafline.workflow.plan.gathering import plan_findings
 from pafline.workflow.plan.inventory import Inventory, take_inventory
 from pafline.workflow.plan.studies import can_run, find_wanted, plan_study, resolve_settings
 from pafline.workflow.plan.tables import plan_all_tables, table_recipes

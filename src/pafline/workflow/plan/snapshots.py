@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-from pafline.analysis.model_files import find_model_files
-from pafline.analysis.review_files import match_reviews
-from pafline.io.atomic import atomic_path
+from pafline.analysis.inputs.review_files import match_reviews
+from pafline.engine.model_files import find_model_files
+from pafline.io.storage.atomic import atomic_path
 from pafline.workflow import layout
 
 
@@ -37,7 +37,7 @@ def snapshot_reviews(dataset: str, stems: Mapping[str, str]) -> tuple[dict[str, 
 
 @cache  # All parts of a plan must see the same models.
 def _snapshot_models(folder: Path, _: Path) -> dict[str, str]:
-    from pafline.analysis.models import load_models
+    from pafline.engine.models import load_models
 
     files = find_model_files(folder)
     load_models(files)  # A damaged file stops the run here, before any job.

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pafline.datasets.base import Record
-from pafline.errors import PaflineError
-from pafline.spelling import suggest
+from pafline.errors import PaflineError, suggest
 from pafline.studies.base import Study, Task
 from pafline.workflow import layout
 from pafline.workflow.code import list_versions, name_study, stamp_code

@@ -9,11 +9,11 @@ from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
-from pafline import kernel_store
+from pafline._jit import kernel_store
 from pafline.errors import PaflineError
-from pafline.io.faults import explain_os_error
-from pafline.io.locks import try_lock
 from pafline.io.machine import keep_freed_memory
+from pafline.io.storage.faults import explain_os_error
+from pafline.io.storage.locks import try_lock
 from pafline.studies.own import use_own_studies
 from pafline.workflow.code import guard_code
 from pafline.workflow.job import STATE, Job, load_job

@@ -5,15 +5,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from pafline.analysis.request import Options, open_item
-from pafline.analysis.scanning import Scan, scan_recording, store_scan
 from pafline.arrays import FloatArray
 from pafline.datasets.duplicates import LeadSketch, sketch_series
-from pafline.datasets.source import FAILURE, RecordSource
+from pafline.datasets.source import RecordSource
 from pafline.detection.beat_weights import load_beat_weights
+from pafline.engine.beats import Scan, scan_recording, store_scan
+from pafline.engine.recording import FAILURE, Options, open_item
 from pafline.errors import RecordError
-from pafline.io import array_tables
-from pafline.io.faults import is_passing_fault
+from pafline.io.storage import array_tables
+from pafline.io.storage.faults import is_passing_fault
 from pafline.io.tables import spare_pandas
 from pafline.recordings import Signal
 from pafline.workflow.job import Job

@@ -8,8 +8,8 @@ import polars as pl
 
 from pafline.datasets.duplicates import find_duplicates, merge_people
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_json
-from pafline.io.faults import is_passing_fault
+from pafline.io.storage.atomic import write_json
+from pafline.io.storage.faults import is_passing_fault
 from pafline.io.tables import scan_files, write_frame
 from pafline.studies import load_study
 from pafline.studies.base import RECORD, Material

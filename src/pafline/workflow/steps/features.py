@@ -12,7 +12,7 @@ from pafline.errors import RecordError
 from pafline.hrv.features import HrvWindow, split_into_windows
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.names import FEATURES, NORMALIZATIONS
-from pafline.io.array_tables import unpack_fields
+from pafline.io.storage.array_tables import unpack_fields
 from pafline.io.tables import read_table, spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.parts import Cursor, write_parts

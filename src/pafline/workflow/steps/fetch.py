@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from pafline.datasets import SIMULATED
-from pafline.io.atomic import write_text
+from pafline.datasets.adapters import SIMULATED
+from pafline.io.storage.atomic import write_text
 from pafline.workflow import layout
 from pafline.workflow.job import Job
 
@@ -15,14 +15,14 @@ def run(job: Job) -> None:
     if name == SIMULATED:
         _simulate(folder, job.key, **settings)
     else:
-        from pafline.datasets.download import download_dataset
+        from pafline.datasets.download.database import download_dataset
 
         download_dataset(name, folder, **settings)
     write_text(job.output("done"), "")
 
 
 def _simulate(folder: Path, key: str, people: int, seed: int) -> None:
-    from pafline.datasets.simulated import write_cohort
+    from pafline.datasets.simulation.cohort import write_cohort
 
     staged, earlier = (folder.with_name(f".{folder.name}.{end}") for end in ("partial", "old"))
     for leftover in (staged, earlier):

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.analysis.collection import write_record
-from pafline.analysis.columns import SCHEMAS, count_rows, to_arrow
-from pafline.analysis.models import load_models
 from pafline.analysis.outcome import Outcome, describe, fail
-from pafline.analysis.request import Item, Options, open_item
-from pafline.analysis.scanning import restore_scan
+from pafline.analysis.outputs.columns import SCHEMAS, count_rows, to_arrow
+from pafline.engine.beats import restore_scan
+from pafline.engine.models import load_models
+from pafline.engine.recording import Item, Options, open_item
 from pafline.io.tables import spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from pafline.analysis.collection import Collection
-from pafline.analysis.folder import ANNOTATIONS, PAGES, REVIEWS
 from pafline.analysis.outcome import Outcome
-from pafline.analysis.people import People
-from pafline.analysis.request import Options
-from pafline.analysis.writers import open_tables
+from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES, REVIEWS
+from pafline.analysis.outputs.people import People
+from pafline.analysis.outputs.writers import open_tables
 from pafline.datasets.source import RecordSource
-from pafline.io.atomic import atomic_path, write_text
+from pafline.engine.recording import Options
+from pafline.io.storage.atomic import atomic_path, write_text
 from pafline.io.tables import read_by_record, read_table, spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job

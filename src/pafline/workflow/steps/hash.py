@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 from pafline.workflow.digests import digest_files
 from pafline.workflow.job import Job
 

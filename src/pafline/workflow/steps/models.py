@@ -1,6 +1,6 @@
 """Puts each study's final model into results/models/, with its card."""
 
-from pafline.io.atomic import atomic_path, write_text
+from pafline.io.storage.atomic import atomic_path, write_text
 from pafline.studies import load_study
 from pafline.studies.shared.card import write_card
 from pafline.studies.shared.stored import open_stored, read_scores

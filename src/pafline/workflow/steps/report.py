@@ -6,12 +6,12 @@ import polars as pl
 
 from pafline.html.blocks import Block, Link, Notice, Paragraph, Section
 from pafline.html.page import render_page
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 from pafline.io.tables import scan_files
 from pafline.studies import load_part
 from pafline.studies.shared.questions import Entry, compare_methods
 from pafline.studies.shared.report import plain
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.stored import open_stored, read_scores
 from pafline.workflow.data_section import describe_data, list_causes
 from pafline.workflow.job import Job

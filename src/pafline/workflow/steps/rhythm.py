@@ -5,11 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from pafline.datasets.source import FAILURE
 from pafline.detection.beat_types.model import load_model
 from pafline.detection.network import load_weights
-from pafline.detection.rhythm import read_rhythm
-from pafline.io import array_tables
+from pafline.engine.recording import FAILURE
+from pafline.engine.rhythm import read_rhythm
+from pafline.io.storage import array_tables
 from pafline.io.tables import spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_json, write_text
+from pafline.io.storage.atomic import write_json, write_text
 from pafline.studies import PAPERS, load_study
 from pafline.studies.base import Score, Study
 from pafline.studies.shared.stored import SCORES, Stored, open_stored

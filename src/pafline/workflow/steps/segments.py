@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from pafline.errors import RecordError
-from pafline.io.faults import is_passing_fault
+from pafline.io.storage.faults import is_passing_fault
 from pafline.studies import load_study
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts

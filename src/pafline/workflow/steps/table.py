@@ -2,7 +2,7 @@
 
 import pyarrow.parquet as pq
 
-from pafline.io.atomic import write_text
+from pafline.io.storage.atomic import write_text
 from pafline.io.tables import open_table, read_by_record, spare_pandas
 from pafline.workflow.job import Job
 

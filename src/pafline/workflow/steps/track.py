@@ -6,8 +6,8 @@ import traceback
 from urllib.parse import urlsplit
 
 from pafline.errors import PaflineError
-from pafline.io.atomic import write_json
-from pafline.io.faults import explain_os_error
+from pafline.io.storage.atomic import write_json
+from pafline.io.storage.faults import explain_os_error
 from pafline.studies.shared.stored import open_stored, read_scores
 from pafline.workflow import layout
 from pafline.workflow.job import Job

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from pafline import __version__
-from pafline.io.atomic import write_json
+from pafline.io.storage.atomic import write_json
 from pafline.io.tables import scan_files, write_frame
 from pafline.studies import load_study
 from pafline.studies.base import Task, Workbench

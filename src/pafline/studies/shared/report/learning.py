@@ -7,7 +7,7 @@ import numpy as np
 from pafline.evaluation.metrics import roc_curve
 from pafline.html.blocks import Block, Heading, Notice, Paragraph
 from pafline.studies.shared.report.figures import draw_learning
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import compare_scores
 from pafline.studies.shared.stored import Stored
 

@@ -1,7 +1,7 @@
 """The section of a study that does not draw its own: all its scores in one table."""
 
 from pafline.html.blocks import Block, Cell, Table
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 
 
 def describe(findings: Findings) -> list[Block]:

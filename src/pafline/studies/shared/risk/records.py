@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pafline.arrays import FloatArray
-from pafline.datasets import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.ecg.spans import intersect, unite
 from pafline.errors import RecordError
@@ -15,7 +15,7 @@ from pafline.studies.base import RECORD, Material
 
 if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
-    from pafline.detection.rhythm import RhythmLabels
+    from pafline.engine.rhythm import RhythmLabels
     from pafline.risk.history import History
 
 SHORTEST_S, SHORTEST_HOLTER_S = 295, 900

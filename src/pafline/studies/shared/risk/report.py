@@ -9,7 +9,7 @@ import polars as pl
 from pafline.evaluation.intervals import estimate_mean
 from pafline.html.blocks import Block, Cell, Paragraph, Table
 from pafline.html.canvas import BLUE, GREEN, GREY, ORANGE
-from pafline.studies.shared.report.findings import Findings
+from pafline.studies.shared.report.results import Findings
 from pafline.studies.shared.report.tables import format_score
 from pafline.studies.shared.risk.study import SHIPPED, TRANSFER
 

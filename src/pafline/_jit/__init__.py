@@ -1,0 +1,1 @@
+"""What makes the numerical code fast: Numba's compiler and cache, vectors and threads."""

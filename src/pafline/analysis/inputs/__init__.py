@@ -1,0 +1,1 @@
+"""The recordings that a user names, with the tables and corrections beside them."""

@@ -1,0 +1,1 @@
+"""The tables of a folder of findings, and the folder itself."""

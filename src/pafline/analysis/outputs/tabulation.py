@@ -1,0 +1,101 @@
+"""One recording's findings as its rows of each table."""
+
+from typing import Any
+
+import numpy as np
+
+from pafline.analysis.outputs.columns import FIGURES, SCHEMAS, Columns
+from pafline.analysis.outputs.validation import Comparison
+from pafline.arrays import FloatArray
+from pafline.engine.clock import sum_by_hour_of_day
+from pafline.engine.findings import Findings, measure_spans
+
+
+def summarize(found: Findings) -> dict[str, Any]:
+    """The answers in the summary's row."""
+    risk, rhythm, lengths_s = found.risk, found.rhythm, measure_spans(found.episodes_s)
+    is_judged = found.burden is not None
+    return {
+        "af_burden": _round(found.burden),
+        "af_burden_reason": found.problem,
+        "paf_probability": _round(risk.paf_probability),
+        "paf_probability_reason": risk.paf_reason,
+        "onset_risk": _round(risk.onset_risk),
+        "onset_risk_reason": risk.onset_reason,
+        "episodes": lengths_s.size,
+        "short_episodes": int(found.is_short.sum()),
+        "af_s": round(float(lengths_s.sum()), 3),
+        **{name: getattr(found.figures, name) for name in FIGURES},
+        **{f"{name}_reason": found.figures.reasons.get(name) for name in FIGURES},
+        "longest_episode_s": float(lengths_s.max(initial=0)) if is_judged else None,
+        "has_af": found.has_af if is_judged else None,
+        "doubt": _round(found.doubt) if is_judged else None,
+        "model_af_burden": _round(rhythm.model_burden),
+        "reviewed_s": round(float(measure_spans(rhythm.checked_s).sum()), 3),
+    }
+
+
+def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]:
+    """Every table but the summary."""
+    rhythm = found.rhythm
+    by_model = {
+        "af": rhythm.model_af_s,
+        "atrial_tachycardia": rhythm.model_tachycardia_s,
+        "unreadable": rhythm.model_unreadable_s,
+    }
+    model_rhythm = _list_kinds("rhythm", by_model)
+    model_rhythm["confidence"] = np.full(len(model_rhythm["rhythm"]), np.nan)
+    model_rhythm["confidence"][np.isin(model_rhythm["rhythm"], ["af"])] = (
+        rhythm.model_confidence.round(4)
+    )
+    tables: dict[str, Columns] = {
+        "episodes.csv": {
+            **_list_spans(found.episodes_s),
+            "short": found.is_short,
+            "source": np.where(rhythm.is_reviewed, "review", "model").tolist(),
+            "confidence": rhythm.confidence.round(4),
+        },
+        "unreadable.csv": _list_spans(found.unreadable_s),
+        "events.csv": _list_kinds("kind", found.events),
+        "model_rhythm.csv": model_rhythm,
+        "hours.csv": sum_by_hour_of_day(
+            found.start_time, found.duration_s, found.episodes_s, found.unreadable_s
+        ),
+        "beats.parquet": {
+            "time_s": found.times_s,
+            "af_probability": found.af_probability.astype(float).round(4),
+            "is_af": found.is_af,
+            "beat_type": rhythm.beat_types,
+        },
+        "risk.parquet": {
+            "time_s": found.risk.times_s,
+            "onset_risk": found.risk.risks.astype(float).round(6),
+            "onset_risk_reason": list(found.risk.reasons),
+        },
+        "hrv.parquet": to_columns("hrv.parquet", found.variability.rows),
+    }
+    if compared:
+        wrong = {"false_af": compared.false_s.round(3), "missed_af": compared.missed_s.round(3)}
+        tables["agreement.csv"] = to_columns("agreement.csv", compared.rows)
+        tables["disagreements.csv"] = _list_kinds("kind", wrong)
+    return tables
+
+
+def to_columns(table: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: [row.get(name) for row in rows] for name in SCHEMAS[table].names[1:]}
+
+
+def _list_spans(spans_s: FloatArray) -> dict[str, Any]:
+    return {"start_s": spans_s[:, 0], "end_s": spans_s[:, 1], "duration_s": measure_spans(spans_s)}
+
+
+def _list_kinds(column: str, kinds: dict[str, FloatArray]) -> dict[str, Any]:
+    """Stretches of several kinds, in the order of their starts."""
+    spans_s = np.vstack(list(kinds.values()))
+    order = np.argsort(spans_s[:, 0], kind="stable")
+    names = np.repeat(list(kinds), [len(own) for own in kinds.values()])
+    return {column: names[order].tolist(), **_list_spans(spans_s[order])}
+
+
+def _round(value: float | None) -> float | None:
+    return None if value is None else float(np.round(value, 6))

@@ -1,0 +1,92 @@
+"""The rows of one record after another, streamed into the CSV and Parquet files."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from pafline.analysis.outputs.columns import SCHEMAS, Columns, count_rows, to_arrow
+from pafline.io.record_names import guard_cell, make_printable
+from pafline.io.tables import TableWriter
+
+Sink = Callable[[pa.Table], None]
+_BATCH_ROWS, _BATCH_RECORDS = 2**16, 512
+
+
+class Batches:
+    """Joins short records and splits long ones, so that Arrow gets tables of a middling size."""
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self.sinks: list[Sink] = []
+        self._schema = schema
+        self._parts: list[tuple[str, Columns]] = []
+        self._rows = 0
+
+    def add(self, record: str, columns: Columns) -> None:
+        for start in range(0, count_rows(columns), _BATCH_ROWS):
+            part = {name: values[start : start + _BATCH_ROWS] for name, values in columns.items()}
+            self._parts.append((record, part))
+            self._rows += count_rows(part)
+            if self._rows >= _BATCH_ROWS or len(self._parts) >= _BATCH_RECORDS:
+                self.flush()
+
+    def flush(self) -> None:
+        if self._parts:
+            table = to_arrow(self._schema, self._parts)
+            for sink in self.sinks:
+                sink(table)
+        self._parts, self._rows = [], 0
+
+
+@contextmanager
+def open_tables(
+    folder: Path | None, sinks: Mapping[str, Sink], parquet: bool = True
+) -> Iterator[dict[str, Batches]]:
+    """Every table by its file's name. Rows go to that file in `folder`, and to its sink."""
+    tables = {name: Batches(schema) for name, schema in SCHEMAS.items()}
+    for name in tables.keys() & sinks.keys():
+        tables[name].sinks.append(sinks[name])
+    with ExitStack() as files:
+        for name, schema in SCHEMAS.items():
+            if folder and name.endswith(".csv"):
+                file = files.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
+                tables[name].sinks.append(_start_csv(file, schema))
+            elif folder and parquet:
+                # Given a path, Arrow fails on a folder whose name is not UTF-8.
+                opened = files.enter_context((folder / name).open("wb"))
+                writer = files.enter_context(closing(TableWriter(opened, schema)))
+                tables[name].sinks.append(writer.add_table)
+        yield tables
+        for table in tables.values():
+            table.flush()
+
+
+def write_csv(path: Path, schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> None:
+    """A column that a row lacks is null."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for cells in (schema.names, *(map(row.get, schema.names) for row in rows)):
+            file.write(",".join(map(_to_cell, cells)) + "\n")
+
+
+def _start_csv(file: IO[str], schema: pa.Schema) -> Sink:
+    file.write(",".join(schema.names) + "\n")
+
+    def write(table: pa.Table) -> None:
+        rows = zip(*table.to_pydict().values(), strict=True)
+        file.writelines(",".join(map(_to_cell, row)) + "\n" for row in rows)
+
+    return write
+
+
+def _to_cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, str):
+        return str(value).lower()
+    text = guard_cell(make_printable(value))
+    # Some spreadsheets also split at a semicolon or a tab, which would start a new cell.
+    if any(mark in text for mark in '",;\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

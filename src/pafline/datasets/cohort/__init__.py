@@ -1,0 +1,1 @@
+"""A user's own cohort: its recordings, its labels and its references."""

@@ -1,0 +1,1 @@
+"""Simulated recordings, for trying pafline and for tests. They prove nothing about people."""

@@ -1,0 +1,38 @@
+"""The simulated recording of `pafline example`, written with the light install's libraries."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pafline.datasets.simulation.simulator import Heart, simulate_record
+from pafline.errors import PaflineError
+from pafline.io.storage.atomic import atomic_path
+
+NAME = "simulated"
+DURATION_S = 3600
+EPISODES_S = ((900.0, 1320.0), (2400.0, 2580.0))
+_FS = 250
+_COUNTS_PER_MV = 200
+
+
+def write_example(folder: Path) -> Path:
+    """Write a two-lead ECG with AF in `EPISODES_S` as a WFDB record, and return its header."""
+    if folder.exists() and not folder.is_dir():
+        raise PaflineError(f"{folder}: is a file. Name a folder for the example.")
+    heart = Heart(atrial_ectopy=0.01, ventricular_ectopy=0.003)
+    record = simulate_record(heart, DURATION_S, _FS, np.random.default_rng(0), EPISODES_S)
+    counts = np.round(record.leads_mv * _COUNTS_PER_MV).astype("<i2")
+    lines = [f"{NAME} {len(counts)} {_FS} {counts.shape[1]}"]
+    for number, lead in enumerate(counts, start=1):
+        checksum = lead.sum(dtype=np.int16)
+        lines.append(f"{NAME}.dat 16 {_COUNTS_PER_MV}/mV 16 0 {lead[0]} {checksum} 0 ECG{number}")
+    lines.append("# simulated by pafline\n")
+    header = folder / f"{NAME}.hea"
+    files = {header.with_suffix(".dat"): counts.T.tobytes(), header: "\n".join(lines).encode()}
+    for path, content in files.items():
+        if path.exists() and path.read_bytes() != content:
+            raise PaflineError(f"{path}: is in the way. Name another folder for the example.")
+    for path, content in files.items():
+        with atomic_path(path) as partial:
+            partial.write_bytes(content)
+    return header

@@ -1,0 +1,142 @@
+"""The engine's last stage: from a scan and its rhythm to all that is found in one recording."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline._jit.threads import run_both
+from pafline.arrays import BoolArray, FloatArray
+from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
+from pafline.ecg.spans import lie_in, unite
+from pafline.engine.beats import Scan, scan_recording
+from pafline.engine.clock import Start
+from pafline.engine.events import Figures, find_events, measure_figures
+from pafline.engine.models import Models, load_models
+from pafline.engine.rhythm import Rhythm, read_rhythm
+from pafline.engine.variability import Variability, measure_variability
+from pafline.io.reviews import Decision
+from pafline.recordings import BeatSeries, Signal
+from pafline.risk.assess import Risk, assess_trace
+
+_STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
+_LONGEST_BEAT_S = 3.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The episodes, the burden and all that follows are after a reviewer's corrections."""
+
+    recording: Signal | BeatSeries
+    times_s: FloatArray
+    af_probability: FloatArray
+    is_af: BoolArray
+    episodes_s: FloatArray  # (episode, 2)
+    unreadable_s: FloatArray  # (stretch, 2)
+    burden: float | None
+    risk: Risk
+    variability: Variability
+    rhythm: Rhythm
+    events: dict[str, FloatArray]  # stretches, by their kind
+    figures: Figures
+    models: Models
+
+    @property
+    def duration_s(self) -> float:
+        return self.recording.duration_s
+
+    @property
+    def start_time(self) -> Start:
+        return self.recording.start_time
+
+    @property
+    def is_short(self) -> BoolArray:
+        """For each episode."""
+        return measure_spans(self.episodes_s) < SHORT_S
+
+    @property
+    def has_af(self) -> bool:
+        """Whether an episode lasts 30 s, or the recording is a strip that is mostly AF."""
+        is_strip = self.duration_s <= _STRIP_S + 1
+        return not self.is_short.all() or (is_strip and (self.burden or 0) > 0.5)
+
+    @property
+    def doubt(self) -> float:
+        """The share of the readable time that is unreviewed and, by the model's odds, wrong."""
+        beats_s = np.diff(self.times_s, prepend=self.times_s[:1]).clip(max=_LONGEST_BEAT_S)
+        wrong = np.nan_to_num(np.where(self.is_af, 1 - self.af_probability, self.af_probability))
+        wrong[lie_in(self.rhythm.checked_s, self.times_s)] = 0
+        readable_s = self.duration_s - measure_spans(self.unreadable_s).sum()
+        return min(float(np.sum(wrong * beats_s) / max(readable_s, 1e-3)), 1.0)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the recording gives no answer, if it does not."""
+        if self.burden is not None:
+            return None
+        if self.rhythm.model_burden is not None:
+            return "unreadable throughout, as the reviewer has marked it."
+        if not self.times_s.size:
+            return (
+                "no heartbeat was found: it is flat, noise or no ECG. Check the lead (--lead) and "
+                "the sampling rate (--fs)."
+            )
+        if self.times_s.size >= FEWEST_BEATS:
+            return "unreadable throughout: its beats are too noisy or too far apart to be judged."
+        return "unreadable or too short: it has too few clear beats to judge the rhythm by."
+
+
+def conclude(
+    scan: Scan,
+    rhythm: Rhythm,
+    decisions: Sequence[Decision],
+    models: Models,
+    chances: FloatArray | None = None,
+    spare_core: bool = False,
+) -> Findings:
+    """`chances` are those that `judge_trace` gave with these models."""
+    trace = scan.trace
+    left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
+    risk, variability = run_both(
+        lambda: assess_trace(
+            trace,
+            rhythm.af_s,
+            unreadable_s=rhythm.unreadable_s,
+            decided_s=rhythm.checked_s,
+            tachycardia_s=rhythm.tachycardia_s,
+            screen=models.screen,
+            forecast=models.forecast,
+            chances=None if models.beat_types else chances,
+        ),
+        lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s),
+        spare_core,
+    )
+    typed = trace, rhythm.beat_types, rhythm.unreadable_s, unite(rhythm.af_s, rhythm.tachycardia_s)
+    events = {kind: spans_s.round(3) for kind, spans_s in find_events(*typed).items()}
+    return Findings(
+        scan.recording,
+        trace.times_s,
+        rhythm.probability,
+        rhythm.is_af,
+        rhythm.af_s,
+        rhythm.unreadable_s,
+        rhythm.burden,
+        risk,
+        variability,
+        rhythm,
+        {"atrial_tachycardia": rhythm.tachycardia_s} | events,
+        measure_figures(*typed),
+        models,
+    )
+
+
+def find_in(
+    recording: Signal | BeatSeries, progress: Callable[[float], None], spare_core: bool
+) -> Findings:
+    """All stages, with the shipped models. `progress` gets the fraction that is done."""
+    scan = scan_recording(recording, progress, spare_core=spare_core)
+    return conclude(scan, read_rhythm(scan.trace), (), load_models({}))
+
+
+def measure_spans(spans_s: FloatArray) -> FloatArray:
+    return (spans_s[:, 1] - spans_s[:, 0]).round(3)

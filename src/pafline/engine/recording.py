@@ -1,0 +1,77 @@
+"""Where a recording comes from, and opening it: the start of the engine."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pafline.errors import PaflineError, RecordError
+from pafline.io.inputs import open_input
+from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
+from pafline.recordings import BeatSeries, Signal
+
+# A start, an end and one of `io.reviews.RHYTHMS`.
+Stretch: TypeAlias = tuple[float, float, str]
+# A table's name with a record's rows in it, or with the cause for which they are unusable.
+Listed: TypeAlias = tuple[str, Sequence[Stretch] | str]
+
+FAILURE, TRACE = "failure", "trace."  # among the stored fields
+
+
+@dataclass(frozen=True)
+class Options:
+    fs: float | None = None
+    lead: str | None = None
+    annotator: str | None = None
+    report: bool = True
+    kind: str | None = None
+    models: Path | None = None
+    reference: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
+            raise PaflineError(
+                f"--fs is {self.fs:g}, and must be {MIN_FS_HZ:g} to {MAX_FS_HZ:,.0f}. Give the "
+                "sampling rate in Hz, as in --fs 250."
+            )
+
+
+@dataclass(frozen=True)
+class Item:
+    """One input, which becomes one row of the summary."""
+
+    record: str
+    file_stem: str  # of its page and its annotations
+    source: Path | Signal | BeatSeries
+    problem: str | None = None  # why it cannot be used, if that is known without opening it
+    # Keywords of `open_input` for this recording alone, which outrank the flags.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    listed: Listed | None = None  # its rows in a table of reference episodes
+
+
+def choose_options(item: Item, options: Options) -> dict[str, Any]:
+    """The keywords with which `open_input` opens this item."""
+    flags = {name: getattr(options, name) for name in ("fs", "lead", "annotator", "kind")}
+    return {name: value for name, value in {**flags, **item.options}.items() if value is not None}
+
+
+def open_item(item: Item, options: Options) -> Signal | BeatSeries:
+    if item.problem:
+        raise RecordError(item.problem)
+    if isinstance(item.source, Path):
+        return open_input(item.source, **choose_options(item, options))
+    if isinstance(item.source, Signal):
+        check_rate(item.record, item.source.fs)
+    check_duration(item.record, item.source.duration_s)
+    if isinstance(item.source, BeatSeries):
+        times_s = np.asarray(item.source.times_s, dtype=float)
+        bounded_s = np.hstack([0, times_s.ravel(), item.source.duration_s])
+        ordered = np.isfinite(bounded_s).all() and (np.diff(bounded_s) >= 0).all()
+        if times_s.ndim != 1 or not ordered or not np.diff(times_s).all():
+            raise RecordError("times_s must increase, from 0 to duration_s. Sort the beats.")
+        return replace(item.source, times_s=times_s, duration_s=float(item.source.duration_s))
+    if len(item.source.names) > item.source.samples > 0:
+        raise RecordError("has more leads than samples. Pass the array as (lead, sample).")
+    return item.source

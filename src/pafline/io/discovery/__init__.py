@@ -1,0 +1,1 @@
+"""Finding the recordings among folders, archives and the files beside them."""

@@ -1,0 +1,1 @@
+"""From columns of numbers to voltages, RR intervals or beat times."""

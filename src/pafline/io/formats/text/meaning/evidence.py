@@ -1,0 +1,235 @@
+"""Deciding what the numbers of a table are, from names, units, times and their own behaviour.
+
+Many things have the size of a heartbeat: prices, reaction times, a converter's counts. So beats
+need evidence for them, and none against. Where that is lacking, the user is asked.
+
+A header such as `rr` or `ibi`, or a time column that is the values' running sum, is evidence,
+unless most values are too short or long for a heart, or were resampled. Without a telling header,
+the values must behave like a heart. Another header, other measures beside them, or a time column
+that contradicts them is evidence against. Of 2,809 tables made from real reference beats, none is
+refused.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pafline.errors import RecordError
+from pafline.io.formats.text import names
+from pafline.io.formats.text.columns import Column, Table
+from pafline.io.formats.text.meaning.beats import (
+    from_marks,
+    from_times,
+    interval_unit_s,
+    marks_beats,
+)
+from pafline.io.formats.text.meaning.column_kind import Look, look_at
+from pafline.io.formats.text.meaning.intervals import from_intervals, join_row, share_agreeing
+from pafline.io.formats.text.meaning.roles import (
+    find_strangers,
+    is_code,
+    is_rr,
+    is_voltage,
+    may_be_anything,
+    names_moments,
+)
+from pafline.io.formats.text.meaning.times import counts_rows, is_axis, known_unit_s, typical_step
+from pafline.io.leads import Kind, classify_channel, list_names
+from pafline.recordings import BeatSeries
+
+
+@dataclass(frozen=True)
+class Evidence:
+    table: Table
+    columns: Sequence[Column]  # all but times and row numbers, or the one that the user names
+    axis: Column | None
+    given_fs: float | None
+    stated_fs: float | None
+    kind: str | None  # the user's word, which counts where the file does not say
+    is_picked: bool
+
+    def find_beats(self) -> BeatSeries | None:
+        """None if the columns are for a sampled signal."""
+        rr = [column for column in self.columns if is_rr(column)]
+        rest = [self._without_title(c) for c in self.columns if c not in rr]
+        voltages = any(is_voltage(column) for column in rest) or (
+            any(map(names.states_unit, self.table.preamble)) and not rr
+        )
+        # The height of each R wave may stand beside its time or its interval.
+        if voltages and not self._steps_as_beats:
+            return None
+        unknown = [c for c in rest if may_be_anything(c) or (self.is_picked and self.kind)]
+        if self.kind == "ecg" and rest and (unknown or not rr) and not self._steps_as_beats:
+            return None
+        marks = [c for c in rest if marks_beats(c) and names.names_beats(c.name)]
+        if marks := marks or [c for c in unknown if marks_beats(c) and self.kind == "beats"]:
+            return from_marks(self.table.file, marks[0], self.axis, self._fs)
+        if len(rest) > 1 or self._steps_as_beats:  # a constant among them is an id
+            unknown = [column for column in unknown if np.ptp(column.start)]
+        looks = {column: look_at(column.values, self._fs is not None) for column in unknown}
+        declared = self.kind in ("intervals", "beats")
+        confirmed = [column for column in unknown if self._follows_axis(column)]
+        waves = Look.WAVEFORM in looks.values() or (unknown and self._is_sampled(rr))
+        if waves and not declared and not confirmed:
+            return None
+        if len(rr) > 1 and all(column.name[-1].isdecimal() for column in rr):
+            rr.sort(key=lambda column: (len(column.name), column.name))
+            return self._read_intervals(rr)
+        if found := rr or confirmed:
+            return self._read_intervals(self._from(found[0]))
+        typed = self.table.is_beat is not None
+        if self.axis and (self.kind == "beats" or not rest or (typed and self._steps_as_beats)):
+            return self._read_times(self.axis, rest)
+        if self.kind == "beats":
+            raise RecordError(
+                f"ambiguous: {self.table.file} has no column that rises as beat times do. If it "
+                "has the time from each beat to the next, pass --kind intervals."
+            )
+        if beats := self._find_unnamed_intervals(looks):
+            return beats
+        if self.axis and self._steps_as_beats:
+            return self._read_times(self.axis, rest)
+        if not (self._fs or self._step_s) and any(names.says_nothing(c.name) for c in unknown):
+            raise RecordError(
+                f"ambiguous: {self.table.file} has numbers that could be voltages or something "
+                "else, and no sampling rate. For an ECG, pass --fs, for example --fs 250. For RR "
+                "intervals, pass --kind intervals or add a header such as rr_ms, and --fs too if "
+                "they count samples. A heart rate cannot be analysed."
+            )
+        return None
+
+    @property
+    def _fs(self) -> float | None:
+        return self.stated_fs or self.given_fs
+
+    @cached_property
+    def _step_s(self) -> float | None:
+        """From row to row, if there is a time column."""
+        axis = self.axis
+        if axis is None or (known_unit_s(axis) is None and counts_rows(axis)):
+            return None
+        return typical_step(axis.start) * (known_unit_s(axis) or 1)
+
+    @cached_property
+    def _steps_as_beats(self) -> bool:
+        """Whether the steps differ as a heart's do, by more than a clock's rounding."""
+        if self.axis is None:
+            return False
+        steps = np.round(np.diff(self.axis.start) * (known_unit_s(self.axis) or 1), 6)
+        median = np.median(steps)
+        if median > 4 and (known_unit_s(self.axis) or median < 30 or median > 4000):
+            return False
+        return bool(median >= 0.15 and np.mean(steps != median) > 0.3 and np.unique(steps).size > 3)
+
+    def _is_sampled(self, rr: Sequence[Column]) -> bool:
+        if self._step_s is None:
+            above = " ".join(self.table.preamble)
+            return bool(self.stated_fs and not rr and not names.names_intervals(above))
+        # Steps of 2 to 20 that are even are milliseconds between samples.
+        in_ms = 1.5 < self._step_s <= 20 and not self._steps_as_beats and not rr
+        return self._step_s < 0.1 or in_ms
+
+    def _without_title(self, column: Column) -> Column:
+        """A lone column may stand under a line such as `HRV export` or `Holter ECG, Ann`."""
+        words, kind = column.name.split(), classify_channel(column.name, column.unit)
+        if self.axis or len(self.columns) > 1 or column.unit or len(words) < 2:
+            return column
+        is_title = len(words) > 2 or names.mentions_heart(column.name) or words[-1].isdecimal()
+        if not is_title or names.names_no_heart(column.name) or (kind is Kind.ECG and self._fs):
+            return column
+        is_other = kind is Kind.OTHER and not names.mentions_heart(column.name)
+        is_sized = not is_other and look_at(column.values) is Look.INTERVALS
+        return replace(column, name="") if is_sized else column
+
+    def _follows_axis(self, column: Column) -> bool:
+        """Whether the time column is the running sum of this one."""
+        unit_s = interval_unit_s(float(np.median(column.start)))
+        if not (unit_s and self.axis and self._step_s) or names.names_no_heart(column.name):
+            return False
+        axis_s = known_unit_s(self.axis) or interval_unit_s(self._step_s) or 0
+        return share_agreeing(self.axis.values[:5000] * axis_s, column.values[:5000] * unit_s) > 0.3
+
+    def _find_unnamed_intervals(self, looks: dict[Column, Look]) -> BeatSeries | None:
+        file, declared = self.table.file, self.kind == "intervals"
+        fitting = (Look.INTERVALS, Look.EITHER)
+        sized = [c for c, look in looks.items() if look in fitting and not is_code(c)]
+        if not sized and (declared or self._counts_samples(looks)):
+            sized = [column for column in looks if not is_code(column)]
+        if not sized:
+            return None
+        first, alone = sized[0], join_row(self._from(sized[0]), None)[0].values.size
+        spare = alone > int(np.count_nonzero(np.isfinite(first.values)))
+        if len(sized) > 1 and not spare:
+            if self._fs and not declared:
+                return None
+            listed = [c.name or str(at) for at, c in enumerate(self.columns) if c in sized]
+            raise RecordError(
+                f"ambiguous: {file} has several columns that could be RR intervals: "
+                f"{list_names(listed)}. If one is, name it with --lead. If they are an ECG, pass "
+                "--fs."
+            )
+        timed = names.seconds_per(first.unit) is not None
+        if not declared and looks[first] is Look.EITHER and not (timed or self._step_s):
+            return None
+        if not declared and (doubt := self._doubt_name(first, spare)):
+            if self._fs and not timed and not names.says_nothing(first.name):
+                return None
+            raise RecordError(
+                f"ambiguous: {file} has numbers of the size of RR intervals, but {doubt}. If they "
+                "are the times between heartbeats, pass --kind intervals. If they are an ECG, "
+                "pass --kind ecg and --fs."
+            )
+        beats = self._read_intervals(self._from(first))
+        return replace(beats, notes=("The values are read as RR intervals.", *beats.notes))
+
+    def _counts_samples(self, looks: dict[Column, Look]) -> bool:
+        """Whether a lone column would be intervals if its whole numbers counted samples."""
+        if len(looks) != 1 or not self.given_fs or (values := next(iter(looks)).start).min() <= 0:
+            return False
+        return not (values % 1).any() and look_at(values / self.given_fs) is Look.INTERVALS
+
+    def _doubt_name(self, column: Column, spare: bool) -> str | None:
+        context = " ".join([self.table.file, *self.table.preamble[:-1]])
+        if names.names_no_heart(f"{self.table.file} {column.name}") and not self.is_picked:
+            return "its name or its header says that they are something else"
+        if self.is_picked or names.mentions_heart(f"{context} {column.name}"):
+            return None
+        if not names.says_nothing(column.name) and not names.names_beats(column.name):
+            return f"their column is named {column.name[:40]!r}"
+        if not spare and len(self.columns) > 1 and find_strangers(self.columns, intervals=column):
+            return "they stand among other measures"
+        return None
+
+    def _from(self, first: Column) -> list[Column]:
+        """This column and those after it that could hold more of its intervals."""
+        if first not in self.table.columns:
+            return [first]
+        later = self.table.columns[self.table.columns.index(first) + 1 :]
+        return [first, *(c for c in later if is_rr(c) or names.says_nothing(c.name))]
+
+    def _read_intervals(self, row: Sequence[Column]) -> BeatSeries:
+        column, axis = join_row(row, self.axis)
+        return from_intervals(self.table.file, column, axis, self._fs, self.kind == "intervals")
+
+    def _read_times(self, axis: Column, rest: Sequence[Column]) -> BeatSeries:
+        file, is_beat = self.table.file, self.table.is_beat
+        if self.kind != "beats" and not names.names_beats(axis.name):
+            # A measure that only rises, as a temperature may, has passed for a time so far.
+            rising = [c for c in self.table.columns if c.start.size > 1 and is_axis(c)]
+            measures = [*rest, *(c for c in rising if not names_moments(c) and not counts_rows(c))]
+            strangers = [] if is_beat is not None else find_strangers(measures, axis)
+            if strangers or not names_moments(axis) or names.names_no_heart(f"{file} {axis.name}"):
+                listed = list_names([c.name or "unnamed values" for c in strangers or [axis]])
+                raise RecordError(
+                    f"no beats: {file} has {listed}, and nothing says that its rows are "
+                    "heartbeats. It needs an ECG, RR intervals or beat times; a heart rate is not "
+                    "enough. If each row is one beat, pass --kind beats."
+                )
+        notes = []
+        if is_beat is not None and (marks := np.count_nonzero(~is_beat)):
+            axis = replace(axis, values=np.where(is_beat, axis.values, np.nan))
+            notes.append(f"Left out {marks:,} rows whose type is no beat.")
+        beats = from_times(file, axis, self._fs, self.kind == "beats")
+        return replace(beats, notes=(*notes, *beats.notes))

@@ -1,0 +1,1 @@
+"""From the characters of a text file to columns of numbers."""

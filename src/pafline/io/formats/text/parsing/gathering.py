@@ -1,0 +1,108 @@
+"""Joining the blocks of a text file into columns, less its blank rows, comments and footer."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from pafline.arrays import BoolArray
+from pafline.io.formats.text.columns import Column, Fault, Table
+from pafline.io.formats.text.names import NO_BEAT, names_time, seconds_per, split_unit
+from pafline.io.formats.text.parsing.cells import (
+    Block,
+    is_empty,
+    is_missing,
+    matches,
+    parse_clock,
+    parse_numbers,
+)
+from pafline.io.formats.text.parsing.layout import PADDING, Cell, Layout, is_comment
+from pafline.io.storage.text import SUMMARY
+
+SHORTEST_GAP_ROWS = 10  # fewer blank rows in a row are layout, and more are missing samples
+_LONGEST_FOOTER = 20
+
+
+class Gatherer:
+    def __init__(self, layout: Layout, exact: bool) -> None:
+        self._layout, self._exact = layout, exact
+        self._kinds = dict(layout.columns)
+        self._names = {place: split_unit(name) for place, name in layout.names.items()}
+        # Clock times are slow to parse, and a column of seconds beside them is more exact.
+        if any(
+            names_time(name) and seconds_per(unit) and self._kinds[place] is Cell.NUMBER
+            for place, (name, unit) in self._names.items()
+        ):
+            self._kinds = {at: kind for at, kind in self._kinds.items() if kind is Cell.NUMBER}
+        # A bytearray grows in place, while joining arrays at the end needs twice the memory.
+        self._values = {place: bytearray() for place in self._kinds}
+        self._types: dict[int, type[np.floating[Any]]] = {}
+        self._blank: list[BoolArray] = []
+        self._marks: list[BoolArray] = []
+        self._faults: dict[int, Fault] = {}
+        self._repeats = {line.strip(PADDING) for line in layout.preamble}
+        self._rows = self._clean_rows = 0
+
+    def add(self, block: Block) -> None:
+        blank = ~block.starts_with_quote()  # pandas writes a lone NaN as a pair of quotes
+        if len(self._kinds) > 1:
+            blank[:] = True
+        has_number, faulty, cells = np.zeros(block.rows, dtype=bool), {}, {}
+        for place, kind in self._kinds.items():
+            cells[place] = block.column(place)
+            values = (parse_clock if kind is Cell.CLOCK else parse_numbers)(cells[place])
+            empty, absent = is_empty(cells[place]), np.isnan(values)
+            blank &= empty
+            has_number |= ~absent
+            if (absent & ~empty).any():
+                faulty[place] = absent & ~is_missing(cells[place])
+            if place not in self._types:
+                swings = not self._exact and np.sum(np.diff(values) < 0) > 0.2 * values.size
+                self._types[place] = np.float32 if swings else np.float64
+            self._values[place] += values.astype(self._types[place]).data
+        any_fault = np.logical_or.reduce([np.zeros_like(blank), *faulty.values()])
+        for row in np.flatnonzero(any_fault)[:1000].tolist():
+            line = block.line(row)
+            if is_comment(line) or line.strip(PADDING) in self._repeats:
+                blank[row] = True
+        for row in range(max(block.rows - 3, 0), block.rows):
+            if SUMMARY.fullmatch(re.split(r"[,;:|\t]", block.line(row))[0].strip(PADDING)):
+                blank[row] = True
+        for place, rows in faulty.items():
+            if place not in self._faults and (rows := rows & ~blank).any():
+                row = self._rows + (at := int(rows.argmax()))
+                line_number = self._layout.skip + 1 + (0 if self._layout.across else row)
+                self._faults[place] = Fault(row, line_number, cells[place][at].as_py())
+        if (clean := np.flatnonzero(has_number & ~any_fault)).size:
+            self._clean_rows = self._rows + int(clean[-1]) + 1
+        if self._layout.beat_types is not None:
+            self._marks.append(matches(block.column(self._layout.beat_types), NO_BEAT))
+        self._blank.append(blank)
+        self._rows += block.rows
+
+    def finish(self, file: str) -> Table:
+        blank, notes = np.concatenate(self._blank), []
+        end = blank.size - int(blank[::-1].argmin())
+        footer = [fault for fault in self._faults.values() if fault.row >= self._clean_rows]
+        if footer and (~blank[self._clean_rows :]).sum() <= _LONGEST_FOOTER and self._clean_rows:
+            end = self._clean_rows
+            notes.append(f"The text from line {min(footer).line:,} on is read as a footer.")
+        kept = np.ones(end, dtype=bool)
+        runs = np.flatnonzero(np.diff(blank[:end], prepend=False, append=False)).reshape(-1, 2)
+        lengths = runs[:, 1] - runs[:, 0]
+        kept[blank[:end]] = np.repeat(lengths >= SHORTEST_GAP_ROWS, lengths)
+        columns = []
+        for place, kind in self._kinds.items():
+            values = np.frombuffer(self._values.pop(place), self._types[place])[:end]
+            values[blank[:end]] = np.nan
+            fault = self._faults.get(place)
+            columns.append(
+                Column(
+                    *self._names[place],
+                    values=values if kept.all() else values[kept],
+                    is_clock=kind is Cell.CLOCK,
+                    fault=fault if fault and fault.row < end else None,
+                )
+            )
+        is_beat = ~np.concatenate(self._marks)[:end][kept] if self._marks else None
+        return Table(file, columns, self._layout.preamble, tuple(notes), is_beat=is_beat)

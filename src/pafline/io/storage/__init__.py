@@ -1,0 +1,1 @@
+"""Files on disk: atomic writes, locks, checksums, text encodings and stored arrays."""
