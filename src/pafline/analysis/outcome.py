@@ -21,7 +21,7 @@ from pafline.engine.decisions import read_review
 from pafline.engine.findings import conclude, measure_spans
 from pafline.engine.models import Models, load_models
 from pafline.engine.recording import Item, Options, choose_options, open_item
-from pafline.engine.rhythm import Rhythm, judge_trace
+from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.errors import PaflineError, explain
 from pafline.io.record_names import make_printable
 from pafline.io.reviews import Decision, find_reviews, note_mismatches
@@ -59,12 +59,8 @@ def examine(
     try:
         decisions = read_review(find_reviews(reviews, item.file_stem) if reviews else None)
         scan = scan_recording(open_item(item, options), progress, models.beats, spare_core)
-        rhythm, chances = judge_trace(
-            scan.trace, decisions, models.detect, models.beat_types, spare_core
-        )
-        return describe(
-            item, options, scan, rhythm, decisions, models, in_cohort, chances, spare_core
-        )
+        rhythm = read_rhythm(scan.trace, decisions, models.detect, models.beat_types, spare_core)
+        return describe(item, options, scan, rhythm, decisions, models, in_cohort, None, spare_core)
     except Exception as error:
         return fail(item, explain(error))
 

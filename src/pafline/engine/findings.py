@@ -1,4 +1,4 @@
-"""The engine's last stage: from a scan and its rhythm to all that is found in one recording."""
+"""All that the engine finds in one recording, from its beats and its rhythm."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,10 +14,11 @@ from pafline.engine.clock import Start
 from pafline.engine.events import Figures, find_events, measure_figures
 from pafline.engine.models import Models, load_models
 from pafline.engine.rhythm import Rhythm, read_rhythm
+from pafline.engine.risks import assess_rhythm
 from pafline.engine.variability import Variability, measure_variability
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
-from pafline.risk.assess import Risk, assess_trace
+from pafline.risk.assess import Risk
 
 _STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
 _LONGEST_BEAT_S = 3.0
@@ -94,20 +95,11 @@ def conclude(
     chances: FloatArray | None = None,
     spare_core: bool = False,
 ) -> Findings:
-    """`chances` are those that `judge_trace` gave with these models."""
+    """Run the last stages. `rhythm` already holds what they need of `decisions` and `chances`."""
     trace = scan.trace
     left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
     risk, variability = run_both(
-        lambda: assess_trace(
-            trace,
-            rhythm.af_s,
-            unreadable_s=rhythm.unreadable_s,
-            decided_s=rhythm.checked_s,
-            tachycardia_s=rhythm.tachycardia_s,
-            screen=models.screen,
-            forecast=models.forecast,
-            chances=None if models.beat_types else chances,
-        ),
+        lambda: assess_rhythm(trace, rhythm, models),
         lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s),
         spare_core,
     )
@@ -130,13 +122,13 @@ def conclude(
     )
 
 
+def measure_spans(spans_s: FloatArray) -> FloatArray:
+    return (spans_s[:, 1] - spans_s[:, 0]).round(3)
+
+
 def find_in(
     recording: Signal | BeatSeries, progress: Callable[[float], None], spare_core: bool
 ) -> Findings:
     """All stages, with the shipped models. `progress` gets the fraction that is done."""
     scan = scan_recording(recording, progress, spare_core=spare_core)
     return conclude(scan, read_rhythm(scan.trace), (), load_models({}))
-
-
-def measure_spans(spans_s: FloatArray) -> FloatArray:
-    return (spans_s[:, 1] - spans_s[:, 0]).round(3)

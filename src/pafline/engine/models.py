@@ -9,7 +9,7 @@ from pafline.detection.beat_types import model as type_model
 from pafline.detection.beat_weights import load_beat_weights
 from pafline.detection.network import Weights, load_weights
 from pafline.ecg.qrs import network as beat_network
-from pafline.engine.model_files import MODEL_FILES
+from pafline.engine.model_files import MODEL_FILES, find_model_files
 from pafline.io.storage.checksums import digest_file
 from pafline.risk.model import Model, read_models
 
@@ -28,8 +28,27 @@ class Models:
     beat_types: type_model.Model | None = None
 
 
-def load_models(files: Mapping[str, Path | str]) -> Models:
-    """From the result of `find_model_files`. A damaged or foreign file raises `PaflineError`."""
+def load_models(files: Mapping[str, Path | str] | Path | str) -> Models:
+    """Load your own models. That runs no code, and a damaged file raises `PaflineError`.
+
+    Parameters
+    ----------
+    files
+        A folder such as `results/models`, or a mapping from a model's name to its file.
+
+    Returns
+    -------
+    Models
+        It has `beats`, `beat_types`, `detect`, `screen` and `forecast`, which are None where the
+        shipped model stands, and a `label` with the checksum of each.
+
+    Examples
+    --------
+    >>> models = pafline.load_models(Path(pafline.__file__).parent / "shipped")
+    >>> pafline.detect_af(pafline.trace_beats(pafline.simulate_ecg(60)), models.detect).burden
+    0.0
+    """
+    files = files if isinstance(files, Mapping) else find_model_files(Path(files))
     own = {name: Path(path) for name, path in files.items()}
     return Models(
         detect=load_weights(own["detect"]) if "detect" in own else None,

@@ -1,4 +1,4 @@
-"""The engine's second stage: from a trace to the beats' types and the rhythm, then corrected."""
+"""The engine's third stage: AF and atrial tachycardia, with the readers' decisions applied."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ import numpy as np
 
 from pafline._jit.threads import run_both
 from pafline.arrays import AnyArray, BoolArray, FloatArray
-from pafline.detection.beat_types.classify import decide_types, estimate_chances
 from pafline.detection.beat_types.model import Model
 from pafline.detection.episodes import detect_af
 from pafline.detection.network import Weights
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import complement, intersect, lie_in, unite
+from pafline.engine.beat_types import type_beats
 from pafline.engine.decisions import apply_decisions
 from pafline.io.reviews import Decision
 
@@ -35,6 +35,7 @@ class Rhythm:
     unreadable_s: FloatArray
     checked_s: FloatArray
     burden: float | None
+    ectopy: BoolArray | None = None  # `Typing.ectopy`
 
     @property
     def confidence(self) -> FloatArray:
@@ -60,34 +61,22 @@ def read_rhythm(
     decisions: Sequence[Decision] = (),
     weights: Weights | None = None,
     type_model: Model | None = None,
-) -> Rhythm:
-    return judge_trace(trace, decisions, weights, type_model)[0]
-
-
-def judge_trace(
-    trace: Trace,
-    decisions: Sequence[Decision] = (),
-    weights: Weights | None = None,
-    type_model: Model | None = None,
     spare_core: bool = False,
-) -> tuple[Rhythm, FloatArray]:
-    """The rhythm, and each beat's chances of the types, which the risks can use again."""
-    found, chances = run_both(
-        lambda: detect_af(trace, weights),
-        lambda: estimate_chances(trace.times_s, trace.forms, type_model),
-        spare_core,
+) -> Rhythm:
+    """With the shipped models, unless `weights` or `type_model` are given."""
+    found, typing = run_both(
+        lambda: detect_af(trace, weights), lambda: type_beats(trace, type_model), spare_core
     )
     unreadable_s = trace.unreadable_s
     if found.burden is None and trace.duration_s > 0:
         unreadable_s = np.array([0, trace.duration_s])
     spans_s = (found.episodes_s, found.tachycardia_s, unreadable_s)
     af_s, tachycardia_s, unreadable_s = map(_round, spans_s)
-    tachycardia_s = _drop_ventricular(tachycardia_s, trace, chances)
+    tachycardia_s = typing.drop_ventricular(tachycardia_s)
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
-    is_atrial = lie_in(unite(final.af_s, final.tachycardia_s), trace.times_s)
-    rhythm = Rhythm(
-        beat_types=decide_types(trace, chances, is_atrial),
+    return Rhythm(
+        beat_types=typing.name_beats(unite(final.af_s, final.tachycardia_s)),
         probability=found.probability,
         model_af_s=af_s,
         model_confidence=found.confidence,
@@ -101,8 +90,8 @@ def judge_trace(
         unreadable_s=_round(final.unreadable_s),
         checked_s=_round(final.checked_s),
         burden=final.burden if final.checked_s.size else found.burden,
+        ectopy=typing.ectopy,
     )
-    return rhythm, chances
 
 
 def label_rhythm(
@@ -122,15 +111,6 @@ def label_rhythm(
         unite(known_s, rhythm.checked_s),
         rhythm.checked_s,
     )
-
-
-def _drop_ventricular(fast_s: FloatArray, trace: Trace, chances: FloatArray) -> FloatArray:
-    """A ventricular tachycardia is as abrupt and steady as an atrial one, and has other shapes."""
-    if trace.forms is None or not fast_s.size:
-        return fast_s
-    counts = np.append(0, np.cumsum(decide_types(trace, chances) == "V"))
-    edges = np.searchsorted(trace.times_s, fast_s)
-    return fast_s[(np.diff(counts[edges]) <= np.diff(edges) / 2)[:, 0]]
 
 
 def _round(spans_s: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pafline.arrays import FloatArray
-from pafline.hrv.features import MIN_DIFFERENCES, HrvWindow, split_into_windows
+from pafline.hrv.features import MIN_DIFFERENCES, HrvWindow, cut_windows
 from pafline.hrv.intervals import Intervals, clean_intervals
 from pafline.hrv.poincare import measure_poincare
 from pafline.hrv.time_domain import measure_time_domain
@@ -15,7 +15,6 @@ from pafline.hrv.time_domain import measure_time_domain
 # The defaults of the workflow's settings under `features`.
 WINDOW_S, SHORTEST_S, LEAST_COVERAGE = 1800.0, 240.0, 0.2
 _FEWEST_DIFFERENCES = 5
-_MARGIN_BEATS = 64  # more than the running average of the cleaning reaches in all its rounds
 
 
 @dataclass(frozen=True)
@@ -28,33 +27,27 @@ class Variability:
 
     def intervals(self, row: dict[str, Any]) -> Intervals:
         """The intervals behind a row."""
-        return _clean_window(self.times_s, self.left_out_s, row["start_s"], row["end_s"])
+        return _clean(self.times_s, self.left_out_s).between(row["start_s"], row["end_s"])
 
 
 def measure_variability(
     times_s: FloatArray, left_out_s: FloatArray, duration_s: float
 ) -> Variability:
     """Measure each window, without ectopic beats and the intervals that touch `left_out_s`."""
-    rows = []
-    for start_s, end_s in split_into_windows(duration_s, WINDOW_S, SHORTEST_S):
-        intervals = _clean_window(times_s, left_out_s, start_s, end_s)
-        sinus_s = float(intervals.nn_ms.sum()) / 1000
-        coverage = min(1.0, sinus_s / (end_s - start_s)) if sinus_s else 0.0
-        place = {"start_s": start_s, "end_s": end_s, "coverage_fraction": coverage}
-        rows.append(place | _measure(intervals, end_s - start_s, coverage))
+    windows = cut_windows(_clean(times_s, left_out_s), duration_s, WINDOW_S, SHORTEST_S)
+    rows = [
+        place | _measure(window, place["end_s"] - place["start_s"], place["coverage_fraction"])
+        for place, window in windows
+    ]
     return Variability(rows, times_s, left_out_s)
 
 
-def _clean_window(
-    times_s: FloatArray, left_out_s: FloatArray, start_s: float, end_s: float
-) -> Intervals:
-    first, last = np.searchsorted(times_s, [start_s, end_s])
-    near_s = times_s[max(first - _MARGIN_BEATS, 0) : last + _MARGIN_BEATS]
-    intervals = clean_intervals(near_s)
-    begun = np.searchsorted(np.sort(left_out_s[:, 0]), near_s[1:], side="left")
-    ended = np.searchsorted(np.sort(left_out_s[:, 1]), near_s[:-1], side="right")
-    dropped = np.where(begun > ended, "not_sinus", intervals.dropped)
-    return Intervals(intervals.time_s, intervals.rr_ms, dropped).between(start_s, end_s)
+def _clean(times_s: FloatArray, left_out_s: FloatArray) -> Intervals:
+    intervals = clean_intervals(times_s)
+    begun = np.searchsorted(np.sort(left_out_s[:, 0]), times_s[1:], side="left")
+    ended = np.searchsorted(np.sort(left_out_s[:, 1]), times_s[:-1], side="right")
+    intervals.dropped[begun > ended] = "not_sinus"
+    return intervals
 
 
 def _measure(intervals: Intervals, length_s: float, coverage: float) -> dict[str, Any]:

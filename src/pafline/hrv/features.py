@@ -1,6 +1,6 @@
 """All 48 features of Surucu et al. 2021 for one window, and the windows of a long record."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any, Self
 
@@ -22,9 +22,22 @@ MIN_DIFFERENCES = 30
 
 
 class HrvWindow:
-    """The kept intervals of one window, prepared once for every family of features.
+    """The heart-rate variability of one window, by the 48 features of Surucu et al. 2021.
 
-    `smoothing` and `squared` set the detrending; see `pafline.hrv.resampling.detrend`.
+    Parameters
+    ----------
+    intervals
+        The kept ones are used. They must give 30 successive differences.
+    resample_hz
+        The rate in Hz of the even series that the spectra are taken of.
+    smoothing, squared
+        The detrending's lambda, and whether it is squared as Tarvainen et al. 2002 have it.
+
+    Examples
+    --------
+    >>> times_s = np.cumsum(np.resize([0.78, 0.82], 400))
+    >>> round(pafline.hrv.HrvWindow(pafline.hrv.clean_intervals(times_s)).features()["rmssd_ms"])
+    40
     """
 
     def __init__(
@@ -85,3 +98,14 @@ def split_into_windows(
     """Start and end of each window. A remainder under `shortest_s` joins the last window."""
     count = max(1, int(duration_s // window_s) + (duration_s % window_s >= shortest_s))
     return list(pairwise([index * window_s for index in range(count)] + [duration_s]))
+
+
+def cut_windows(
+    intervals: Intervals, duration_s: float, window_s: float, shortest_s: float
+) -> Iterator[tuple[dict[str, float], Intervals]]:
+    """Each window's place, with the share of it that kept intervals cover, and its intervals."""
+    for start_s, end_s in split_into_windows(duration_s, window_s, shortest_s):
+        window = intervals.between(start_s, end_s)
+        kept_s = float(window.nn_ms.sum()) / 1000
+        coverage = min(1.0, kept_s / (end_s - start_s)) if kept_s else 0.0
+        yield {"start_s": start_s, "end_s": end_s, "coverage_fraction": coverage}, window

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.episodes import SHORT_S, detect_af
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.spans import unite
@@ -21,12 +21,29 @@ TOO_LITTLE_SINUS = "less than 4 minutes of readable sinus rhythm"
 
 @dataclass(frozen=True)
 class Risk:
-    paf_probability: float | None  # at a prevalence of 50%
-    paf_reason: str | None  # why it is None
-    onset_risk: float | None  # at the recording's end
+    """The two risks of one recording, from 0 to 1. Both are weak, and suit cohorts only.
+
+    Attributes
+    ----------
+    paf_probability, paf_reason
+        How likely the person is to have paroxysmal AF if half of all people did, or why it is None.
+    onset_risk, onset_reason
+        At the recording's end, how likely AF of 30 s is to start within 30 minutes, or why not.
+    times_s, risks, reasons
+        The same for each full minute. A risk that cannot be had is NaN.
+
+    Examples
+    --------
+    >>> pafline.assess_trace(pafline.trace_beats(pafline.simulate_ecg(60)), []).paf_reason
+    'less than 5 minutes of beats'
+    """
+
+    paf_probability: float | None
+    paf_reason: str | None
+    onset_risk: float | None
     onset_reason: str | None
-    times_s: FloatArray  # 60, 120 and so on
-    risks: FloatArray  # that AF of 30 s or more starts within 30 minutes; NaN where there is none
+    times_s: FloatArray
+    risks: FloatArray
     reasons: list[str | None]
     # What each group of features adds to the log-odds of an average case. NaN where `risks` is.
     drivers: dict[str, FloatArray]
@@ -55,16 +72,36 @@ def assess_trace(
     screen: Mapping[str, Model] | None = None,
     forecast: Mapping[str, Model] | None = None,
     chances: FloatArray | None = None,
+    ectopy: BoolArray | None = None,
 ) -> Risk:
-    """Apply the shipped models, or those given (see `read_models`).
+    """Estimate whether a person has paroxysmal AF, and whether an episode is near.
 
-    Screening leaves out the episodes `af_s` and any lasting `tachycardia_s`. Those were found with
-    hindsight, so the forecast judges AF from the beats so far, and takes `af_s` only within
-    `decided_s`, where a reviewer has decided the rhythm. Both leave out `unreadable_s`, besides
-    what the trace calls unreadable. A risk depends on no signal beyond `history.LOOK_AHEAD_S`.
-    `chances` spare the work of `estimate_chances`, and must be those of the shipped model.
+    Parameters
+    ----------
+    trace
+        From `trace_beats`. A risk depends on no signal beyond `history.LOOK_AHEAD_S`.
+    af_s, tachycardia_s
+        Rows of start and end in seconds, from `detect_af`. Screening leaves them out. They were
+        found with hindsight, so the forecast judges AF from the beats so far.
+    unreadable_s, decided_s
+        Further time to leave out, and the time in which a reader vouches for `af_s`.
+    screen, forecast
+        Those of `load_models`, in place of the shipped models.
+    chances, ectopy
+        The shipped model's beat types, if the engine has them already.
+
+    Returns
+    -------
+    Risk
+
+    Examples
+    --------
+    >>> trace = pafline.trace_beats(pafline.simulate_ecg(600))
+    >>> pafline.assess_trace(trace, pafline.detect_af(trace).episodes_s).risks.shape
+    (10,)
     """
-    history, af_s = replace(History.from_trace(trace, unreadable_s), chances=chances), unite(af_s)
+    history = replace(History.from_trace(trace, unreadable_s), chances=chances, marked=ectopy)
+    af_s = unite(np.reshape(af_s, (-1, 2)))
     left_out_s = unite(af_s, tachycardia_s[np.diff(tachycardia_s)[:, 0] >= SHORT_S])
     seen, model = _match(history, screen or shipped_models("screen"))
     paf, paf_reason, paf_drivers = _screen(seen, model, left_out_s)

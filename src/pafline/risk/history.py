@@ -34,6 +34,7 @@ class History:
     p_waves: FloatArray | None = None  # the `P_MEASURES` of each minute
     forms: IntArray | None = None  # the trace's
     chances: FloatArray | None = None  # of the shipped model's types, if they are known already
+    marked: BoolArray | None = None  # what `mark_ectopy` made of those, if that is known already
 
     @classmethod
     def from_trace(cls, trace: Trace, unreadable_s: FloatArray | None = None) -> "History":
@@ -51,11 +52,10 @@ class History:
         The engine's letters will not do: they know with hindsight where AF is, and from beat times
         alone they withhold the guess that a risk can still weigh.
         """
+        if self.marked is not None:
+            return self.marked
         known = self.chances
-        chances = estimate_chances(self.times_s, self.forms) if known is None else known
-        normal, early, ventricular, false = chances.T
-        is_s = (early > S_CHANCE * (normal + early)) & (ventricular + false < 0.5)
-        return np.array([is_s, ventricular > 0.5])
+        return mark_ectopy(estimate_chances(self.times_s, self.forms) if known is None else known)
 
     def known_at(self, moments_s: FloatArray) -> IntArray:
         """How many beats are known at each moment."""
@@ -71,6 +71,13 @@ class History:
         if self.unlikeness is None and self.forms is None:
             return self  # and so its `ectopy`
         return History(self.times_s, self.duration_s, self.readable)
+
+
+def mark_ectopy(chances: FloatArray) -> BoolArray:
+    """From the answer of `estimate_chances` to `History.ectopy`."""
+    normal, early, ventricular, false = chances.T
+    is_s = (early > S_CHANCE * (normal + early)) & (ventricular + false < 0.5)
+    return np.array([is_s, ventricular > 0.5])
 
 
 def read_history(

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pafline.io.storage.faults import FileLost
+from pafline.errors import explain
+from pafline.io.storage.faults import FileLost, is_passing_fault
 
 
 def require_files(folder: Path, entry: Mapping[str, Any]) -> None:
@@ -25,3 +26,10 @@ def requiring_files(arguments: Mapping[str, Any], record: str) -> Iterator[None]
     yield
     for entry in entries:
         require_files(Path(arguments["folder"]), entry)
+
+
+def explain_content_fault(error: Exception) -> str:
+    """Only a fault of a file's content is a result. A retry may heal any other."""
+    if isinstance(error, OSError) or is_passing_fault(error):
+        raise error
+    return explain(error)

@@ -6,10 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pafline.datasets.source import RecordSource
-from pafline.engine.recording import Item
-from pafline.errors import explain
 from pafline.io.storage.array_tables import unpack_fields
-from pafline.io.storage.faults import is_passing_fault
 from pafline.workflow.job import Job
 from pafline.workflow.parts import Cursor
 
@@ -38,17 +35,3 @@ class Pack:
             review and Path(review),
             self._given["references"].get(record),
         )
-
-
-def to_item(source: RecordSource) -> Item:
-    """The record as `analyze` would list it."""
-    return Item(
-        source.name, source.file_stem, source.path, source.problem, source.options, source.listed
-    )
-
-
-def explain_content_fault(error: Exception) -> str:
-    """Only a fault of a file's content is a result. A retry may heal any other."""
-    if isinstance(error, OSError) or is_passing_fault(error):
-        raise error
-    return explain(error)

@@ -26,13 +26,6 @@ def list_sources(sources: Sources) -> dict[str, _Given] | list[_Given]:
     return [_as_source(source) for source in listed]
 
 
-def list_items(
-    sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
-) -> list[Item]:
-    """The inputs in order. `is_result` tells the files that an earlier run wrote among them."""
-    return find_items(sources, annotator, is_result)[0]
-
-
 def find_items(
     sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
 ) -> tuple[list[Item], list[Skipped]]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pafline.arrays import FloatArray
 from pafline.datasets.duplicates import LeadSketch, sketch_series
-from pafline.datasets.source import RecordSource
+from pafline.datasets.record_files import RecordFiles
 from pafline.detection.beat_weights import load_beat_weights
 from pafline.engine.beats import Scan, scan_recording, store_scan
 from pafline.engine.recording import FAILURE, Options, open_item
@@ -18,7 +18,7 @@ from pafline.io.tables import spare_pandas
 from pafline.recordings import Signal
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts
-from pafline.workflow.records import Pack, explain_content_fault, to_item
+from pafline.workflow.presence import explain_content_fault
 
 BEATS = pa.schema({"record": pa.string(), "time_s": pa.float64()})
 RECORDS = pa.schema(
@@ -37,14 +37,19 @@ RECORDS = pa.schema(
 
 def run(job: Job) -> None:
     spare_pandas()
-    pack, own = Pack(job), job.arguments["models"]
+    given, own = job.arguments, job.arguments["models"]
+    entries = {entry["name"]: entry for entry in given["records"]}
     weights = load_beat_weights(Path(own["beats"])) if "beats" in own else None
 
     def compute(record: str) -> dict[str, pa.Table]:
-        source, made, scan = pack.open(record), {}, None
+        source, made, scan = (
+            RecordFiles(Path(given["folder"]), entries[record], given["lead"]),
+            {},
+            None,
+        )
         sketch = LeadSketch(source.preferred_lead)
         try:
-            opened = open_item(to_item(source), Options())
+            opened = open_item(source.item, Options())
             opened = sketch.follow(opened) if isinstance(opened, Signal) else opened
             scan = scan_recording(opened, weights=weights)
             fields = store_scan(scan)
@@ -72,7 +77,7 @@ def run(job: Job) -> None:
 
 
 def _describe(
-    source: RecordSource, scan: Scan | None, sketch: LeadSketch, times_s: FloatArray
+    source: RecordFiles, scan: Scan | None, sketch: LeadSketch, times_s: FloatArray
 ) -> dict[str, Any]:
     row = {"status": "ok", "duration_s": source.trace.duration_s, "beats": times_s.size}
     if scan and isinstance(signal := scan.recording, Signal):

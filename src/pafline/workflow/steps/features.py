@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pafline.ecg.spans import covered
 from pafline.errors import RecordError
-from pafline.hrv.features import HrvWindow, split_into_windows
+from pafline.hrv.features import HrvWindow, cut_windows
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.names import FEATURES, NORMALIZATIONS
 from pafline.io.storage.array_tables import unpack_fields
@@ -62,14 +62,11 @@ def _mark_rhythm(row: Mapping[str, Any], rhythm: Mapping[str, Any]) -> dict[str,
 def _measure_record(
     intervals: Intervals, duration_s: float, settings: Mapping[str, Any]
 ) -> Iterator[dict[str, Any]]:
-    windows = split_into_windows(duration_s, settings["window_s"], settings["min_window_s"])
-    for start_s, end_s in windows:
-        window = intervals.between(start_s, end_s)
-        coverage = min(1.0, window.nn_ms.sum() / 1000 / (end_s - start_s))
-        place = {"start_s": start_s, "end_s": end_s, "coverage_fraction": coverage}
+    windows = cut_windows(intervals, duration_s, settings["window_s"], settings["min_window_s"])
+    for place, window in windows:
         for normalization in NORMALIZATIONS:
             try:
-                _check_window(end_s - start_s, coverage, settings)
+                _check_window(settings, **place)
                 series = (
                     window if normalization == "hrv" else window.normalized(settings["target_bpm"])
                 )
@@ -79,7 +76,10 @@ def _measure_record(
             yield {"normalization": normalization, **place, **values}
 
 
-def _check_window(length_s: float, coverage: float, settings: Mapping[str, Any]) -> None:
+def _check_window(
+    settings: Mapping[str, Any], start_s: float, end_s: float, coverage_fraction: float
+) -> None:
+    length_s, coverage = end_s - start_s, coverage_fraction
     if length_s < settings["min_window_s"]:
         raise RecordError(
             f"too short: {length_s:.0f} s, and the features need {settings['min_window_s']:g} s "

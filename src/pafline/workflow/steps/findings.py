@@ -17,7 +17,8 @@ from pafline.io.tables import spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts
-from pafline.workflow.records import Pack, explain_content_fault, to_item
+from pafline.workflow.presence import explain_content_fault
+from pafline.workflow.records import Pack
 
 _FILES = pa.schema({"record": pa.string(), "name": pa.string(), "content": pa.large_binary()})
 _OUTCOMES = pa.schema({"record": pa.string(), "outcome": pa.large_string()})
@@ -32,7 +33,8 @@ def run(job: Job) -> None:
     pack, models, options = Pack(job), load_models(job.arguments["models"]), Options()
 
     def compute(record: str) -> dict[str, pa.Table]:
-        item = to_item(source := pack.open(record))
+        source = pack.open(record)
+        item = source.item
         try:
             # In the order of `examine`, so that of two faults the same one is named.
             decisions = source.decisions

@@ -10,13 +10,12 @@ from pafline.analysis.outcome import Outcome
 from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES, REVIEWS
 from pafline.analysis.outputs.people import People
 from pafline.analysis.outputs.writers import open_tables
-from pafline.datasets.source import RecordSource
+from pafline.datasets.record_files import RecordFiles
 from pafline.engine.recording import Options
 from pafline.io.storage.atomic import atomic_path, write_text
 from pafline.io.tables import read_by_record, read_table, spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job
-from pafline.workflow.records import to_item
 
 _SIMULATED = "This data is simulated. It shows that pafline runs, and proves nothing about people."
 
@@ -40,7 +39,7 @@ def run(job: Job) -> None:
         found = Collection(tables, Options(), folder)
         for entry in given["records"]:
             text, beats = stored[entry["name"]]
-            item = to_item(RecordSource(Path(given["folder"]), entry, given["lead"]))
+            item = RecordFiles(Path(given["folder"]), entry, given["lead"]).item
             found.add(item, Outcome(**json.loads(text.as_py())), beats=beats)
     found.overview.skipped = given["skipped"]
     found.overview.simulated = given["simulated"]

@@ -13,7 +13,8 @@ from pafline.io.storage import array_tables
 from pafline.io.tables import spare_pandas
 from pafline.workflow.job import Job
 from pafline.workflow.parts import write_parts
-from pafline.workflow.records import Pack, explain_content_fault
+from pafline.workflow.presence import explain_content_fault
+from pafline.workflow.records import Pack
 
 
 def run(job: Job) -> None:
