@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pafline._compat import Finder, find_new_path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def _list_exports(package: str) -> dict[str, str]:
@@ -28,8 +28,9 @@ def _export(package: str) -> tuple[Callable[[str], object], Callable[[], list[st
     def load(name: str) -> object:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        home = package + "." + name if homes[name] == package else None
-        return import_module(home) if home else getattr(import_module(homes[name]), name)
+        if homes[name] == package:
+            return import_module(f"{package}.{name}")
+        return getattr(import_module(homes[name]), name)
 
     return load, lambda: sorted({*vars(sys.modules[package]), *homes}), sorted(homes)
 

@@ -1,13 +1,19 @@
 """A job's key follows the code that the job runs, on a copy of the package that the tests edit."""
 
+import gzip
+import re
 import shutil
 import subprocess
 import sys
+import zipfile
+from collections import Counter
 
 import pytest
+from format_files import write_dicom, write_ishne
 from projects import Project
 
 from pafline._jit.sources import PACKAGE
+from pafline.workflow.statements import digest_statements
 
 
 @pytest.fixture
@@ -20,7 +26,7 @@ def run(package, code, **options):
     return Project(package.parent).call(sys.executable, "-c", code, **options).strip()
 
 
-def append(path, text="\n# edited\n"):
+def append(path, text="\nEDITED = 1\n"):
     with path.open("a") as file:
         file.write(text)
 
@@ -30,17 +36,88 @@ def append(path, text="\n# edited\n"):
     [
         ("hrv/wavelets.py", {"workflow.steps.features"}),
         ("hrv/__init__.py", {"workflow.steps.rr", "workflow.steps.features"}),
-        ("shipped/beats.npz", {"ecg.scan"}),
+        ("shipped/beats.npz", {"workflow.steps.beats"}),
         ("html/page.html", {"html.page"}),
+        ("shipped/detect.npz", {"workflow.steps.rhythm"}),
+        ("__init__.py", {"html.page"}),  # which prints the version
     ],
 )
 def test_a_digest_covers_what_the_code_imports_and_reads(package, edited, changed):
-    modules = sorted({"workflow.steps.rr", "ecg.scan", "html.page", *changed})
+    modules = sorted({"workflow.steps.rr", "workflow.steps.beats", "html.page", *changed})
     code = f"from pafline.workflow.code import *; print(*map(digest_code, {modules}))"
     before = run(package, code).split()
     append(package / edited)
     pairs = zip(modules, before, run(package, code).split(), strict=True)
     assert {module for module, old, new in pairs if old != new} == changed
+
+
+LIST_KEYS = """
+from pafline.workflow.config import Config
+from pafline.workflow.plan.inventory import take_inventory
+from pafline.workflow.plan.tables import key_records, table_recipes
+config = Config(datasets=["clinic"])
+data, recipes = take_inventory(config, "clinic"), table_recipes(config)
+for step in ("beats", "rhythm", "rr", "features", "findings"):
+    print(*map(":".join, key_records(step, data, data.records, recipes).items()))
+"""
+
+
+def test_an_edit_changes_the_keys_of_just_the_records_that_its_code_makes(package):
+    raw = package.parent / "data/raw/clinic"
+    raw.mkdir(parents=True)
+    write_dicom(raw / "dicom.dcm")
+    write_ishne(raw / "ishne.ecg")
+    (raw / "packed.dcm.gz").write_bytes(gzip.compress((raw / "dicom.dcm").read_bytes()))
+    with zipfile.ZipFile(raw / "bundle.zip", "w") as bundle:
+        bundle.write(raw / "dicom.dcm", "misnamed.ecg")
+    (raw / "intervals.csv").write_text("rr_ms\n" + "800\n810\n" * 30)
+    keys = set(run(package, LIST_KEYS).split())
+
+    def find_changed():
+        nonlocal keys
+        before, keys = keys, set(run(package, LIST_KEYS).split())
+        return Counter(key.partition(":")[0] for key in keys - before)
+
+    for path in package.rglob("*.py"):
+        reworded = re.sub(r'(?m)^( *r?""")(?=[A-Z])', r"\1Reworded. ", path.read_text())
+        path.write_text(f"# A comment.\n{reworded}\n\n# Another.\n")
+    assert find_changed() == {}
+    append(next(package.rglob("kardia.py")))
+    assert find_changed() == {}
+    append(next(package.rglob("dicom.py")))
+    assert find_changed() == {"dicom": 5, "packed": 5, "bundle": 5}
+    append(package / "io/formats/text/recording.py")
+    assert find_changed() == {"intervals": 5}
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("x = 1", "x = 1.0"),
+        ("x = 'a # b'", "x = 'a # c'"),
+        ("f(\n'a'\n)", "f(\n'b'\n)"),
+        ("if a:\n b\nc", "if a:\n b\n c"),
+        ("x[a:]", "x[:a]"),
+        ("def f(*, a=1, b): 0", "def f(*, a, b=1): 0"),
+    ],
+)
+def test_code_that_does_another_thing_has_another_digest(one, other, tmp_path):
+    digests = set()
+    for source in (one, other):
+        (tmp_path / "a.py").write_text(source)
+        digests.add(digest_statements([tmp_path / "a.py"], tmp_path))
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize(
+    "line", ["import pafline", "from pafline import hrv", "from pafline.hrv import HrvWindow"]
+)
+def test_an_own_study_covers_the_public_names_that_it_can_reach(line, package):
+    (package.parent / "mine.py").write_text(line)
+    code = "from pafline.workflow.code import *; OWN['a'] = 'mine.py'; print(digest_code('own:a'))"
+    before = run(package, code)
+    append(package / "hrv/wavelets.py")
+    assert run(package, code) != before
 
 
 def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package):
@@ -60,7 +137,7 @@ def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(package):
 @pytest.mark.parametrize("when", ["before", "during"])
 def test_a_job_stores_nothing_if_its_code_was_edited_after_planning(package, when):
     step = package / "workflow/steps/probe.py"
-    edit = "open(__file__, 'a').write('#')" if when == "during" else "pass"
+    edit = "open(__file__, 'a').write('1 + 1')" if when == "during" else "pass"
     step.write_text(f"def run(job):\n    {edit}\n    job.output('out').write_text('x')\n")
     path = run(
         package,

@@ -4,9 +4,8 @@ import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib import import_module
 from pathlib import Path
-
-from pafline import _find_home
 
 PACKAGE = Path(__file__).parents[1]
 _FROM = re.compile(r"^\s*from (pafline[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -63,7 +62,8 @@ def _locate(module: str) -> tuple[Path, ...]:
         return (PACKAGE / "__init__.py",)
     if not below:  # The top package only hands on names, so a new version alone changes no digest.
         return ()
-    home = None if own else _find_home(module)
+    # A plain import of the top package would tie every module into one cycle for the type checker.
+    home = None if own else import_module("pafline")._find_home(module)
     return (*own[:1], *(_locate(home) if home else ()), *_locate(parent))
 
 

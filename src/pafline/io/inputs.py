@@ -10,6 +10,8 @@ from pafline.io.channels import Channels, explain_faults, to_signal
 from pafline.io.discovery.archives import (
     find_member,
     list_folders,
+    read_file_start,
+    read_member_start,
 )
 from pafline.io.discovery.search import Input, find_inputs, list_members
 from pafline.io.discovery.side_files import explain_unknown_format, is_text
@@ -29,6 +31,7 @@ from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
 _WFDB_ENDINGS = (*FORMATS[0].endings, "mat", "ecg")
+_TEXT = next(entry for entry in FORMATS if "txt" in entry.endings)
 KINDS = ("ecg", "intervals", "beats")
 
 
@@ -41,13 +44,33 @@ def open_input(
     kind: str | None = None,
     member: str | None = None,
 ) -> Signal | BeatSeries:
-    """Open a recording, or raise `RecordError`.
+    """Open a recording in any format that pafline reads.
 
-    `fs` is the sampling rate in Hz of a file that does not give one. `lead` is a channel's name or
-    its position from 0; without it, all ECG leads are opened. `annotator` is the ending of a WFDB
-    annotation file whose beats are taken instead of the signal. `kind` says what the numbers of a
-    table or an array are: "ecg", "intervals" or "beats". `member` picks a recording in a .zip, as
-    `find_inputs` names it.
+    Parameters
+    ----------
+    path
+        The file. A WFDB record may be named with any of its endings, or with none.
+    fs
+        The sampling rate in Hz, for a file that does not give one.
+    lead
+        A channel's name, or its position from 0. Without it, all ECG leads are opened.
+    annotator
+        The ending of a WFDB annotation file whose beats are taken instead of the signal.
+    kind
+        What the numbers of a table or an array are: "ecg", "intervals" or "beats".
+    member
+        The path of one recording inside a .zip file.
+
+    Returns
+    -------
+    Signal or BeatSeries
+        A file that cannot be used raises `RecordError`.
+
+    Examples
+    --------
+    >>> np.save("strip.npy", pafline.simulate_ecg(30).read(0, 7500)[0])
+    >>> pafline.open_input("strip.npy", fs=250).duration_s
+    30.0
     """
     path = Path(path)
     annotator = annotator.lstrip(".") if annotator else None
@@ -75,6 +98,31 @@ def open_channels(
     return _open(path, Wish(fs, lead, annotator, kind), member, depth=0)
 
 
+def list_readers(path: Path, member: str | None = None) -> list[str]:
+    """The modules, below `pafline`, that opening this file may load on demand."""
+    name = member or path.name
+    try:
+        if split_name(name)[1] == "zip":
+            return [entry.reader for entry in FORMATS]
+        if member:
+            with archives.open_zip(path) as archive:
+                found = find_member(list_folders(archive), member)
+                start = read_member_start(archive, found, START_BYTES) if found else b""
+        else:
+            start = read_file_start(str(path), START_BYTES)
+    except RecordError:
+        return []  # the archive's damage is the record's result
+    return [(_identify(name, start) or _TEXT).reader]
+
+
+def _identify(name: str, start: bytes) -> Format | None:
+    """None for text under another ending, and for what no reader knows."""
+    if split_name(name)[1] in FORMATS[0].endings:
+        return FORMATS[0]
+    is_text_ecg = split_name(name)[1] == "ecg" and not find_format("", start) and is_text(start)
+    return None if is_text_ecg else find_format(name, start)
+
+
 def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | BeatSeries:
     ending, record = ending_of(path.name), path.with_suffix("")
     if wish.annotator:
@@ -87,12 +135,10 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
         return FORMATS[0].open(path, wish)
     with path.open("rb") as file:
         start = file.read(START_BYTES)
-    entry = find_format(path.name, start)
+    entry = _identify(path.name, start)
     unmarked = entry is None or (ending == "ecg" and not find_format("", start))
     if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
         return open_beats(record, [path.suffix[1:]], wish.fs)
-    if unmarked and is_text(start):
-        entry = None
     source = (entry or _fall_back(path, start)).open(path, wish)
     if isinstance(source, Channels) and wish.fs is not None:
         own_fs = source.channels[source.choose(wish.lead)[0][0]].fs
@@ -114,7 +160,7 @@ def _fall_back(path: Path, start: bytes) -> Format:
         )
     if problem := explain_unknown_format(path.name, start):
         raise RecordError(problem)
-    return next(entry for entry in FORMATS if "txt" in entry.endings)
+    return _TEXT
 
 
 def _has_packed_signals(header: Path) -> bool:

@@ -9,12 +9,14 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from pafline._jit.sources import digest_sources, find_imports, forget_sources, list_sources
+from pafline import _list_exports
+from pafline._jit.sources import PACKAGE, find_imports, forget_sources, list_sources
 from pafline.errors import PaflineError
 from pafline.studies import STUDIES
 from pafline.studies.own import OWN, list_own_files
 from pafline.workflow.digests import digest
 from pafline.workflow.job import Job
+from pafline.workflow.statements import digest_statements
 
 # Another version of one of these leads training to other weights.
 TRAINING_LIBRARIES = ("keras", "numpy", "optuna", "scikit-learn", "tensorflow")
@@ -32,9 +34,8 @@ def name_study(study: str, part: str = "study") -> str:
 
 
 def digest_code(*modules: str) -> str:
-    """A digest of these modules of pafline, all that they import from it, and their weights."""
-    ours, own = _list_files(modules, tuple(OWN.items()))
-    return digest(digest_sources(ours), [digest_sources(files, root) for root, files in own])
+    """A digest of the statements of these modules and all that they import, and of their data."""
+    return _digest_code(modules, tuple(OWN.items()))
 
 
 def stamp_code(*modules: str) -> dict[str, list[str]]:
@@ -48,9 +49,12 @@ def guard_code(job: Job) -> Iterator[None]:
 
     On a cluster, hours pass between the plan and the job, and a job imports modules as it goes.
     """
-    modules = [module for listed in job.code.values() for module in listed]
+    stamps = job.code.copy()
+    for entry in job.arguments.get("records", ()):
+        stamps |= entry.get("reader", {})
+    modules = [module for listed in stamps.values() for module in listed]
     before = _describe_files(modules)
-    if all(digest_code(*listed) == planned for planned, listed in job.code.items()):
+    if all(digest_code(*listed) == planned for planned, listed in stamps.items()):
         yield
         if _describe_files(modules) == before:
             return
@@ -79,6 +83,13 @@ def forget_code() -> None:
     """Have the next digest read the files again."""
     forget_sources()
     _list_files.cache_clear()
+    _digest_code.cache_clear()
+
+
+@cache
+def _digest_code(modules: tuple[str, ...], own_studies: object) -> str:
+    ours, own = _list_files(modules, own_studies)
+    return digest([digest_statements(files, root) for root, files in [(PACKAGE, ours), *own]])
 
 
 @cache
@@ -89,6 +100,8 @@ def _list_files(
     names = [f"pafline.{m}" for m in modules if not m.startswith("own:")]
     for path in (path for _, files in own for path in files if path.suffix == ".py"):
         names += find_imports(path.read_text("utf-8", errors="replace"))
+    for name in names:  # With `import pafline`, a study can reach any public name.
+        names += (f"{name}.{public}" for public in _list_exports(name))
     return list_sources(names), own
 
 

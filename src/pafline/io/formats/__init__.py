@@ -39,11 +39,16 @@ class Format(NamedTuple):
     mark: bytes = b""  # a pattern that the start of such a file matches, whatever its name
     stem: str = ""  # how the name ends before the ending
 
+    @property
+    def reader(self) -> str:
+        """Its module below `pafline`."""
+        return f"io.formats.{self.module}"
+
     def open(self, path: Path, wish: Wish) -> Channels | BeatSeries:
         opener: Callable[[Path, Wish], Channels | BeatSeries]
         explains_itself = self.module in ("wfdb.record", "edf", "text.recording")
         with nullcontext() if explains_itself else explain_content(path.name, self.name):
-            opener = import_module(f"pafline.io.formats.{self.module}").open_file
+            opener = import_module(f"pafline.{self.reader}").open_file
             return opener(path, wish)
 
 

@@ -14,6 +14,7 @@ from pafline.errors import PaflineError, suggest
 from pafline.io.discovery.search import Skipped, survey_paths
 from pafline.io.endings import ending_of
 from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS
+from pafline.io.inputs import list_readers
 from pafline.io.record_names import choose_file_stems, make_printable
 from pafline.io.storage.faults import is_passing_fault
 from pafline.workflow import layout
@@ -107,6 +108,8 @@ def take_inventory(config: Config, name: str) -> Inventory:
             k: getattr(record, k)
             for k in ("file", "fs", "chosen_lead", "problem", "kind", "member")
         }
+        if record.file and not record.problem:  # WFDB's reader is among the job's own imports
+            extras["reader"] = stamp_code(*list_readers(folder / record.file, record.member))
         # The readers themselves fall back on the usual annotators, as they do for `analyze`.
         if config.beats.source == "annotations" or (alone and record.beats not in BEAT_ANNOTATORS):
             extras["annotator"] = record.beats
