@@ -6,7 +6,10 @@ import shutil
 from pygments.lexers import PythonLexer, TextLexer
 
 project = html_title = "pafline"
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+autodoc_typehints = "none"
+default_role = "literal"
+napoleon_use_ivar = True
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "src/pafline/shipped/*.md"]
 myst_heading_anchors = 3

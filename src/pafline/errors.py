@@ -5,11 +5,25 @@ from difflib import get_close_matches
 
 
 class PaflineError(Exception):
-    """Stops a command or a job, and is shown without a traceback."""
+    """A fault that the user can mend. A command shows its message without a traceback.
+
+    Examples
+    --------
+    >>> pafline.load_models("nowhere")
+    Traceback (most recent call last):
+    pafline.errors.PaflineError: nowhere: is no folder. Name one of models, such as results/models.
+    """
 
 
 class RecordError(PaflineError):
-    """One record cannot be used. It gets a row with this cause, and the others go on."""
+    """One recording cannot be used. In a cohort it gets a row with this cause, and the rest go on.
+
+    Examples
+    --------
+    >>> pafline.open_input("absent.edf")
+    Traceback (most recent call last):
+    pafline.errors.RecordError: missing: ...
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -14,10 +14,21 @@ from pafline.arrays import FloatArray
 
 @dataclass(frozen=True)
 class Signal:
-    """The ECG leads of a recording. Only the samples that are asked for are in memory."""
+    """The ECG leads of a recording. Only the samples that are asked for are in memory.
 
-    # From the first sample and the one after the last, to float32 (lead, sample) in mV, with NaN
-    # where a sample is invalid.
+    Attributes
+    ----------
+    read
+        `read(start, stop)` gives those samples as float32 (lead, sample) in mV, NaN where invalid.
+    samples, fs, names
+        The length of each lead, the sampling rate in Hz, and the names of the leads.
+
+    Examples
+    --------
+    >>> pafline.Signal.from_array(np.zeros((2, 2500)), fs=250).duration_s
+    10.0
+    """
+
     read: Callable[[int, int], FloatArray]
     samples: int
     fs: float
@@ -46,9 +57,21 @@ class Signal:
 
 @dataclass(frozen=True)
 class BeatSeries:
-    """A recording without a waveform."""
+    """A recording without a waveform.
 
-    times_s: FloatArray  # strictly increasing, from the start of the recording
+    Attributes
+    ----------
+    times_s, duration_s
+        The increasing times of the beats and the recording's length, in seconds from its start.
+
+    Examples
+    --------
+    >>> beats = pafline.BeatSeries(np.arange(0.4, 60, 0.8), duration_s=60)
+    >>> pafline.detect_af(pafline.trace_beats(beats)).burden
+    0.0
+    """
+
+    times_s: FloatArray
     duration_s: float
     notes: tuple[str, ...] = ()
     start_time: datetime | time | None = None

@@ -102,6 +102,7 @@ def test_every_block_has_a_language_and_every_link_a_target(page):
         "csv",
         "text",
         "snakemake",
+        "{eval-rst}",
     }
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / name if name else page

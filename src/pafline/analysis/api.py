@@ -15,7 +15,15 @@ from pafline.engine.recording import Options
 
 @dataclass(frozen=True)
 class Tables:
-    """What the files of the same names hold. docs/findings.md describes the columns."""
+    """The findings, each a polars DataFrame with the rows of the file of the same name.
+
+    The manual's page "Findings" gives the columns and their units.
+
+    Examples
+    --------
+    >>> pafline.analyze(pafline.simulate_ecg(60), progress=False).summary["status"].item()
+    'ok'
+    """
 
     summary: pl.DataFrame
     episodes: pl.DataFrame
@@ -47,14 +55,32 @@ def analyze(
     models: str | os.PathLike[str] | None = None,
     reference: str | os.PathLike[str] | None = None,
 ) -> Tables:
-    """Find AF episodes, the burden and the risks in recordings.
-
-    `inputs` is a file, a folder, a `Signal` or a `BeatSeries`, a list of those, or a mapping from
-    record names to recordings. With `out`, the files of `pafline analyze` are written there.
-    `fs`, `lead`, `annotator`, `kind`, `models` and `reference` are the command's flags.
-    `progress=False` keeps stderr silent.
+    """Find beats, AF episodes, the burden and the risks in recordings, as `pafline analyze` does.
 
     An input that cannot be used raises nothing: its cause is its `status` in the summary.
+
+    Parameters
+    ----------
+    inputs
+        A file, a folder, a `Signal` or a `BeatSeries`; a list of those; or a mapping from names.
+    out
+        A folder for the command's files. Without it nothing is written.
+    fs, lead, annotator, kind
+        As in `open_input`. `fs` is in Hz.
+    report, progress
+        Whether to write pages into `out`, and to show progress on stderr.
+    models, reference
+        A folder of your own models, and a table of an expert's episodes to score against.
+
+    Returns
+    -------
+    Tables
+
+    Examples
+    --------
+    >>> tables = pafline.analyze(pafline.simulate_ecg(600, af_s=[(120, 300)]), progress=False)
+    >>> round(tables.summary["af_burden"].item(), 1)
+    0.3
     """
     paths = (None if path is None else Path(path) for path in (models, reference))
     options = Options(fs, lead, annotator, report and out is not None, kind, *paths)

@@ -28,7 +28,6 @@ from pafline.analysis.outputs.writers import Sink, open_tables
 from pafline.analysis.pages.overview import Overview
 from pafline.analysis.progress import Progress
 from pafline.analysis.workers import work_through
-from pafline.engine.model_files import find_model_files
 from pafline.engine.models import load_models
 from pafline.engine.recording import Item, Options
 
@@ -45,7 +44,7 @@ def run_analysis(
     sinks: Mapping[str, Sink] | None = None,
 ) -> Overview:
     """`sinks` get the rows of the tables, by file name. `talk` shows progress and failures."""
-    models = load_models(find_model_files(options.models) if options.models else {})
+    models = load_models(options.models or {})
     sinks = sinks or {}
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out))

@@ -28,21 +28,55 @@ _TRAILING_BEATS, _MOMENTS_AT_ONCE = 64, 64
 
 @dataclass(frozen=True)
 class Detection:
-    probability: FloatArray  # for each beat; NaN where the recording is unreadable
+    """The AF in one recording. Stretches are rows of start and end, in seconds.
+
+    Attributes
+    ----------
+    probability, is_af
+        For each beat, the chance of AF (NaN where it is unreadable) and the decision.
+    episodes_s, confidence
+        The stretches of AF, and for each the chance that over half of it is AF.
+    burden
+        The share of the readable time that is AF, or None if nothing can be judged.
+    tachycardia_s
+        The stretches of atrial tachycardia and flutter. One may lie inside an episode.
+
+    Examples
+    --------
+    >>> pafline.detect_af(pafline.trace_beats(pafline.simulate_ecg(60))).burden
+    0.0
+    """
+
+    probability: FloatArray
     is_af: BoolArray
-    episodes_s: FloatArray  # rows of start and end
-    burden: float | None  # the share of the readable time; None if nothing can be judged
-    # For each episode, the probability that over half of it is AF; NaN from a model of format 1.
-    confidence: FloatArray = field(default_factory=lambda: np.empty(0))
-    # Atrial tachycardia and flutter, as rows of start and end. One may lie inside an episode.
+    episodes_s: FloatArray
+    burden: float | None
+    confidence: FloatArray = field(default_factory=lambda: np.empty(0))  # NaN with format 1
     tachycardia_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
 
 
 def detect_af(trace: Trace, weights: Weights | None = None) -> Detection:
-    """Find AF and atrial tachycardia, with the shipped model unless `weights` are given.
+    """Find AF and atrial tachycardia.
 
     An episode starts and ends midway between two beats, or at an unreadable stretch. The answer at
     a beat draws on the hours before and after it.
+
+    Parameters
+    ----------
+    trace
+        From `trace_beats`.
+    weights
+        `load_models(...).detect`, in place of the shipped model.
+
+    Returns
+    -------
+    Detection
+
+    Examples
+    --------
+    >>> trace = pafline.trace_beats(pafline.simulate_ecg(600, af_s=[(120, 300)]))
+    >>> pafline.detect_af(trace).episodes_s.round(-1).tolist()
+    [[120.0, 300.0]]
     """
     times_s, readable = trace.times_s, ~lie_in(trace.unreadable_s, trace.times_s)
     readable_s = trace.duration_s - np.diff(trace.unreadable_s).sum()

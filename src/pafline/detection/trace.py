@@ -17,6 +17,21 @@ SHAPE_SCALE = 32  # shapes are kept as bytes, so that weeks of them fit in memor
 
 @dataclass(frozen=True)
 class Trace:
+    """The beats of a recording, with all that the models need to know of their waves.
+
+    Attributes
+    ----------
+    times_s, duration_s
+        The times of the R peaks and the recording's length, in seconds.
+    unreadable_s
+        The start and end in seconds of each stretch that is too noisy, flat or missing.
+
+    Examples
+    --------
+    >>> pafline.trace_beats(pafline.simulate_ecg(60)).unreadable_s.shape
+    (0, 2)
+    """
+
     times_s: FloatArray
     shapes: IntArray | None  # (beat, lead, measure) times `SHAPE_SCALE`; None without a waveform
     unreadable_s: FloatArray  # rows of start and end
@@ -34,7 +49,29 @@ def trace_beats(
     beat_weights: Mapping[str, FloatArray] | None = None,
     spare_core: bool = False,
 ) -> Trace:
-    """Find the beats of a recording in bounded memory. `progress` is told the seconds done."""
+    """Find the beats and the unreadable stretches of a recording, from all its leads.
+
+    Parameters
+    ----------
+    recording
+        It is read a piece at a time, so it may last weeks.
+    progress
+        Is told how many seconds of the recording are done.
+    beat_weights
+        `load_models(...).beats`, in place of the shipped network.
+    spare_core
+        Whether to use a second thread.
+
+    Returns
+    -------
+    Trace
+
+    Examples
+    --------
+    >>> trace = pafline.trace_beats(pafline.simulate_ecg(60))
+    >>> round(float(np.diff(trace.times_s).mean()), 1)
+    0.8
+    """
     if isinstance(recording, Signal):
         trace = _scan(recording, progress, beat_weights, spare_core)
     else:

@@ -32,15 +32,30 @@ class Findings:
 
 
 def detect_beats(ecg: FloatArray, fs: float) -> FloatArray:
-    """Return the R-peak times of one lead, in seconds from its first sample, strictly increasing.
-
-    `fs` is from 100 to 1000 Hz. Polarity, unit and offset do not matter. Non-finite and flat
-    stretches hold no beats. Peaks are placed between samples.
+    """Find the R peaks of one ECG lead.
 
     The method is that of Pan and Tompkins (1985), except that the band-pass adapts to the noise,
     thresholds look both ways in time, and search-back and T-wave rejection are costs in one choice
     of the best sequence, which also weighs each peak's shape. Where that leaves doubt, a small
     network decides. See `shipped/beats.md`.
+
+    Parameters
+    ----------
+    ecg
+        Polarity, unit and offset do not matter. Non-finite and flat stretches hold no beats.
+    fs
+        The sampling rate, from 100 to 1000 Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        Increasing times in seconds from the first sample. Peaks are placed between samples.
+
+    Examples
+    --------
+    >>> times_s = pafline.detect_beats(pafline.simulate_ecg(60).read(0, 15000)[0], fs=250)
+    >>> round(float(np.diff(times_s).mean()), 1)
+    0.8
     """
     return search_lead(ecg, fs).peaks / fs
 

@@ -32,10 +32,26 @@ class BeatMatch:
 def match_beats(
     reference_s: FloatArray, detected_s: FloatArray, tolerance_s: float = TOLERANCE_S
 ) -> BeatMatch:
-    """Pair beats one to one, at most `tolerance_s` apart, in as many pairs as possible.
+    """Pair detected beats with reference beats one to one, in as many pairs as possible.
 
-    Both series are in time order. Each reference beat takes the earliest free detection within
-    reach, which on a line gives a maximum matching.
+    Parameters
+    ----------
+    reference_s, detected_s
+        Increasing times in seconds.
+    tolerance_s
+        How many seconds the beats of a pair may lie apart.
+
+    Returns
+    -------
+    BeatMatch
+        It has the counts `matched`, `false`, `missed` and `errors`, and the pairs as
+        `reference_index` and `detected_index`.
+
+    Examples
+    --------
+    >>> match = pafline.evaluation.match_beats([1.0, 2.0, 3.0], [1.05, 2.5, 3.0])
+    >>> match.matched, match.false, match.missed
+    (2, 1, 1)
     """
     for name, times in (("reference_s", reference_s), ("detected_s", detected_s)):
         if not np.all(np.isfinite(times)) or np.any(np.diff(times) < 0):
@@ -43,7 +59,7 @@ def match_beats(
     reach = tolerance_s + _ROUNDING_S
     reference, detected = np.asarray(reference_s).tolist(), np.asarray(detected_s).tolist()
     pairs = []
-    free = 0
+    free = 0  # On a line, taking the earliest free detection gives a maximum matching.
     for index, time in enumerate(reference):
         while free < len(detected) and detected[free] < time - reach:
             free += 1

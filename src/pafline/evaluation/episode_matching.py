@@ -83,9 +83,27 @@ def join_episodes(af_s: FloatArray) -> FloatArray:
 def match_episodes(
     reference_s: FloatArray, detected_s: FloatArray, unscored_s: FloatArray | None = None
 ) -> EpisodeMatch:
-    """Pair episodes one to one: two match if they share over half of their joint time.
+    """Pair AF episodes one to one: two match if they share over half of their joint time.
 
-    `unscored_s`, such as flutter and time without a reference, is first cut from both sides.
+    On each side, AF under 30 s apart is first joined, and what then lasts 30 s is kept.
+
+    Parameters
+    ----------
+    reference_s, detected_s
+        Sorted rows of start and end, in seconds.
+    unscored_s
+        Rows to cut from both sides, such as flutter and time without a reference.
+
+    Returns
+    -------
+    EpisodeMatch
+        Its `counts` are the matched, false and missed episodes.
+
+    Examples
+    --------
+    >>> detected_s = np.array([[5, 50], [90, 200]])
+    >>> pafline.evaluation.match_episodes(np.array([[0, 60]]), detected_s).counts
+    (1, 1, 0)
     """
     scored_s = complement(np.empty((0, 2)) if unscored_s is None else unite(unscored_s))
     true_s, own_s = (join_episodes(intersect(s, scored_s)) for s in (reference_s, detected_s))

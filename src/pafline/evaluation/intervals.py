@@ -22,7 +22,26 @@ class Estimate(NamedTuple):
 def estimate_classification(
     truth: AnyArray, probability: FloatArray, subject: AnyArray, resamples: int = 2000
 ) -> dict[str, Estimate]:
-    """The measures of `measure_confusion` with a cut at 0.5, and `auc`."""
+    """Score two-class predictions, with 95% intervals from resampling people.
+
+    Parameters
+    ----------
+    truth, probability, subject
+        For each row: 0 or 1, the predicted chance of 1, which is cut at 0.5, and the person.
+    resamples
+        How often the people are drawn again.
+
+    Returns
+    -------
+    dict of Estimate
+        By name, such as `auc` and `f1`. Each has `value`, `low` and `high`, from 0 to 1.
+
+    Examples
+    --------
+    >>> truth, probability = np.array([0, 0, 1, 1]), np.array([0.1, 0.6, 0.4, 0.9])
+    >>> pafline.evaluation.estimate_classification(truth, probability, np.arange(4))["auc"].value
+    0.75
+    """
     group, weights = _resample_subjects(subject, resamples)
     actual, called = truth.astype(bool), probability >= 0.5
     cells = (actual & called, ~actual & called, actual & ~called, ~actual & ~called)

@@ -15,9 +15,25 @@ class Split(NamedTuple):
 
 
 def split_by_subject(truth: AnyArray, subject: AnyArray, folds: int, seed: int) -> list[Split]:
-    """Folds that keep each person on one side, with the classes as even as that allows.
+    """Make folds that keep each person on one side, with the classes as even as that allows.
 
-    With fewer people than `folds`, each person is a fold.
+    Parameters
+    ----------
+    truth, subject
+        The class and the person of each row.
+    folds, seed
+        With fewer people than `folds`, each person is a fold.
+
+    Returns
+    -------
+    list of Split
+        Each has the row numbers `train` and `test`.
+
+    Examples
+    --------
+    >>> splits = pafline.evaluation.split_by_subject(np.arange(6) % 2, np.arange(6) // 2, 3, seed=0)
+    >>> sorted(split.test.tolist() for split in splits)
+    [[0, 1], [2, 3], [4, 5]]
     """
     folds = min(folds, np.unique(subject).size)
     can_stratify = np.unique(truth, return_counts=True)[1].max() >= folds

@@ -14,11 +14,24 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Intervals:
-    """Every interval between successive beats, dropped ones too, so that gaps stay visible."""
+    """Every interval between successive beats, dropped ones too, so that gaps stay visible.
 
-    time_s: FloatArray  # of the beat that ends the interval
+    Attributes
+    ----------
+    time_s, rr_ms
+        The time in seconds of the beat that ends each interval, and the interval in ms.
+    dropped
+        Why each is left out, such as `early` or `too_long`, or "" if it is kept.
+
+    Examples
+    --------
+    >>> pafline.hrv.clean_intervals(np.arange(10.0)).between(2, 5).nn_ms.tolist()
+    [1000.0, 1000.0, 1000.0]
+    """
+
+    time_s: FloatArray
     rr_ms: FloatArray
-    dropped: AnyArray  # "" if kept, else too_short, too_long, early, after_early or late
+    dropped: AnyArray
 
     @classmethod
     def from_table(cls, rr: Any) -> "Intervals":
@@ -67,14 +80,30 @@ def clean_intervals(
     min_ms: float = 250.0,
     max_ms: float = 2500.0,
 ) -> Intervals:
-    """Flag the intervals that heart-rate variability should leave out (Surucu et al. 2021).
+    """Flag ectopic and implausible intervals by their timing alone (Surucu et al. 2021).
 
-    A beat is ectopic if its interval is more than `early` (a fraction) below the average. That
-    interval and the next are dropped. `average` is the mean of nearby kept intervals, or of the
-    whole record.
+    Parameters
+    ----------
+    beat_times_s
+        Increasing times in seconds.
+    early
+        A beat is ectopic if its interval is this fraction below the average. That interval and
+        the next are dropped.
+    late
+        An interval this fraction above the average holds a missed beat. The paper has no such rule.
+    average
+        The mean of nearby kept intervals, or that of the whole record.
+    min_ms, max_ms
+        Intervals outside these are dropped, which the paper does not do.
 
-    Departures from the paper: intervals outside `min_ms` to `max_ms` are dropped, and so are
-    those more than `late` above the average, which is what a missed beat looks like.
+    Returns
+    -------
+    Intervals
+
+    Examples
+    --------
+    >>> pafline.hrv.clean_intervals([0, 1, 2, 3, 3.6, 5, 6, 7]).dropped.tolist()
+    ['', '', '', 'early', 'after_early', '', '']
     """
     times = np.asarray(beat_times_s, dtype=np.float64)
     if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():

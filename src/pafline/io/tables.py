@@ -144,7 +144,24 @@ def scan_files(paths: Iterable[Path]) -> "pl.LazyFrame":
 
 
 def scan_table(name: str, project: str | Path = ".") -> "pl.LazyFrame":
-    """Scan a table of a project lazily, such as `beats`, `rr`, `features` or `manifest`."""
+    """Scan one of a project's tables lazily, over all its data sets.
+
+    Parameters
+    ----------
+    name
+        Such as `beats`, `rr`, `features` or `manifest`. The manual's page "Tables" has the columns.
+    project
+        The project's folder.
+
+    Returns
+    -------
+    polars.LazyFrame
+
+    Examples
+    --------
+    >>> pafline.scan_table("beats", "project").select("dataset", "time_s").collect().width
+    2
+    """
     folder = Path(project, "data", "tables", name)
     paths = sorted(folder.glob("dataset=*/*.parquet"))
     if not paths:

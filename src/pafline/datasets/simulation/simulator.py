@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pafline.arrays import FloatArray
+from pafline.recordings import Signal
 
 Episodes = Sequence[tuple[float, float]]
 
@@ -39,6 +40,31 @@ class SimulatedRecord:
     leads_mv: FloatArray  # (lead, sample)
     beat_times_s: FloatArray
     symbols: list[str]  # N, A or V, as WFDB codes them
+
+
+def simulate_ecg(duration_s: float, af_s: Episodes = (), fs: float = 250, seed: int = 0) -> Signal:
+    """Simulate a two-lead ECG to try pafline on. It proves nothing about people.
+
+    Parameters
+    ----------
+    duration_s, fs
+        The length in seconds, and the sampling rate in Hz.
+    af_s
+        The start and end of each AF episode, in seconds. The rest is sinus rhythm at 75 bpm.
+    seed
+        The same seed gives the same ECG.
+
+    Returns
+    -------
+    Signal
+
+    Examples
+    --------
+    >>> pafline.simulate_ecg(60, af_s=[(20, 50)]).samples
+    15000
+    """
+    record = simulate_record(Heart(), duration_s, fs, np.random.default_rng(seed), af_s)
+    return Signal.from_array(record.leads_mv, fs)
 
 
 def simulate_record(

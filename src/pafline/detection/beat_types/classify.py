@@ -23,11 +23,29 @@ _BEATS_AT_ONCE = 4096
 def classify_beats(
     trace: Trace, is_af: BoolArray | None = None, model: Model | None = None
 ) -> AnyArray:
-    """Return N, S, V or Q (cannot tell) for each beat.
+    """Type each beat as N (normal), S (supraventricular), V (ventricular) or Q (cannot tell).
 
-    No beat in AF is S. Without a waveform a beat is N if it comes on time, and Q if it is early or
-    in AF, since timing does not tell where it arose. A beat in unreadable signal is Q.
-    A type depends on what `estimate_chances` says, and within a run on the next `LONGEST_RUN_S`.
+    Without a waveform a beat is N if it comes on time, and Q if it is early or in AF, since timing
+    does not tell where it arose. A beat in unreadable signal is Q.
+
+    Parameters
+    ----------
+    trace
+        From `trace_beats`.
+    is_af
+        For each beat, whether it lies in AF, where no beat is S.
+    model
+        `load_models(...).beat_types`, in place of the shipped model.
+
+    Returns
+    -------
+    numpy.ndarray
+        A letter for each of `trace.times_s`.
+
+    Examples
+    --------
+    >>> set(pafline.classify_beats(pafline.trace_beats(pafline.simulate_ecg(60))).tolist())
+    {'N'}
     """
     return decide_types(trace, estimate_chances(trace.times_s, trace.forms, model), is_af)
 

@@ -1,0 +1,4 @@
+from pafline.evaluation.beat_matching import match_beats as match_beats
+from pafline.evaluation.episode_matching import match_episodes as match_episodes
+from pafline.evaluation.intervals import estimate_classification as estimate_classification
+from pafline.evaluation.splits import split_by_subject as split_by_subject
