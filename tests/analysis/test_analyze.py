@@ -15,9 +15,9 @@ from rhythms import AF_S, simulate_beats, write_rr
 
 import pafline
 from pafline.analysis.collection import COHORT_FILES, RECORDINGS
-from pafline.analysis.inputs import request
 from pafline.analysis.outputs.columns import SCHEMAS, to_arrow
 from pafline.analysis.outputs.folder import open_folder
+from pafline.engine import recording
 from pafline.engine.variability import measure_variability
 from pafline.errors import PaflineError
 from pafline.io.record_names import choose_file_stems, make_printable
@@ -65,12 +65,12 @@ def test_the_tables_tell_of_a_simulated_episode(inputs, tmp_path):
 
 def test_bad_inputs_get_a_cause_and_every_null_a_reason(inputs, tmp_path, monkeypatch, capsys):
     (inputs / "empty.csv").touch()
-    real = request.open_input
+    real = recording.open_input
 
     def open_or_fail(path, **options):
         return 1 / 0 if path.stem == "calm" else real(path, **options)
 
-    monkeypatch.setattr(request, "open_input", open_or_fail)
+    monkeypatch.setattr(recording, "open_input", open_or_fail)
     flat = Signal.from_array(np.zeros(250 * 60), 250)
     unsorted = BeatSeries(np.array([1.0, 3.0, 2.0]), 4)
     brief = simulate_beats(af_s=None, duration_s=20)
@@ -145,7 +145,7 @@ def test_a_users_file_in_the_way_is_refused_before_any_work(inputs, tmp_path, mo
     path = tmp_path / "out" / name
     path.parent.mkdir(parents=True)
     path.write_text("mine")
-    monkeypatch.setattr(request, "open_input", lambda *_, **__: pytest.fail("work began"))
+    monkeypatch.setattr(recording, "open_input", lambda *_, **__: pytest.fail("work began"))
     with pytest.raises(PaflineError, match=f"{name}: .* another --out"):
         pafline.analyze(inputs, tmp_path / "out")
     assert read_folder(tmp_path / "out") == {name: b"mine"}
