@@ -20,9 +20,9 @@ from pafline.cli import main
 SCRIPT = """
 import os, signal, sys, time
 from pafline import cli
-from pafline.analysis.inputs import request
+from pafline.engine import recording
 
-def open_input(path, real=request.open_input, **options):
+def open_input(path, real=recording.open_input, **options):
     if path.stem == "dies":
         os._exit(1)
     if path.stem == "hangs":
@@ -32,7 +32,7 @@ def open_input(path, real=request.open_input, **options):
 
 # A shell starts its background jobs deaf to Ctrl-C, and the tests may be one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-request.open_input, cli.count_cores = open_input, lambda: 2
+recording.open_input, cli.count_cores = open_input, lambda: 2
 code = cli.main(sys.argv[1:])
 print("loaded:", *sys.modules)
 sys.exit(code)
