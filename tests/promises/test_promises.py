@@ -30,6 +30,11 @@ from pafline.workflow.config_file import load_config
 # What the decisions in the second release's review files add up to. Later rows outrank earlier.
 REVIEWED_S = {"holter02": 300, "holter06": 240}
 REVIEWED_AF_S = {"holter02": [(20, 60), (100, 160)], "holter06": [(60, 90.5), (130, 180)]}
+# The second release already broke these calls of the first, whose manual named neither.
+BROKEN = {
+    "pafline.analysis.findings.Findings",  # building one by hand takes four more fields
+    "pafline.models.lanes.kernel",  # it was Numba's decorator, whose parameter is named `func`
+}
 second_only = pytest.mark.parametrize("name", ["second"], indirect=True)
 
 
@@ -100,6 +105,7 @@ def find_lost_calls(old, new):
     def having(parameters, *kinds):
         return [name for name, kind, _ in parameters if kind in kinds]
 
+    old = [one for one in old if one[2] or not one[0].startswith("_")]  # but private fields
     by_place = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
     by_name = ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")
     before, now = having(old, *by_place), having(new, *by_place)
@@ -130,22 +136,22 @@ def test_the_comparison_of_parameters_tells_what_breaks_a_call(new, faults):
     assert list(find_lost_calls(old, list_parameters(new))) == faults
 
 
-def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(offer):
-    faults = []
+def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(name, offer):
+    faults, excused = [], BROKEN if name == "first" else ()
     for module, names in offer["modules"].items():
-        for name, old in names.items():
-            *owners, last = name.split(".")
+        for path, old in names.items():
+            *owners, last = path.split(".")
             try:
                 owner = reduce(getattr, owners, import_module(module))
                 is_field = owners and isinstance(owner, type) and last in list_members(owner)
                 found = getattr(owner, last, None) if is_field else getattr(owner, last)
             except (AttributeError, ImportError) as error:
-                faults.append(f"{module}.{name}: {error}")
+                faults.append(f"{module}.{path}: {error}")
                 continue
-            if old is not None:
+            if old is not None and f"{module}.{path}" not in excused:
                 new = list_parameters(found)
                 lost = ["it cannot be called"] if new is None else find_lost_calls(old, new)
-                faults += [f"{module}.{name}: {fault}" for fault in lost]
+                faults += [f"{module}.{path}: {fault}" for fault in lost]
     assert sum(map(len, offer["modules"].values())) > 1000
     assert not faults, "\n".join(faults)
 
@@ -201,9 +207,10 @@ def test_every_command_takes_its_old_flags(offer):
         _build_parser().parse_args(words)
 
 
-def test_every_python_example_of_the_old_manual_runs(offer, upgraded, tmp_path):
+def test_every_python_example_of_the_old_manual_runs(release, offer, upgraded, tmp_path):
     project = upgraded.copy(tmp_path / "project")
     project.call("pafline", "example", "demo")
+    shutil.copytree(release / "holter", project / "data/raw/simulated", dirs_exist_ok=True)
     assert len(offer["examples"]) >= 5
     run = "import sys\nfor code in sys.argv[1:]: exec(code, {'__name__': '__main__'})"
     project.call("python", "-c", run, *offer["examples"].values())
