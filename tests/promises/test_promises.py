@@ -1,6 +1,7 @@
 """Programs written against either release keep working, and what they stored opens whole."""
 
 import ast
+import inspect
 import json
 import pkgutil
 import re
@@ -99,6 +100,13 @@ def read_table(path):
     return pl.read_parquet(path) if path.suffix == ".parquet" else pl.read_csv(path)
 
 
+def has_field(kind, name):
+    """Whether a class declares this attribute, or sets it on its objects."""
+    sources = (inspect.getsource(one) for one in kind.__mro__ if "pafline" in one.__module__)
+    assignment = rf"(?m)^ +(self\.\w+, )*self\.{name}\b(, self\.\w+)*(: .+)? = "
+    return name in list_members(kind) or any(re.search(assignment, text) for text in sources)
+
+
 def find_lost_calls(old, new):
     """Why a call that fitted the `old` parameters might not fit the `new`."""
 
@@ -143,7 +151,7 @@ def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(name, offer):
             *owners, last = path.split(".")
             try:
                 owner = reduce(getattr, owners, import_module(module))
-                is_field = owners and isinstance(owner, type) and last in list_members(owner)
+                is_field = owners and isinstance(owner, type) and has_field(owner, last)
                 found = getattr(owner, last, None) if is_field else getattr(owner, last)
             except (AttributeError, ImportError) as error:
                 faults.append(f"{module}.{path}: {error}")
@@ -207,10 +215,10 @@ def test_every_command_takes_its_old_flags(offer):
         _build_parser().parse_args(words)
 
 
-def test_every_python_example_of_the_old_manual_runs(release, offer, upgraded, tmp_path):
+def test_every_python_example_of_the_old_manual_runs(offer, upgraded, cohort_folder, tmp_path):
     project = upgraded.copy(tmp_path / "project")
     project.call("pafline", "example", "demo")
-    shutil.copytree(release / "holter", project / "data/raw/simulated", dirs_exist_ok=True)
+    shutil.copytree(cohort_folder, project / "data/raw/simulated", dirs_exist_ok=True)
     assert len(offer["examples"]) >= 5
     run = "import sys\nfor code in sys.argv[1:]: exec(code, {'__name__': '__main__'})"
     project.call("python", "-c", run, *offer["examples"].values())
