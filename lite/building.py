@@ -18,12 +18,12 @@ WORKFLOW = (
     *("Snakefile", "rules", "envs", "profiles", "config.yaml", "dvc.yaml"),
     *(".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore"),
 )
-REHEARSAL_NEEDS = {"filelock", "jinja2", "numba", "numpy", "pyarrow", "pywavelets", "scipy"}
+WARM_UP_NEEDS = {"filelock", "jinja2", "numba", "numpy", "pyarrow", "pywavelets", "scipy"}
 
 
 def get_requires_for_build_wheel(config_settings=None):
     project = tomllib.loads((ROOT / "lite/pyproject.toml").read_text("utf-8"))["project"]
-    needs = [d for d in project["dependencies"] if re.match(r"[\w-]+", d)[0] in REHEARSAL_NEEDS]
+    needs = [d for d in project["dependencies"] if re.match(r"[\w-]+", d)[0] in WARM_UP_NEEDS]
     return [*build.get_requires_for_build_wheel(config_settings), *(needs if _compiles() else ())]
 
 

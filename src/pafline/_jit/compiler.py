@@ -1,120 +1,130 @@
-"""Numba's compiler, with a cache that is sound, and that processes and machines can share.
+"""Compiles kernels with Numba, and caches them so that processes and machines can share them.
 
-A kernel holds copies of the kernels and constants that it uses, while Numba's own cache looks at
-the kernel's file alone. Its index also goes wrong if two processes write it at once. Here a file's
-name is a digest of all that the machine code depends on, so there is no index.
+Numba's cache misses an edit to a module that a kernel inlines, has no checksums, and can mix up two
+signatures that are saved at once. So Numba caches each signature in a temporary folder of its own,
+and `kernel_store` keeps that folder's files under a digest of all that the code depends on.
 """
 
-import hashlib
-import io
+import inspect
 import pickle
 import sys
+import threading
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial, update_wrapper
+from hashlib import sha256
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite
 import numba
-from llvmlite import binding
-from numba.core import config, serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+import numpy as np
+from llvmlite import binding as llvm
+from numba import typeof
+from numba.extending import typeof_impl
 
 from pafline._jit import kernel_store
 from pafline._jit.sources import digest_sources, list_sources
 from pafline.errors import PaflineError
 
+_SETTINGS = ("BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES")  # these change the machine code
+_STOCK = ("UserProvided", "InTree", "UserWide", "IPython", "Zip")  # Numba's own cache locators
+_loading = threading.RLock()
+
 
 def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit` with these options, always cached. With a `signature` it compiles at once.
-
-    A kernel lets other threads run meanwhile.
-    """
-    options = {"nogil": True} | options
-
-    def compile_function(function: Callable[..., Any]) -> Any:
-        kernel = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
-        if kernel is function:
-            raise PaflineError(
-                "NUMBA_DISABLE_JIT is set, and pafline's kernels run only compiled. Unset it."
-            )
-        kernel._cache = _Cache(function)
-        if signature:
-            kernel.compile(signature)
-            kernel.disable_compile()
-        return kernel
-
-    return compile_function
+    """`numba.njit` with these options, always cached. Other threads run while a kernel does."""
+    if numba.config.DISABLE_JIT:
+        raise PaflineError("NUMBA_DISABLE_JIT is set, and pafline runs only compiled. Unset it.")
+    # One signature serves all callers, so it must not inherit the options of the first.
+    own = {"fastmath": False, "forceinline": False, "error_model": "python"} if signature else {}
+    return lambda function: Kernel(function, signature, {"nogil": True} | own | options)
 
 
-class _Cache(NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+class Kernel:
+    """A function that is loaded or compiled at its first call with arguments of each type."""
+
+    def __init__(self, function: Any, signature: Any, options: dict[str, Any]) -> None:
+        self._function, self._signature = function, signature
+        self._compile = partial(numba.jit, nopython=True, **options)
         # Taken at the import, since the files may be edited while this process runs.
         self._stamp = _stamp(function.__module__, function.__code__.co_filename)
+        self._loaded: dict[Any, Any] = {}
+        # A kernel that calls this one holds a copy of it, so that copy needs no cache.
+        self.for_kernels = cache(lambda: self._compile(signature)(function))
+        update_wrapper(self, function)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # A refresh loads all of Numba's compiler, which takes longer than a day's beats. Stored
-        # code needs only its runtime, unless it draws on parts of Numba that ours leaves alone.
-        rtsys.initialize(context)
-        if not self._function.__module__.startswith("pafline."):
-            context.refresh()
-        if self._stamp and (code := kernel_store.load(self._name(signature, context.codegen()))):
-            return _rebuild(context, *_Unpickler(io.BytesIO(code)).load())
-        return None
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        if named or len(values) != self._function.__code__.co_argcount:
+            (bound := inspect.signature(self._function).bind(*values, **named)).apply_defaults()
+            values = bound.args
+        if not (loaded := self._loaded.get(key := _describe(values))):
+            signature = self._signature or tuple(map(typeof, values))
+            with _loading:
+                loaded = self._loaded.get(signature) or self._load(signature)
+                self._loaded |= {signature: loaded, key: loaded}
+        return loaded(*values)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        # Code that holds an address of this process is of no use to another.
-        if self._stamp and not result.library.has_dynamic_globals:
-            code = serialize.dumps(result._reduce())
-            kernel_store.save(self._name(signature, result.codegen), code)
+    def __getattr__(self, name: str) -> Any:
+        """`py_func`, `stats` and the like are those of the Numba function that was loaded last."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(next(reversed(self._loaded.values()), None) or self.for_kernels(), name)
 
-    def _name(self, signature: Any, codegen: Any) -> str:
+    def __reduce__(self) -> Any:
+        return self._function.__qualname__
+
+    def _load(self, signature: Any) -> Any:
         function = self._function
-        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-        facts = (
-            (function.__module__, function.__qualname__, function.__code__.co_firstlineno),
-            (self._stamp, str(signature), serialize.dumps(enclosed) if enclosed else b""),
-            (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__),
-            (codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)),  # with the processor
-        )
-        return f"{function.__name__.strip('<>')}-{_digest(repr(facts).encode())}"
+        if self._stamp and not function.__closure__:
+            facts = self._stamp, function.__qualname__, function.__code__.co_firstlineno, signature
+            facts += tuple(getattr(numba.config, name) for name in _SETTINGS)
+            name = f"{function.__name__.strip('<>')}-{sha256(str(facts).encode()).hexdigest()[:24]}"
+            files = pickle.loads(stored) if (stored := kernel_store.load(name)) else {}
+            with suppress(OSError), TemporaryDirectory(prefix="pafline-") as folder:
+                for file, content in files.items():
+                    Path(folder, file).write_bytes(content)
+                loaded = _cache_in(folder, self._compile([signature], cache=True), function)
+                if len(paths := list(Path(folder).iterdir())) > len(files):
+                    kernel_store.save(name, pickle.dumps({p.name: p.read_bytes() for p in paths}))
+                return loaded
+        return self._compile([signature])(function)
 
 
-class _Unpickler(pickle.Unpickler):
-    """Spares the import of each part of Numba that a kernel holds code from, and with it scipy's.
-
-    Numba would fetch those modules' globals, which only code that handles Python objects reads.
-    """
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if (module, name) != ("numba.core.environment", "_rebuild_env"):
-            return found
-        return lambda owner, *rest: found("numba" if owner.startswith("numba.") else owner, *rest)
+typeof_impl.register(Kernel)(lambda kernel, _: typeof(kernel.for_kernels()))
+locator = SimpleNamespace(ensure_cache_path=lambda: None, get_disambiguator=lambda: "0")
+locator.get_source_stamp = lambda: 0  # The name of the stored file already covers the source.
 
 
-def _rebuild(context: Any, library: Any, description: Any, *rest: Any) -> Any:
-    """Numba would also parse the kernel's bitcode, which only a caller that is compiled needs."""
-    name, kind, (machine_code, bitcode) = library
-    entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
-    library = name, kind, (machine_code, binding.parse_assembly(entry).as_bitcode())
-    result = CompileResult._rebuild(context, library, description, *rest)
-    result.library._get_module_for_linking = cache(lambda: binding.parse_bitcode(bitcode))
-    return result
+def _cache_in(folder: str, decorator: Any, function: Any) -> Any:
+    """Apply a caching decorator with our locator, which leaves other functions to Numba's own."""
+    locator.from_function = lambda asked, _: locator if asked is function else None
+    locator.get_cache_path = lambda: folder
+    locator._py_file = function.__code__.co_filename  # for the warning if it cannot be cached
+    before = numba.config.CACHE_LOCATOR_CLASSES
+    others = before or ",".join(f"{name}CacheLocator" for name in _STOCK)
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.locator,{others}"
+    try:
+        return decorator(function)
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = before
+
+
+def _describe(value: Any) -> Any:
+    """What decides a value's Numba type. For arrays it is much quicker than `numba.typeof`."""
+    if type(value) is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    return (type(value), *map(_describe, value)) if isinstance(value, tuple) else typeof(value)
 
 
 @cache
-def _stamp(module: str, file: str) -> str | None:
-    """Of the kernel's file and all that it imports from pafline. None for code without a file."""
-    if not Path(file).is_file():
+def _stamp(module: str, file: str) -> Any:
+    """The identity of a module's code, its imports, the compiler and the processor."""
+    if not Path(file).is_file():  # Code that was typed at a prompt is not cached.
         return None
-    needed = list_sources([module, __name__])
-    sources = (path for path in needed if path.suffix == ".py")
-    return _digest(Path(file).read_bytes()) + digest_sources(sources)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:24]
+    sources = digest_sources(p for p in list_sources([module, __name__]) if p.suffix == ".py")
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+    return module, sha256(Path(file).read_bytes()).hexdigest(), sources, versions, host

@@ -1,9 +1,8 @@
-"""Where compiled kernels are kept: with the install, and in the first folder that takes them.
+"""Stores compiled kernels, one checksummed file each, in the first folder that is writable.
 
-The install is never written to. The folders are `$NUMBA_CACHE_DIR/pafline` or `~/.cache/pafline`,
-then `.snakemake/pafline/kernels` for a project's jobs, then a private temporary one. Machines can
-share a folder. An editable install, another kind of processor or another version of Numba finds
-none of the install's kernels, and compiles them all.
+The folders are `$NUMBA_CACHE_DIR/pafline` or `~/.cache/pafline`, then `.snakemake/pafline/kernels`
+for a project's jobs, then a private temporary one. The kernels that came with the wheel are read
+first, and the install is never written to.
 """
 
 import os
@@ -21,7 +20,7 @@ SPARE = "PAFLINE_SPARE_CACHE"  # the variable that names a folder for when the h
 _ENDING = ".kernel"
 _KEPT_S = 30 * 86_400
 
-used: dict[str, bytes] | None = None  # set it to a dictionary to collect what passes, by file name
+used: dict[str, bytes] | None = None  # if a dictionary, it collects the files loaded or saved
 
 
 def load(name: str) -> bytes | None:
@@ -31,27 +30,27 @@ def load(name: str) -> bytes | None:
             content = path.read_bytes()
             # A file that a full disk or a power cut left short is compiled again.
             if content[:4] == _checksum(content[4:]):
-                _note(path.name, content)
+                if used is not None:
+                    used[path.name] = content
                 return content[4:]
     return None
 
 
 def save(name: str, code: bytes) -> None:
-    """Where no folder takes it, each process compiles for itself."""
+    """Write a kernel atomically. If no folder is writable, each process compiles it anew."""
     file, content = f"{name}{_ENDING}", _checksum(code) + code
-    _note(file, content)
+    if used is not None:
+        used[file] = content
     for folder in _list_folders():
         partial = folder / f"{name}.{os.urandom(8).hex()}{_ENDING}"
-        try:
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             partial.write_bytes(content)
             partial.replace(folder / file)
-        except OSError:
-            with suppress(OSError):
-                partial.unlink()
-        else:
             _drop_old(folder, name.rpartition("-")[0])
             return
+        with suppress(OSError):
+            partial.unlink()
 
 
 def _list_folders() -> Iterator[Path]:
@@ -79,16 +78,11 @@ def _make_private_folder() -> Path:
 
 
 def _drop_old(folder: Path, kernel: str) -> None:
-    """Each version of a kernel leaves a file. The younger ones may serve another install."""
+    """Delete a kernel's versions that are a month old. Younger ones may serve another install."""
     with suppress(OSError):
         for path in folder.glob(f"{kernel}-*{_ENDING}"):
             if path.stat().st_mtime < time.time() - _KEPT_S:
                 path.unlink()
-
-
-def _note(file: str, content: bytes) -> None:
-    if used is not None:
-        used[file] = content
 
 
 def _checksum(code: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Numba compiles a kernel that it has not stored at its first use. This tells the user."""
+"""Tells the user when Numba starts to compile a kernel that is not in the cache."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ NOTICE = "Compiling the numerical code. This takes a minute or two, and is done 
 
 
 def provide_cache() -> None:
-    """For programs that call it first. The kernels find a folder without it, in `kernel_store`."""
+    """Does nothing, and stays for programs that call it. `kernel_store` chooses the folder."""
 
 
 @contextmanager
@@ -24,8 +24,7 @@ def announce_compiling(say: Callable[[str], None]) -> Iterator[None]:
                 self.process = None
                 say(NOTICE)
 
-        def on_end(self, _: object) -> None:
-            """The notice needs no ending."""
+        on_end = on_start
 
     with event.install_listener("numba:compile", Announcer()):
         yield

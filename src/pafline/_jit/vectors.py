@@ -9,6 +9,7 @@ Offsets count elements from the start of a C-contiguous array, and nothing check
 import operator
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import wraps
 from typing import Any
 
 from llvmlite import binding, ir
@@ -25,15 +26,13 @@ kernel = njit(error_model="numpy")
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing, and that only kernels call. They absorb it."""
-    options = {"forceinline": True, "_nrt": False}
-    compiled = njit(error_model="numpy", fastmath=True, **options)(function)
-    # Numba would compile it anew for each constant that it is called with.
-    find_template = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: find_template(
-        tuple(map(types.unliteral, args)), kws
-    )
-    return compiled
+    """A kernel that allocates nothing, and that is inlined into the kernels that call it."""
+    options = {"error_model": "numpy", "fastmath": True, "forceinline": True, "_nrt": False}
+    # An overload is compiled once for each type, and a kernel once for each constant argument.
+    compiled = njit(**options)(function)
+    entry = wraps(function)(lambda *values, **named: compiled(*values, **named))
+    overload(entry, jit_options=options, strict=False)(lambda *_, **__: function)
+    return entry
 
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
@@ -101,10 +100,8 @@ def _write(builder: Any, address: Any, count: Any, value: Any) -> None:
     lanes = value.type.count
 
     def masked(part: Any) -> None:
-        name, mask = (
-            f"llvm.masked.store.v{part.type.count}f32.p0",
-            _mask(builder, count, part.type.count),
-        )
+        name = f"llvm.masked.store.v{part.type.count}f32.p0"
+        mask = _mask(builder, count, part.type.count)
         target = builder.bitcast(address, part.type.as_pointer())
         _call(builder, name, ir.VoidType(), part, target, _INT(4), mask)
 
@@ -126,9 +123,8 @@ def _write(builder: Any, address: Any, count: Any, value: Any) -> None:
 
 
 def _locate(context: Any, builder: Any, kind: Any, values: Any) -> tuple[Any, Any]:
-    array, offset, count = values[:3]
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(data, [offset]), count
+    array = cgutils.create_struct_proxy(kind)(context, builder, values[0])
+    return builder.gep(array.data, [values[1]]), values[2]
 
 
 def _is_dense(array: Any) -> bool:
@@ -189,7 +185,7 @@ def _add_up(builder: Any, total: Any) -> Any:
 
 @intrinsic
 def dot(_: Any, left: Any, left_at: Any, right: Any, right_at: Any, count: Any) -> Any:
-    """Of `count` floats from each offset on, as float64. A constant count leaves no loop."""
+    """The dot product of `count` floats from each offset, as float64."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         count, total = values[4], cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None))
@@ -229,7 +225,7 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
-# A tile of a product stays in registers. These are its rows, if it is three registers wide or less.
+# A tile of a product stays in registers: its rows if it is three registers wide, and if narrower.
 _ROWS_OF_3, _ROWS = 8 if _WIDE else 4, 8
 
 
@@ -242,7 +238,7 @@ def _define_tile(tile_rows: int, vectors: int, ragged: bool = True) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = [
-            context.make_array(kind)(context, builder, value)
+            cgutils.create_struct_proxy(kind)(context, builder, value)
             for kind, value in zip(signature.args[:3], values, strict=False)
         ]
         row, column, add = values[3:]

@@ -1,4 +1,4 @@
-"""Analyzes simulated recordings while a wheel is built, and keeps each kernel that this takes.
+"""Analyzes simulated recordings while a wheel is built, and keeps the kernels that it uses.
 
 `python -m pafline.analysis.warm_up DIR` writes them into DIR. A kernel that no recording here
 reaches is still compiled at its first use.
@@ -22,7 +22,7 @@ _SHAPES = ((128, 2, 1900), (250, 1, 30), (360, 2, 400), (500, 12, 10), (1000, 3,
 
 
 def collect_kernels() -> dict[str, bytes]:
-    """Their files' contents by name. Kernels that this process has already loaded are missed."""
+    """The stored kernels that an analysis uses, by file name. Call it in a new process."""
     kernel_store.used = kernels = dict[str, bytes]()
     with tempfile.TemporaryDirectory() as folder:
         run_analysis(list(_simulate(Path(folder))), Path(folder, "out"), Options(), talk=False)
