@@ -55,6 +55,7 @@ class Jobs:
                 prepare_node(workflow)
             if not workflow.is_main_process:
                 return
+            prepare_scheduler(workflow, self.config.training.gpus)
             for name in dict.fromkeys(self.config.datasets):
                 self._first |= _save(self._survey(name))
             for job in self._first.values():
@@ -138,7 +139,6 @@ class Jobs:
                     f"{Path.cwd()}: another run is working in this folder. "
                     "Wait for it to end, or use a folder of your own (pafline init)."
                 )
-            prepare_scheduler(self._workflow, self.config.training.gpus)
             if self._first:
                 return
             steps, current = {j.step for j in self._planned}, {j.path for j in self._planned}
@@ -233,11 +233,10 @@ class Jobs:
         """A brand-new input, for a job whose outputs have fixed names and an old key."""
         if "receipt" not in job.outputs:
             return []
-        mark = STATE / "outdated" / f"{job.step}-{uuid.uuid4().hex}"
-        mark.parent.mkdir(exist_ok=True)
+        # Snakemake lists a folder only once, so each mark gets its own.
+        mark = STATE / "outdated" / uuid.uuid4().hex / job.step
+        mark.parent.mkdir(parents=True)
         mark.touch()
-        # Snakemake lists a folder once, and may have done so for an earlier mark.
-        self._workflow.iocache.exists_local[str(mark)] = True
         for path in map(Path, job.outputs.values()):
             if path.exists() and path.stat().st_mtime >= mark.stat().st_mtime:
                 os.utime(path, (mark.stat().st_mtime - 1,) * 2)

@@ -1,81 +1,104 @@
-"""What Snakemake's scheduler and its SLURM plugin need put right before the first job starts."""
+"""Settings of Snakemake that no profile can give, and a repair of its SLURM plugin.
+
+All rest on one patch, a step before `workflow.execute`. It is made only in the versions whose
+faults tests/workflow/test_scheduling.py shows. Any other version runs as it is, with a warning.
+"""
 
 import os
 import shutil
 import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 from pafline.io.machine import measure_memory_bytes
 
+_PLUGIN = "snakemake-executor-plugin-slurm"
+_TESTED = {"snakemake": "9.27", _PLUGIN: "2.8"}
+_ENDLESS = "If SLURM refuses a job, the run may never end."
+
 
 def prepare_scheduler(workflow: Any, gpus: int) -> None:
-    _drop_default_rate_limit(workflow.scheduler)
-    if workflow.local_exec:
-        # Jobs cannot be told apart by GPU here, so they take turns.
-        _limit(workflow, {"mem_mb": int(measure_memory_bytes() / 1e6), "gpu": max(gpus, 1)})
-    elif type(executor := workflow.scheduler._executor).__module__.endswith("plugin_slurm"):
-        _mend_slurm(executor, workflow.executor_settings.no_account)
+    """Limit a local run to the machine's memory and GPUs, or repair the SLURM plugin."""
+
+    def prepare(arguments: dict[str, Any]) -> None:
+        # No option removes the default of 100 jobs a second. Its timers delay the end of each run,
+        # and each finished job adds one that weighs all waiting jobs again every second.
+        rate = workflow.scheduling_settings.max_jobs_per_timespan
+        if rate and (rate.max_jobs, rate.timespan) == (100, 1):
+            workflow.scheduling_settings.max_jobs_per_timespan = None
+        plugin = arguments["executor_plugin"]
+        if plugin.common_settings.local_exec and not plugin.common_settings.dryrun_exec:
+            # In the default profile, these would also cap the jobs that go to a cluster.
+            limits = {"mem_mb": int(measure_memory_bytes() / 1e6), "gpu": max(gpus, 1)}
+            for name, amount in limits.items():
+                if not {name, name.removesuffix("_mb")} & set(workflow.global_resources):
+                    workflow.register_resource(name, amount)
+        elif plugin.name == "slurm" and _is_tested(_PLUGIN, _ENDLESS):
+            arguments["executor_plugin"] = replace(plugin, executor=_repair_slurm(plugin.executor))
+
+    loss = f"Pass --resources mem_mb=N to limit a local run's memory. {_ENDLESS}"
+    _run_before_execute(workflow, prepare, loss)
 
 
 def prepare_node(workflow: Any) -> None:
-    """A node is told neither `group-components` nor `keep-going`.
+    """Have a cluster node run a submission's packs side by side, and go on after one fails.
 
-    It would take a submission's packs one at a time, and give up all at the first that fails.
+    A node reads no profile, and Snakemake hands it neither `group-components` nor `keep-going`.
     """
-    execute = workflow.execute
 
-    def execute_all(*arguments: Any, **options: Any) -> Any:
-        # These settings arrive only after the Snakefile was read, and a node runs no `onstart`.
+    def prepare(_: dict[str, Any]) -> None:
         workflow.group_settings.group_components = {"records": sys.maxsize}
         workflow.execution_settings.keep_going = True
-        return execute(*arguments, **options)
+        # It is told to use all cores, but has memory only for as many jobs as it was given cores.
+        if given := os.getenv("SLURM_CPUS_PER_TASK"):
+            workflow.register_resource("_cores", int(given))
 
-    workflow.execute = execute_all
-    # It is told to use all cores, but has memory only for as many jobs as it was given cores.
-    if given := os.getenv("SLURM_CPUS_PER_TASK"):
-        workflow.global_resources["_cores"] = int(given)
-
-
-def _drop_default_rate_limit(scheduler: Any) -> None:
-    """Snakemake's limit of 100 jobs a second is never reached, and no option removes it.
-
-    Its timers hold the end of every run for a second, and each finished job adds one that
-    weighs all waiting jobs again every second.
-    """
-    limit = getattr(scheduler, "job_rate_limiter", None)
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        scheduler.job_rate_limiter = None
+    _run_before_execute(workflow, prepare, "This submission runs its packs one at a time.")
 
 
-def _limit(workflow: Any, limits: dict[str, int]) -> None:
-    """As `--resources` would, unless that was given. A job that asks for more runs alone."""
-    for name, amount in limits.items():
-        if not {name, name.removesuffix("_mb")} & set(workflow.global_resources):
-            workflow.register_resource(name, amount)
-            workflow.scheduler.global_resources[name] = amount
+def _is_tested(package: str, loss: str) -> bool:
+    found, tested = version(package), _TESTED[package]
+    if not (same := found.startswith(f"{tested}.")):
+        warning = f"pafline: {package} {found} is untested, so pafline does not adjust it. {loss}"
+        print(f"{warning} To avoid this: pip install '{package}=={tested}.*'", file=sys.stderr)
+    return same
 
 
-def _mend_slurm(executor: Any, no_account: bool) -> None:
-    """Plugin 2.8.0 ignores --slurm-no-account, and needs `sacct` to guess an account.
+def _run_before_execute(workflow: Any, step: Callable[[dict[str, Any]], None], loss: str) -> None:
+    """The settings arrive after the Snakefile was read, and `onstart` comes too late."""
+    if _is_tested("snakemake", loss):
+        execute = workflow.execute
 
-    And where it fails to submit a group, it trips over its own message in a thread that nobody
-    watches, so that Snakemake waits for ever.
-    """
-    plugin = sys.modules[type(executor).__module__]
-    if no_account or not shutil.which("sacct"):
-        executor._fallback_account_arg = ""
-    submit, report = executor.run_job, executor._report_job_error_threadsafe
+        def prepare_and_execute(**arguments: Any) -> Any:
+            step(arguments)
+            return execute(**arguments)
 
-    def report_aloud(submitted: Any, message: str) -> None:
-        if submitted.job.is_group():  # Snakemake leaves out the message for a group.
-            executor.logger.error(message)
-        report(submitted, message)
+        workflow.execute = prepare_and_execute
 
-    def submit_or_report(job: Any) -> None:
-        try:
-            submit(job)
-        except Exception as error:
-            message = f"SLURM did not take the jobs: {error.__context__ or error}"
-            report_aloud(plugin.SubmittedJobInfo(job), message)
 
-    executor.run_job, executor._report_job_error_threadsafe = submit_or_report, report_aloud
+def _repair_slurm(executor: Any) -> type:
+    from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
+
+    class Repaired(executor):
+        def get_account_arg(self, job: Any) -> Iterator[str]:
+            """The plugin ignores --slurm-no-account, and needs `sacct` to guess an account."""
+            guess = not self.workflow.executor_settings.no_account and shutil.which("sacct")
+            wanted = guess or job.resources.get("slurm_account")
+            return super().get_account_arg(job) if wanted else iter([""])
+
+        def run_job(self, job: Any) -> None:
+            """The plugin fails to report a group's fault, in a thread that nobody waits for."""
+            try:
+                super().run_job(job)
+            except Exception as error:
+                message = f"SLURM did not take the jobs: {error.__context__ or error}"
+                self.report_job_error(SubmittedJobInfo(job), message)
+
+        def report_job_error(self, job_info: Any, msg: str | None = None, **more: Any) -> None:
+            if msg and job_info.job.is_group():  # Snakemake leaves out the message for a group.
+                self.logger.error(msg)
+            super().report_job_error(job_info, msg, **more)
+
+    return Repaired
