@@ -30,8 +30,9 @@ def test_saved_weights_come_back_as_they_were(tmp_path):
         ({"timing/3/mix": None}, "lacks timing/3/mix"),
         ({"waveform/in": None}, "lacks waveform/in"),
         ({"timing/0/bias": np.zeros(3)}, "timing/0/bias has the shape"),
-        ({"timing/0/bias": np.full(32, np.nan)}, "no weights"),
-        ({"timing/0/bias": np.full(32, "1")}, "no weights"),
+        ({"timing/0/bias": np.full(32, np.nan)}, "no usable numbers"),
+        ({"timing/0/bias": np.full(32, "1")}, "no usable numbers"),
+        ({"timing/0/bias": np.full(32, 2e3)}, "no usable numbers"),
         ({"kernel": np.zeros(3)}, "unknown array 'kernel'"),
     ],
 )
@@ -43,7 +44,7 @@ def test_a_wrong_array_is_named(tmp_path, change, cause):
 
 
 def test_another_model_is_refused():
-    with pytest.raises(PaflineError, match="no model of AF"):
+    with pytest.raises(PaflineError, match="another model than that of detect"):
         load_weights(SHIPPED.with_name("beats.npz"))
 
 

@@ -134,6 +134,8 @@ def test_a_damaged_or_foreign_model_is_refused(tmp_path, load, own, foreign):
         (foreign.read_bytes(), "another model"),
         ({name: arrays[name] * np.nan}, "no usable numbers"),
         ({name: arrays[name].astype(object)}, "damaged"),
+        ({name: np.zeros(3_000_000)}, "too large"),
+        ({"format_version": "1"}, "names no format"),
         ({"format_version": 99}, "Upgrade"),
     ):
         if isinstance(content, bytes):
