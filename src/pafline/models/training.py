@@ -1,12 +1,8 @@
-"""One seeded, resumable training loop for every two-class Keras network."""
+"""Training a two-class Keras network in the loop of `models.loop`, and its predictions."""
 
-import hashlib
-import json
-import math
 import weakref
-import zipfile
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,9 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray, IntArray
-from pafline.errors import PaflineError
-from pafline.io.storage.atomic import atomic_path
 from pafline.models.backend import keras, tf
+from pafline.models.loop import History, run_epochs
 
 # Gives the network's input for some rows, in their order. Rows come unsorted, and may repeat.
 ReadBatch: TypeAlias = Callable[[IntArray], FloatArray]
@@ -51,29 +46,6 @@ class Schedule:
         return self.learning_rate * self.decay_factor ** (epoch // self.decay_period)
 
 
-@dataclass
-class History:
-    """One value per epoch; the validation lists stay empty without validation rows.
-
-    Losses are cross-entropies, without weight penalties. Training values are means over the
-    epoch's batches, taken with dropout and before each update.
-    """
-
-    loss: list[float] = field(default_factory=list)
-    accuracy: list[float] = field(default_factory=list)
-    validation_loss: list[float] = field(default_factory=list)
-    validation_accuracy: list[float] = field(default_factory=list)
-    validation_score: list[float] = field(default_factory=list)
-    updates: int = 0
-
-    @property
-    def best_epoch(self) -> int:
-        """The epoch of the best validation score, or of the lowest loss, or the last; from 0."""
-        if self.validation_score:
-            return int(np.argmax(self.validation_score))
-        return int(np.argmin(self.validation_loss)) if self.validation_loss else len(self.loss) - 1
-
-
 def fit(
     model: keras.Model,
     optimizer: keras.optimizers.Optimizer,
@@ -100,13 +72,9 @@ def fit(
     optimizer.learning_rate = schedule.learning_rate
     if not optimizer.built:
         optimizer.build(model.trainable_variables)
-    run = _identify(model, optimizer, read_batch, labels, [rows, held_out], schedule, seed)
-    variables = [*model.variables, *optimizer.variables]  # the first hold dropout's seed states
-    history, best = _restore(checkpoint, run, variables)
     update, score = _make_update(model, optimizer), _make_score(model)
 
-    while not _is_finished(history, schedule):
-        epoch = len(history.loss)
+    def train_epoch(epoch: int, history: History) -> None:
         optimizer.learning_rate = schedule.learning_rate_at(epoch)
         batches = _draw_batches(labels, rows, schedule, seed, epoch)
         loss, accuracy = _run_batches(update, read_batch, labels, batches)
@@ -121,17 +89,15 @@ def fit(
             loss, accuracy = _run_batches(score, read_batch, labels, batches)
             history.validation_loss.append(loss)
             history.validation_accuracy.append(accuracy)
-        if not math.isfinite(history.loss[-1] + loss):
-            raise PaflineError(
-                f"{model.name}: the loss is not finite in epoch {epoch + 1}. "
-                "Check the inputs for NaN, or lower the learning rate."
-            )
-        if schedule.patience is not None and history.best_epoch == epoch:
-            best = model.get_weights()
-        _save(checkpoint, run, variables, history, best)
-    if best:
-        model.set_weights(best)
-    return history
+
+    options = {key: value for key, value in optimizer.get_config().items() if key != "name"}
+    settings, used = repr((options, schedule, int(seed), len(rows))), np.append(rows, held_out)
+    probes = read_batch(used[np.linspace(0, len(used) - 1, 8).astype(int)])
+    identity = [settings, *model.losses, used, labels[used], probes]
+    variables = [*model.variables, *optimizer.variables]  # the first hold dropout's seed states
+    return run_epochs(
+        model.name, train_epoch, schedule.epochs, variables, checkpoint, identity, schedule.patience
+    )
 
 
 def predict(
@@ -160,12 +126,6 @@ def _check(labels: AnyArray, rows: IntArray, held_out: IntArray, schedule: Sched
         raise ValueError("Balanced sampling needs training rows of both classes.")
     if schedule.patience is not None and not len(held_out):
         raise ValueError("Early stopping needs validation rows. Pass some, or set no patience.")
-
-
-def _is_finished(history: History, schedule: Schedule) -> bool:
-    epochs = len(history.loss)
-    stalled = schedule.patience is not None and epochs - 1 - history.best_epoch >= schedule.patience
-    return stalled or epochs >= schedule.epochs
 
 
 def _cut(rows: IntArray, size: int) -> list[IntArray]:
@@ -238,44 +198,3 @@ def _make_score(model: keras.Model) -> Any:
         return _measure(model(inputs, training=False), labels)[1]
 
     return _trace(score, model, tf.TensorSpec([None]))
-
-
-def _identify(
-    model: keras.Model,
-    optimizer: keras.optimizers.Optimizer,
-    read_batch: ReadBatch,
-    labels: AnyArray,
-    splits: list[IntArray],
-    schedule: Schedule,
-    seed: int,
-) -> str:
-    """Digest the settings, starting weights, rows and labels, and the data of a few rows."""
-    settings = {key: value for key, value in optimizer.get_config().items() if key != "name"}
-    digest = hashlib.sha256(repr((settings, schedule, int(seed), *map(len, splits))).encode())
-    rows = np.concatenate(splits)
-    probes = rows[np.linspace(0, len(rows) - 1, 8).astype(int)]
-    for array in (*model.get_weights(), *model.losses, rows, labels[rows], read_batch(probes)):
-        digest.update(np.asarray(array).tobytes())
-    return digest.hexdigest()
-
-
-def _save(path: Path, run: str, variables: list[Any], history: History, best: list[Any]) -> None:
-    header = json.dumps({"run": run, "history": asdict(history), "best": len(best)})
-    arrays = [variable.numpy() for variable in variables] + best
-    with atomic_path(path) as partial, partial.open("wb") as file:
-        np.savez(file, *arrays, header=header)
-
-
-def _restore(path: Path, run: str, variables: list[Any]) -> tuple[History, list[Any]]:
-    """Set the variables from this run's checkpoint, if any; give its history and best weights."""
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            header = json.loads(stored["header"].item())
-            if header["run"] != run:
-                return History(), []
-            arrays = [stored[f"arr_{index}"] for index in range(len(variables) + header["best"])]
-    except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
-        return History(), []
-    for variable, array in zip(variables, arrays, strict=False):
-        variable.assign(array)
-    return History(**header["history"]), arrays[len(variables) :]

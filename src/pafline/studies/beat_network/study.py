@@ -94,9 +94,9 @@ class BeatNetwork(Study):
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.detection.beat_weights import save_beat_weights
+        from pafline.studies.beat_network.evaluation import try_network
         from pafline.studies.beat_network.samples import group_clips, read_noises
         from pafline.studies.beat_network.training import make_strips, train_network
-        from pafline.studies.beat_network.trial import try_network
 
         def read(is_test: bool) -> pl.DataFrame:
             stored = scan_files(bench.segments).select(*SEGMENT, "ecg", "beats_s")
@@ -108,7 +108,7 @@ class BeatNetwork(Study):
         sources, recorded = group_clips(rows), list(read_noises(rows).values())
         strips = make_strips(sources, recorded, settings["strips"], rng)
         del rows, sources, recorded
-        weights, losses = train_network(*strips, settings["epochs"], rng)
+        weights, losses = train_network(*strips, settings["epochs"], rng, bench.checkpoints / "net")
         save_beat_weights(bench.out / "models" / self.model_file, weights)
         counts = try_network(weights, read(is_test=True), settings["test_strips"], rng)
         return Outcome(

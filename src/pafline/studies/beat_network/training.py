@@ -1,6 +1,7 @@
 """How the beat network learns from strips."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import keras
 import numpy as np
@@ -8,8 +9,9 @@ import tensorflow as tf
 
 from pafline.arrays import FloatArray
 from pafline.ecg.qrs.network import DILATIONS, FIRST_REACH_STEPS, INPUTS, WIDTH, Weights
+from pafline.models.loop import History, Variable, run_epochs
 from pafline.studies.beat_network.clips import Clip
-from pafline.studies.beat_network.strips import make_strip
+from pafline.studies.beat_network.strips import Rng, make_strip
 
 BATCH = 16
 PEAK_RATE = 3e-3
@@ -17,7 +19,7 @@ PEAK_RATE = 3e-3
 LOSS_WEIGHTS = (1.0, 0.05)
 
 
-def initial_weights(rng: np.random.Generator) -> dict[str, FloatArray]:
+def initial_weights(rng: Rng) -> dict[str, FloatArray]:
     window = (2 * FIRST_REACH_STEPS + 1) * INPUTS
     return {
         "first": rng.normal(0, 2 / np.sqrt(window), (window, WIDTH)),
@@ -46,10 +48,7 @@ def forward(weights: dict[str, tf.Variable], rows: tf.Tensor) -> tf.Tensor:
 
 
 def make_strips(
-    sources: Sequence[Sequence[Clip]],
-    recorded: Sequence[FloatArray],
-    count: int,
-    rng: np.random.Generator,
+    sources: Sequence[Sequence[Clip]], recorded: Sequence[FloatArray], count: int, rng: Rng
 ) -> tuple[FloatArray, FloatArray]:
     first = make_strip(sources, recorded, rng)
     inputs, answers = (np.empty((count, *x.shape), np.float16) for x in first)
@@ -59,7 +58,7 @@ def make_strips(
 
 
 def train_network(
-    inputs: FloatArray, answers: FloatArray, epochs: int, rng: np.random.Generator
+    inputs: FloatArray, answers: FloatArray, epochs: int, rng: Rng, checkpoint: Path | None = None
 ) -> tuple[Weights, list[float]]:
     """Return the last weights, and each epoch's loss on the beats."""
     weights = {k: tf.Variable(x, dtype=tf.float32) for k, x in initial_weights(rng).items()}
@@ -82,9 +81,12 @@ def train_network(
         optimizer.apply(tape.gradient(loss, variables), variables)
         return losses
 
-    curve = []
-    for _ in range(epochs):
+    def train_epoch(_: int, history: History) -> None:
         order = rng.permutation(batches * BATCH).reshape(batches, BATCH)
         losses = [learn(inputs[batch], answers[batch]).numpy() for batch in order]
-        curve.append(float(np.mean(losses, axis=0)[0]))
-    return {name: variable.numpy() for name, variable in weights.items()}, curve
+        history.loss.append(float(np.mean(losses, axis=0)[0]))
+
+    state = [*variables, *optimizer.variables, Variable.of_generator(rng)]
+    identity = [inputs.shape, inputs[::1000], answers[::1000]]
+    history = run_epochs("beat_network", train_epoch, epochs, state, checkpoint, identity)
+    return {name: variable.numpy() for name, variable in weights.items()}, history.loss

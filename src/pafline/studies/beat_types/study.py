@@ -90,9 +90,9 @@ class BeatTypes(Study):
 
     def train(self, bench: Workbench) -> Outcome:
         from pafline.detection.beat_types.model import save_model
+        from pafline.studies.beat_types.evaluation import try_model
         from pafline.studies.beat_types.samples import read_series
         from pafline.studies.beat_types.training import learn_types
-        from pafline.studies.beat_types.trial import try_model
 
         settings, rng = bench.settings, np.random.default_rng(bench.settings["seed"])
         stored = scan_files(bench.segments).select(*SEGMENT, *ARRAYS)
@@ -101,11 +101,12 @@ class BeatTypes(Study):
         counts = []
         for fold in sorted({row["fold"] for row in rows}):
             series = [read_series(row) for row in rows if row["fold"] != fold]
-            model = learn_types(series, settings["epochs"], rng)
+            model = learn_types(series, settings["epochs"], rng, bench.checkpoints / fold)
             for row in (row for row in rows if row["fold"] == fold):
                 about = {name: row[name] for name in (*SEGMENT, "subject", "fold", "truth")}
                 counts += [about | found | {"part": "test"} for found in try_model(model, row)]
-        final = learn_types([read_series(row) for row in rows], settings["epochs"], rng)
+        series = [read_series(row) for row in rows]
+        final = learn_types(series, settings["epochs"], rng, bench.checkpoints / "final")
         save_model(bench.out / "models" / self.model_file, final)
         return Outcome(pl.DataFrame(counts))
 

@@ -1,14 +1,17 @@
 """How the two networks learn from one set of training people."""
 
+import pickle
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from pafline.detection.beat_types import inputs
 from pafline.detection.beat_types.model import WIDTHS, Model
 from pafline.detection.trace import SHAPE_SCALE
+from pafline.models.loop import History, Variable, run_epochs
 
 N, S, V, FUSION, UNCLASSED, FALSE = range(6)
 # Of each class, a series gives about this many beats at most, so that no person sets the tone.
@@ -38,10 +41,13 @@ class Series:
         return None if self.packed_forms is None else self.packed_forms / np.float32(SHAPE_SCALE)
 
 
-def learn_types(series: Sequence[Series], epochs: int, rng: np.random.Generator) -> Model:
+def learn_types(
+    series: Sequence[Series], epochs: int, rng: np.random.Generator, checkpoints: Path | None = None
+) -> Model:
     shapes = (teach_shape(x, rng) for x in series if x.packed_forms is not None)
-    model = fit_network("shape", shapes, epochs, rng)
-    return model | fit_network("rhythm", (teach_rhythm(x, rng) for x in series), epochs, rng)
+    model = fit_network("shape", shapes, epochs, rng, checkpoints)
+    rhythms = (teach_rhythm(x, rng) for x in series)
+    return model | fit_network("rhythm", rhythms, epochs, rng, checkpoints)
 
 
 def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
@@ -92,9 +98,13 @@ def _thin(
 
 
 def fit_network(
-    name: str, lessons: Iterable[Lesson], epochs: int, rng: np.random.Generator
+    name: str,
+    lessons: Iterable[Lesson],
+    epochs: int,
+    rng: np.random.Generator,
+    checkpoints: Path | None = None,
 ) -> dict[str, FloatArray]:
-    """Adam. The weights are the mean over the last quarter of the training."""
+    """Train by Adam, and return the mean of the weights over the last quarter of the training."""
     from sklearn.neural_network import MLPClassifier
 
     rows, classes, weights = map(np.concatenate, zip(*lessons, strict=True))
@@ -107,11 +117,24 @@ def fit_network(
     )
     every_class = np.arange(WIDTHS[name][-1])
     passed: list[list[FloatArray]] = []
-    for _ in range(epochs):
-        for part in np.array_split(rng.permutation(len(rows)), min(PARTS, len(rows))):
+    parts = min(PARTS, len(rows))
+
+    def train_epoch(epoch: int, history: History) -> None:
+        for number, part in enumerate(np.array_split(rng.permutation(len(rows)), parts)):
             network.partial_fit(rows[part], classes[part], weights[part], every_class)
-            passed.append([x.copy() for x in (*network.coefs_, *network.intercepts_)])
+            if epoch * parts + number >= epochs * parts * 3 // 4:
+                passed.append([x.copy() for x in (*network.coefs_, *network.intercepts_)])
+        history.loss.append(float(network.loss_))
+
+    def restore(stored: AnyArray) -> None:
+        nonlocal network, passed
+        network, passed = pickle.loads(stored.tobytes())
+
+    # scikit-learn hands out Adam's moments in a pickle only. No model file holds one.
+    pickled = Variable(lambda: np.frombuffer(pickle.dumps((network, passed)), np.uint8), restore)
+    state, checkpoint = [pickled, Variable.of_generator(rng)], checkpoints and checkpoints / name
+    run_epochs(f"beat_types/{name}", train_epoch, epochs, state, checkpoint, [rows[::100], classes])
     layers = range(len(network.coefs_))
     names = [f"{name}/{layer}/{part}" for part in ("mix", "bias") for layer in layers]
-    last = zip(*passed[len(passed) * 3 // 4 :], strict=True)
+    last = zip(*passed, strict=True)
     return {n: np.mean(x, axis=0, dtype=np.float32) for n, x in zip(names, last, strict=True)}

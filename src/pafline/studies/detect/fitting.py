@@ -1,6 +1,7 @@
 """One model of `detect`: each part learns from the answers of those before it."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,12 @@ TUNING_SHARE = 0.2  # of those, where a model starts from another
 
 
 def fit_detector(
-    cases: Sequence[Case], teaches_timing: Sequence[bool], start: Weights, updates: int, seed: int
+    cases: Sequence[Case],
+    teaches_timing: Sequence[bool],
+    start: Weights,
+    updates: int,
+    seed: int,
+    checkpoints: Path | None = None,
 ) -> tuple[Weights, dict[str, Any]]:
     """A model, and each network's updates and losses. Parts that cannot learn stay as in `start`.
 
@@ -41,7 +47,7 @@ def fit_detector(
     }
     for name, own in pupils.items():
         if _has_both_answers(own):
-            new, loss = train_network(name, own, weights, counts[name], seed)
+            new, loss = train_network(name, own, weights, counts[name], seed, checkpoints)
             weights, history[name] = weights | new, {"updates": counts[name], "loss": loss}
 
     log_odds = [judge_beats(weights, lesson.rr_s, lesson.shapes) for lesson in lessons]
@@ -56,7 +62,7 @@ def fit_detector(
         for lesson in _simulate_long(min(SIMULATED_RECORDS, len(long)), rng):
             long.append(lesson)
             answers.append(judge_beats(weights, lesson.rr_s))
-        new, loss = train_context(long, answers, weights, counts["context"], seed)
+        new, loss = train_context(long, answers, weights, counts["context"], seed, checkpoints)
         weights, history["context"] = weights | new, {"updates": counts["context"], "loss": loss}
     return weights | {"confidence": fit_confidence(cases, log_odds, weights, rng)}, history
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pafline.detection.context import OWN_ODDS
 from pafline.detection.network import DILATIONS, Weights, find_neighbours, join_inputs, run_network
 from pafline.detection.timing import describe_timing
 from pafline.models.backend import keras, tf
+from pafline.models.loop import History, Variable, run_epochs
 from pafline.studies.detect.batches import UNKNOWN, Batches, Lesson
 from pafline.studies.detect.surroundings import Surroundings
 
@@ -18,7 +20,7 @@ WIDTHS = {"timing": 32, "waveform": 24, "context": 16}
 LEARNING_RATE, TUNING_RATE = 0.004, 0.0005
 DECAY = {"timing": 0.05, "waveform": 0.3, "context": 0.3}
 SHAPE_NOISE = 0.3
-POINTS = 20  # of the learning curve
+POINTS = 20  # of the learning curve, each of which counts as an epoch
 # Drawing a batch takes longer than learning from it, so after the first few each is used again.
 _USES, _FRESH, _KEPT = 4, 40, 300
 _FEW_UPDATES = 20  # which take less time than compiling does
@@ -27,7 +29,12 @@ Batch = tuple[FloatArray, FloatArray, FloatArray, FloatArray, IntArray]
 
 
 def train_network(
-    name: str, lessons: Sequence[Lesson], earlier: Weights, updates: int, seed: int
+    name: str,
+    lessons: Sequence[Lesson],
+    earlier: Weights,
+    updates: int,
+    seed: int,
+    checkpoints: Path | None = None,
 ) -> tuple[dict[str, FloatArray], list[float]]:
     """The weights of the timing or the waveform network, and its loss over time.
 
@@ -48,7 +55,7 @@ def train_network(
             inputs[:, -piece.shapes.shape[1] :] += np.repeat(offsets, np.diff(edges), axis=0)
         return inputs, prior, piece.truth.astype(np.float32), np.ones_like(prior), edges
 
-    return _train(name, draw, earlier, updates, rng)
+    return _train(name, draw, lessons, earlier, updates, rng, checkpoints)
 
 
 def train_context(
@@ -57,8 +64,9 @@ def train_context(
     earlier: Weights,
     updates: int,
     seed: int,
+    checkpoints: Path | None = None,
 ) -> tuple[dict[str, FloatArray], list[float]]:
-    """Likewise for the context network, which corrects each lesson's `log_odds`."""
+    """The weights and losses of the context network, which corrects each lesson's `log_odds`."""
     rng = np.random.default_rng(seed)
     surroundings = Surroundings(lessons, log_odds, updates, rng)
 
@@ -66,11 +74,17 @@ def train_context(
         features, truth, weight, edges = surroundings.draw()
         return features, 4 * features[:, OWN_ODDS], truth, weight, edges
 
-    return _train("context", draw, earlier, updates, rng)
+    return _train("context", draw, lessons, earlier, updates, rng, checkpoints)
 
 
 def _train(
-    name: str, draw: Callable[[], Batch], earlier: Weights, updates: int, rng: np.random.Generator
+    name: str,
+    draw: Callable[[], Batch],
+    lessons: Sequence[Lesson],
+    earlier: Weights,
+    updates: int,
+    rng: np.random.Generator,
+    checkpoints: Path | None,
 ) -> tuple[dict[str, FloatArray], list[float]]:
     start = {key: value for key, value in earlier.items() if key.startswith(f"{name}/")}
     rate = TUNING_RATE if start else LEARNING_RATE
@@ -94,15 +108,36 @@ def _train(
         return loss
 
     step = tf.function(update, jit_compile=True) if updates > _FEW_UPDATES else update
-    losses, recent = np.empty(updates), deque[list[Any]](maxlen=_KEPT)
-    for number in range(updates):
-        if is_new := number % _USES == 0 or number < _FRESH:
-            inputs, prior, truth, weight, edges = draw()
-            linked = find_neighbours(edges, DILATIONS[name])[..., None].astype(np.float32)
-            recent.append([tf.constant(part) for part in (inputs, linked, prior, truth, weight)])
-        losses[number] = step(*recent[-1 if is_new else rng.integers(len(recent))])
-    curve = [float(part.mean()) for part in np.array_split(losses, min(POINTS, updates))]
-    return {key: variable.numpy() for key, variable in variables.items()}, curve
+    parts = np.array_split(np.arange(updates), min(POINTS, updates))
+    recent, origins = deque[list[Any]](maxlen=_KEPT), deque[Any](maxlen=_KEPT)
+
+    def add_batch() -> None:
+        origins.append(rng.bit_generator.state)
+        inputs, prior, truth, weight, edges = draw()
+        linked = find_neighbours(edges, DILATIONS[name])[..., None].astype(np.float32)
+        recent.append([tf.constant(part) for part in (inputs, linked, prior, truth, weight)])
+
+    def draw_again(states: list[Any]) -> None:
+        for state in states:
+            rng.bit_generator.state = state
+            add_batch()
+
+    def train_epoch(epoch: int, history: History) -> None:
+        losses = []
+        for number in parts[epoch]:
+            if is_new := number % _USES == 0 or number < _FRESH:
+                add_batch()
+            losses.append(float(step(*recent[-1 if is_new else rng.integers(len(recent))])))
+        history.loss.append(float(np.mean(losses)))
+
+    # A checkpoint holds the random states that the recent batches came from, which are far smaller.
+    # Drawing those again moves the generator, so that is restored last.
+    batches = Variable.of_json(lambda: list(origins), draw_again)
+    state = [*trained, *optimizer.variables, batches, Variable.of_generator(rng)]
+    identity = [updates, *earlier.values(), *(a for x in lessons for a in (x.rr_s, x.truth))]
+    checkpoint = checkpoints and checkpoints / name
+    history = run_epochs(f"detect/{name}", train_epoch, len(parts), state, checkpoint, identity)
+    return {key: variable.numpy() for key, variable in variables.items()}, history.loss
 
 
 def forward(weights: Any, name: str, inputs: Any, linked: Any) -> Any:

@@ -107,7 +107,7 @@ def _fit(
         cases = [found[key] for key in keys]
         teaches = [dataset != "aftdb" and label != Label.NOISE for dataset, _, label in keys]
         weights, history = fit_detector(
-            cases, teaches, start, settings["updates"], settings["seed"]
+            cases, teaches, start, settings["updates"], settings["seed"], bench.checkpoints / fold
         )
         threshold = choose_threshold(case.to_lesson() for case in cases)
         write_json(stored.with_suffix(".json"), {"history": history, "threshold": threshold})

@@ -2,6 +2,8 @@
 
 The searches fit over 100,000 of these to a few dozen rows, and Keras spends a second on tracing
 each. So `passes` fits them, and `build_feature_cnn` puts the weights into the same layers in Keras.
+A fit takes milliseconds, so it has a compiled loop of its own in place of `models.loop`, and it is
+the paper's search that resumes, trial by trial.
 """
 
 from collections.abc import Sequence

@@ -5,14 +5,17 @@ spends most of its time on the calls.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
 
 from pafline.arrays import AnyArray, FloatArray, IntArray
-from pafline.models.training import History, Schedule
+from pafline.models.loop import History, Variable, run_epochs
+from pafline.models.training import Schedule
 
 Weights = list[FloatArray]  # each layer's kernel and bias, in the order of Keras
+_SAVE_EVERY_S = 10.0  # an epoch takes less time than writing a checkpoint does
 
 
 def predict(weights: Weights, inputs: FloatArray) -> FloatArray:
@@ -28,14 +31,17 @@ def descend(
     momentum: float,
     seed: int,
     judge: Callable[[Weights], float],
+    checkpoint: Path | None = None,
 ) -> tuple[Weights, History]:
     """Lower the cross-entropy on `rows`, and give the weights of the epoch judged best."""
     flat = np.concatenate([array.ravel() for array in start], dtype=np.float64)
-    gradient, velocity, best = np.zeros_like(flat), np.zeros_like(flat), flat.copy()
+    gradient, velocity = np.zeros_like(flat), np.zeros_like(flat)
     weights, slopes = _view(flat, start), _view(gradient, start)
-    history, rng, size = History(), np.random.default_rng(seed), schedule.batch_size
+    rng, size = np.random.default_rng(seed), schedule.batch_size
     count = rows.size if schedule.updates_per_epoch is None else schedule.updates_per_epoch * size
-    for epoch in range(schedule.epochs):
+
+    def train_epoch(_: int, history: History) -> None:
+        nonlocal flat, velocity
         order = np.resize(rng.permutation(rows), count)
         shown, wanted = inputs[order], truth[order, None].astype(np.float64)
         answers = np.empty_like(wanted)
@@ -50,9 +56,13 @@ def descend(
         history.loss.append(float(-np.log(likelihood.clip(1e-15)).mean()))
         history.accuracy.append(float((likelihood > 0.5).mean()))
         history.validation_score.append(judge(weights))
-        if history.best_epoch == epoch:
-            best = flat.copy()
-    return _view(best, start), history
+
+    state = [*map(Variable.of_array, (flat, velocity)), Variable.of_generator(rng)]
+    identity, epochs = [repr((schedule, momentum)), inputs, truth, rows], schedule.epochs
+    # A patience of all the epochs never stops early, and still ends on the best one.
+    return weights, run_epochs(
+        "spectrum_net", train_epoch, epochs, state, checkpoint, identity, epochs, _SAVE_EVERY_S
+    )
 
 
 def _activate(weights: Weights, inputs: FloatArray) -> list[FloatArray]:

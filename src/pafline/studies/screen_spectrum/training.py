@@ -1,19 +1,16 @@
 """The training of `screen_spectrum`: its splits, and validation by geometric mean."""
 
-import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 
 import numpy as np
 import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.evaluation.splits import hold_out
-from pafline.io.storage.atomic import write_json
 from pafline.io.tables import scan_files
 from pafline.models.backend import keras
+from pafline.models.loop import History
 from pafline.models.scaling import fit_scaler
-from pafline.models.training import History
 from pafline.studies.base import Outcome, Workbench
 from pafline.studies.screen_spectrum.descent import Weights, descend, predict
 from pafline.studies.screen_spectrum.network import build_spectrum_net
@@ -39,7 +36,7 @@ def train_on_spectra(bench: Workbench, external: Sequence[str], listed: Sequence
             name = f"{fold}_repeat{repeat + 1}" if repeat else fold
             scaler = fit_scaler(spectra[parts["train"]], "zscore")
             model, inputs = build_spectrum_net(seed, scaler), scaler.apply(spectra)
-            weights, history = _fit_or_restore(trainer, name, model, inputs, parts, seed)
+            weights, history = _fit(trainer, name, model, inputs, parts, seed)
             if not repeat:
                 model.set_weights(weights)
                 trainer.keep(name, model, history)
@@ -50,16 +47,11 @@ def train_on_spectra(bench: Workbench, external: Sequence[str], listed: Sequence
     return trainer.outcome()
 
 
-def _fit_or_restore(
+def _fit(
     trainer: Trainer, name: str, model: keras.Model, inputs: FloatArray, parts: Parts, seed: int
 ) -> tuple[Weights, History]:
-    """Train a network, unless a job that was stopped has finished it."""
-    path = trainer.bench.checkpoints / f"{name}.json"
-    if path.exists():
-        done = json.loads(path.read_bytes())
-        return [np.array(array) for array in done["weights"]], History(**done["history"])
     truth, held_out = trainer.truth, parts["validation"]
-    weights, history = descend(
+    return descend(
         model.get_weights(),
         inputs,
         truth,
@@ -68,9 +60,8 @@ def _fit_or_restore(
         trainer.bench.settings["momentum"],
         seed,
         judge=lambda now: geometric_mean(truth[held_out], predict(now, inputs[held_out])),
+        checkpoint=trainer.bench.checkpoints / f"{name}.npz",
     )
-    write_json(path, {"weights": [array.tolist() for array in weights], "history": asdict(history)})
-    return weights, history
 
 
 def geometric_mean(truth: IntArray, probability: FloatArray) -> float:
