@@ -8,8 +8,8 @@ from pafline.evaluation.cpsc import RecordClass, Reference
 from pafline.studies import load_study
 from pafline.studies.base import Score
 from pafline.studies.episodes_bilstm import stage2
+from pafline.studies.shared.folds import split_each_dataset
 from pafline.studies.shared.segment_answers import cut_episodes
-from pafline.studies.shared.segment_folds import split_each_dataset
 
 
 def people(dataset, count, records=2, truth=None):

@@ -10,7 +10,7 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.beat_types.classify import S_CHANCE, estimate_chances
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.spans import unite
-from pafline.ecg.waves import LAG_S as LAG_S
+from pafline.ecg.waves import LAG_S
 from pafline.ecg.waves import LEAD_IN_S as LEAD_IN_S
 from pafline.ecg.waves import MINUTE_S as MINUTE_S
 from pafline.recordings import BeatSeries, Signal

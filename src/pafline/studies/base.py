@@ -1,4 +1,4 @@
-"""What the workflow asks of a study, and what it hands to one.
+"""The base class of every study, and the types that pass between it and the workflow.
 
 Planning imports every study on every run, so a study imports what is slow to load (TensorFlow,
 scikit-learn, SciPy) inside the method that needs it.
@@ -21,11 +21,12 @@ from pafline.io.tables import scan_files
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from pafline.datasets.source import RecordSource
+    from pafline.datasets.source import RecordSource as RecordSource
 
 Settings = Mapping[str, Any]
 PROTOCOLS = ("paper", "subject")
 RECORD = ["dataset", "record"]
+SEGMENT = [*RECORD, "segment"]
 _CURVES = pl.Schema({"fold": pl.String, "epoch": pl.Int64, "loss": pl.Float64})
 
 
@@ -38,7 +39,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Material:
-    """What a study chooses its samples from."""
+    """The input of `Study.select`: the records and their per-record tables."""
 
     datasets: Sequence[str]
     records: pl.DataFrame  # the manifest's rows for the study's readable records
@@ -54,7 +55,7 @@ class Material:
 
 @dataclass(frozen=True)
 class Cohort:
-    """A study's choice. Every frame is stored under its name, for training and for the report."""
+    """The samples that a study selects. Each frame is stored, for training and the report."""
 
     samples: pl.DataFrame  # at least dataset, record, subject and truth
     left_out: pl.DataFrame  # dataset, record and cause
@@ -63,7 +64,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Workbench:
-    """What one training job works with."""
+    """The input of `Study.train`: one task, its samples, settings and folders."""
 
     task: Task
     cohort: Path  # the folder of the study's `Cohort`
@@ -72,6 +73,15 @@ class Workbench:
     settings: Settings
     checkpoints: Path  # survives a kill; the rerun finds here what it left
     out: Path  # becomes the run's folder; models go into `out / "models"`
+
+    def read_exhibit(self, name: str) -> pl.DataFrame:
+        """One of the cohort's `exhibits`."""
+        return scan_files([self.cohort / f"{name}.parquet"]).collect()
+
+    def join_segments(self, samples: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+        """`samples` with these columns of their stored segments."""
+        stored = scan_files(self.segments).select(*SEGMENT, *columns)
+        return samples.lazy().join(stored, on=SEGMENT, maintain_order="left").collect()
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,9 @@ class Score(NamedTuple):
     published: float | None = None
 
 
+Scores = Iterator[Score]
+
+
 class Study(ABC):
     name: ClassVar[str]
     # For each budget, the value of every setting that the user leaves at null.
@@ -103,6 +116,7 @@ class Study(ABC):
     most_hours: ClassVar[float] = math.inf  # of a larger cohort it gets a sample of the people
     record_hours: ClassVar[float] = math.inf  # the most that it learns from in one record
     model_file: ClassVar[str | None] = None  # the final model, which one task leaves in `models`
+    fixed_tasks: ClassVar[Sequence[Task]]  # needed unless it overrides `tasks`
 
     @abstractmethod
     def wants(self, dataset: str, record: Record) -> bool:
@@ -126,8 +140,8 @@ class Study(ABC):
     @abstractmethod
     def select(self, material: Material) -> Cohort: ...
 
-    @abstractmethod
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]: ...
+    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+        return list(self.fixed_tasks)
 
     def task_settings(self, task: Task, settings: Settings) -> Settings:
         """The settings that one task sees. A change to any other does not train it again."""
@@ -149,7 +163,7 @@ class Study(ABC):
     def train(self, bench: Workbench) -> Outcome: ...
 
     @abstractmethod
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Scores:
         """Score one variant's predictions under one protocol."""
 
     def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterable[str]:

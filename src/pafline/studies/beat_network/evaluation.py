@@ -1,4 +1,4 @@
-"""The test: strips of held-out people, buried in held-out noise."""
+"""Evaluation of the beat network on strips of held-out people, with held-out noise added."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a record gives the study, clips of known beats and pieces of noise, and how it is stored."""
+"""Cutting a record into clips with known beats and pieces of noise, and reading them back."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any

@@ -86,9 +86,8 @@ def _noise(recorded: Sequence[FloatArray], rng: Rng) -> FloatArray:
     kind, white = rng.integers(-2, 12), rng.standard_normal(SIZE)
     if kind < 4:
         speed = _log_uniform(0.7, 2, rng)
-        noise = join_pieces(recorded[int(rng.integers(len(recorded)))], 2 * SIZE, rng)[
-            :: rng.choice([-1, 1])
-        ]
+        pieces = recorded[int(rng.integers(len(recorded)))]
+        noise = join_pieces(pieces, 2 * SIZE, rng)[:: rng.choice([-1, 1])]
         noise = np.interp(speed * np.arange(SIZE), np.arange(2 * SIZE), noise)
     elif kind < 6:
         noise = make_noise(rng.choice(SYNTHETIC_KINDS, p=[0.1, 0.4, 0.5]), SIZE, FS_HZ, rng)

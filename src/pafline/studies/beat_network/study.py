@@ -10,9 +10,9 @@ import pyarrow as pa
 from pafline.datasets.base import Label, Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
-from pafline.io.tables import scan_files
 from pafline.studies.base import (
     RECORD,
+    SEGMENT,
     Cohort,
     Material,
     Outcome,
@@ -30,13 +30,13 @@ if TYPE_CHECKING:
 
 FEWEST_SUBJECTS = 4
 NOISE_FOR_TRAINING = 2 / 3  # the first part of each record of pure noise
-SEGMENT = [*RECORD, "segment"]
 
 
 class BeatNetwork(Study):
     name = "beat_network"
     model_file = "beats.npz"
     most_hours = 1000  # more than all the databases that it takes
+    fixed_tasks = (Task("network", "subject"),)
     budgets: ClassVar = {
         "smoke": {"strips": 64, "epochs": 1, "test_strips": 8},
         "quick": {"strips": 15_000, "epochs": 3, "test_strips": 300},
@@ -86,9 +86,6 @@ class BeatNetwork(Study):
             )
         return Cohort(samples.drop("status"), explain_missing(material.records, rows))
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("network", "subject")]
-
     def minutes(self, settings: Settings, hours: float) -> float:
         return 2 + settings["strips"] * (4 + settings["epochs"]) / 60_000
 
@@ -99,9 +96,7 @@ class BeatNetwork(Study):
         from pafline.studies.beat_network.training import make_strips, train_network
 
         def read(is_test: bool) -> pl.DataFrame:
-            stored = scan_files(bench.segments).select(*SEGMENT, "ecg", "beats_s")
-            chosen = bench.samples.lazy().filter(is_test=is_test)
-            return chosen.join(stored, on=SEGMENT, maintain_order="left").collect()
+            return bench.join_segments(bench.samples.filter(is_test=is_test), ("ecg", "beats_s"))
 
         settings, rng = bench.settings, np.random.default_rng(bench.settings["seed"])
         rows = read(is_test=False)

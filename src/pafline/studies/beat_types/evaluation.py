@@ -1,4 +1,4 @@
-"""The test of a model on one series of beats, beside a simple rule with the same inputs."""
+"""Evaluation of a model on one series of beats, beside a simple rule with the same inputs."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

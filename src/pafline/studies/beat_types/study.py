@@ -11,9 +11,8 @@ from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
-from pafline.io.tables import scan_files
 from pafline.studies.base import (
-    RECORD,
+    SEGMENT,
     Cohort,
     Material,
     Outcome,
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
 
 TYPED = ("mitdb", "cpsc2021", "ltafdb", "nsr2db")
 FEWEST_SUBJECTS = 4
-SEGMENT = [*RECORD, "segment"]
 ARRAYS = ("times_s", "classes", "is_af", "unreadable_s", "forms")
 PACED = ("102", "104", "107", "217")  # EC57 leaves these records of mitdb out of the scores
 # The half of mitdb on which de Chazal et al. (2004) test, and their figures on it.
@@ -42,6 +40,7 @@ class BeatTypes(Study):
     name = "beat_types"
     model_file = "beat_types.npz"
     most_hours = 5000
+    fixed_tasks = (Task("networks", "subject"),)
     budgets: ClassVar = {
         "smoke": {"epochs": 1, "folds": 2},
         "quick": {"epochs": 4, "folds": 2},
@@ -82,9 +81,6 @@ class BeatTypes(Study):
             )
         return Cohort(samples, explain_missing(material.records, rows))
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("networks", "subject")]
-
     def minutes(self, settings: Settings, hours: float) -> float:
         return 2 + settings["epochs"] * settings["folds"] * (0.2 + hours / 3000)
 
@@ -95,9 +91,8 @@ class BeatTypes(Study):
         from pafline.studies.beat_types.training import learn_types
 
         settings, rng = bench.settings, np.random.default_rng(bench.settings["seed"])
-        stored = scan_files(bench.segments).select(*SEGMENT, *ARRAYS)
-        samples = deal_folds(bench.samples, settings["folds"], rng).lazy()
-        rows = samples.join(stored, on=SEGMENT, maintain_order="left").collect().rows(named=True)
+        samples = deal_folds(bench.samples, settings["folds"], rng)
+        rows = bench.join_segments(samples, ARRAYS).rows(named=True)
         counts = []
         for fold in sorted({row["fold"] for row in rows}):
             series = [read_series(row) for row in rows if row["fold"] != fold]

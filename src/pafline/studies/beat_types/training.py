@@ -1,4 +1,4 @@
-"""How the two networks learn from one set of training people."""
+"""Training of the two networks that type beats, `shape` and `rhythm`."""
 
 import pickle
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,7 @@ from pafline.detection.trace import SHAPE_SCALE
 from pafline.models.loop import History, Variable, run_epochs
 
 N, S, V, FUSION, UNCLASSED, FALSE = range(6)
-# Of each class, a series gives about this many beats at most, so that no person sets the tone.
+# Of each class, a series gives about this many beats at most, so that no person dominates.
 MOST_OF_A_CLASS = 400
 # Most N beats are plainly so. Only this share of those is kept, and weighs that much more.
 PLAIN_SHARE = 0.12
@@ -62,7 +62,7 @@ def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
 
 
 def teach_rhythm(series: Series, rng: np.random.Generator) -> Lesson:
-    """At a drifting tempo and with beats missed, so that no rate and no long wait alone is S."""
+    """Training rows at a drifting rate and with beats dropped, so that neither alone means S."""
     truth = series.truth
     seen = (truth != FALSE) & ((truth != N) | (rng.random(truth.size) > MISSED_SHARE))
     seen[:2] = True

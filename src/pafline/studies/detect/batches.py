@@ -110,10 +110,8 @@ class Batches:
         if rng.random() < ectopy:
             rr_s, wide = add_ectopy(rr_s, in_af, rng)
             if self._ventricular:
-                models, shapes = (
-                    self._ventricular[rng.integers(len(self._ventricular))],
-                    shapes.copy(),
-                )
+                models = self._ventricular[rng.integers(len(self._ventricular))]
+                shapes = shapes.copy()
                 shapes[wide] = models[rng.integers(len(models), size=wide.sum())]
         return Piece(rr_s, truth, shapes)
 

@@ -41,11 +41,11 @@ def fit_detector(
         name: max(2, int(updates * share * (TUNING_SHARE if start else 1)))
         for name, share in SHARES.items()
     }
-    pupils = {
+    data = {
         "timing": [x for x, teaches in zip(lessons, teaches_timing, strict=True) if teaches],
         "waveform": [x for x in lessons if x.shapes is not None],
     }
-    for name, own in pupils.items():
+    for name, own in data.items():
         if _has_both_answers(own):
             new, loss = train_network(name, own, weights, counts[name], seed, checkpoints)
             weights, history[name] = weights | new, {"updates": counts[name], "loss": loss}

@@ -86,10 +86,8 @@ def _score_together(rows: pl.DataFrame, resamples: int) -> Iterator[tuple[str, E
 
 def list_confidences(rows: pl.DataFrame) -> pl.DataFrame:
     """A row for each detected episode whose truth is known."""
-    rows = rows.filter(pl.col("confidence").list.len() > 0)
-    return rows.select("dataset", "subject", "confidence", "is_real").explode(
-        "confidence", "is_real"
-    )
+    lists, rows = ("confidence", "is_real"), rows.filter(pl.col("confidence").list.len() > 0)
+    return rows.select("dataset", "subject", *lists).explode(*lists)
 
 
 def _score_strips(rows: pl.DataFrame, resamples: int) -> dict[str, Estimate]:
@@ -117,10 +115,7 @@ def _score_beats(rows: pl.DataFrame, resamples: int) -> dict[str, Estimate]:
         alarmed = _ratio(people, pl.col("unmatched") > 0, pl.col("unmatched") >= 0, resamples)
         return {"specificity": estimates["specificity"], "people_alarmed": alarmed, **scores}
 
-    ratios = {
-        "episode_recall": ("found", "episodes"),
-        "episode_precision": ("confirmed", "claims"),
-    }
+    ratios = {"episode_recall": ("found", "episodes"), "episode_precision": ("confirmed", "claims")}
     if rows["tachycardias"].sum():
         ratios["tachycardia_recall"] = ("tachycardias_found", "tachycardias")
         ratios["tachycardia_precision"] = ("tachycardia_claims_confirmed", "tachycardia_claims")

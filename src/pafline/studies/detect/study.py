@@ -41,6 +41,7 @@ class Detect(Study):
     reads = ("decisions",)
     reads_signal = False
     model_file = "detect.npz"
+    fixed_tasks = (Task("cross_validation", "subject"), Task("final", "subject"))
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
         "quick": {"updates": 700, "folds": 3},
@@ -101,9 +102,6 @@ class Detect(Study):
         self.require_subjects(pl.concat([scored.filter(truth=1), other]), FEWEST_SUBJECTS, classes)
         samples = _join_people(material, samples.drop("status", "segment"))
         return Cohort(samples, explain_missing(material.records, rows))
-
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("cross_validation", "subject"), Task("final", "subject")]
 
     def minutes(self, settings: Settings, hours: float) -> float:
         fitting = settings["updates"] * 0.055 / 60 + min(hours, _MOST_HOURS) * 0.0008

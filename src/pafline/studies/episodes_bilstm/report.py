@@ -26,6 +26,18 @@ SCORES = {
     "record_accuracy": "Records classed rightly (%)",
 }
 _MOST_RECORDS = 24
+_METHODS = (
+    "One lead was z-scored, resampled to 200 Hz and filtered from 0.5 to 30 Hz. Stage I, two "
+    "BiLSTM layers of 50 units, learned to tell 5 s segments of records with AF from those "
+    "of records without, by SGD with momentum ({epochs} epochs, batches of {batch_size}, "
+    "rate {learning_rate:g}). It slid over each test record by 1 s. A second counted as AF "
+    "if more than 3 of its 5 windows did, and a record if 2.5% of its seconds did. For "
+    "those, stage II classed every five RR intervals by their entropy and SD. Its layer "
+    "sizes, the entropy's bins, the smoothing of its calls and the share of AF that makes a "
+    "record persistent were chosen on training records. The paper protocol tests on a random "
+    "fifth of the records, and scores each stage on 30% of the other records' segments. The "
+    "subject protocol scores everything on up to {folds} folds of people."
+)
 
 
 def describe(findings: Findings) -> Iterator[Block]:
@@ -67,9 +79,7 @@ def describe(findings: Findings) -> Iterator[Block]:
         yield from describe_learning(findings, variant, {variant: "Stage I"}, title)
     yield Heading("Size")
     yield _list_sizes(findings, variants)
-    yield Heading("Methods")
-    yield Paragraph(_write_methods(findings))
-    yield findings.describe_budget()
+    yield from findings.describe_methods(_METHODS.format(**findings.settings))
 
 
 def enter(findings: Findings) -> Iterator[Entry]:
@@ -131,18 +141,3 @@ def _list_sizes(findings: Findings, variants: dict[str, str]) -> Table:
         rows,
         numbers_from=1,
     )
-
-
-def _write_methods(findings: Findings) -> str:
-    return (
-        "One lead was z-scored, resampled to 200 Hz and filtered from 0.5 to 30 Hz. Stage I, two "
-        "BiLSTM layers of 50 units, learned to tell 5 s segments of records with AF from those "
-        "of records without, by SGD with momentum ({epochs} epochs, batches of {batch_size}, "
-        "rate {learning_rate:g}). It slid over each test record by 1 s. A second counted as AF "
-        "if more than 3 of its 5 windows did, and a record if 2.5% of its seconds did. For "
-        "those, stage II classed every five RR intervals by their entropy and SD. Its layer "
-        "sizes, the entropy's bins, the smoothing of its calls and the share of AF that makes a "
-        "record persistent were chosen on training records. The paper protocol tests on a random "
-        "fifth of the records, and scores each stage on 30% of the other records' segments. The "
-        "subject protocol scores everything on up to {folds} folds of people."
-    ).format(**findings.settings)

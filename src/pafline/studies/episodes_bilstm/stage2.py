@@ -109,25 +109,17 @@ def fit_stage_two(
 ) -> StageTwo:
     """Choose the network by its loss on the `validation` windows, then the rule for episodes by
     the challenge's score on the records of all these windows."""
-    schedule = PAPER_SCHEDULE
+    schedule, seed, truth = PAPER_SCHEDULE, settings["seed"], windows.truth
     if updates := settings["stage2_updates"]:
         schedule = Schedule(5, 256, 0.05, updates_per_epoch=-(-updates // 5))
     candidates = []
     for bin_ms in BINS_MS:
         features = windows.features(holters, bin_ms)
+        read = partial(np.take, features, axis=0)
         for units in HIDDEN_UNITS:
-            model = _build_network(features[train], units, settings["seed"])
-            history = fit(
-                model,
-                keras.optimizers.SGD(momentum=0.9),
-                partial(np.take, features, axis=0),
-                windows.truth,
-                train,
-                schedule,
-                checkpoints / f"{bin_ms}_{len(units)}.npz",
-                validation,
-                settings["seed"],
-            )
+            model = _build_network(features[train], units, seed)
+            sgd, path = keras.optimizers.SGD(momentum=0.9), checkpoints / f"{bin_ms}_{len(units)}"
+            history = fit(model, sgd, read, truth, train, schedule, path, validation, seed)
             candidates.append(StageTwo(model, history, {"bin_ms": bin_ms, "units": list(units)}))
     best = min(candidates, key=lambda stage: stage.history.validation_loss[-1])
 
@@ -135,12 +127,11 @@ def fit_stage_two(
     calls = [best.call_windows(holter) for holter in seen]
 
     def total_score(rule: tuple[int, float]) -> float:
-        return sum(
-            score_record(
-                h.reference, find_endpoints(call, h.beats, h.reference.length, *rule)
-            ).total
-            for h, call in zip(seen, calls, strict=True)
-        )
+        def score(holter: Holter, call: BoolArray) -> float:
+            endpoints = find_endpoints(call, holter.beats, holter.reference.length, *rule)
+            return score_record(holter.reference, endpoints).total
+
+        return sum(map(score, seen, calls))
 
     smoothing, share = max(product(SMOOTHINGS, PERSISTENT_SHARES), key=total_score)
     best.choice.update(smoothing=smoothing, persistent_share=share)

@@ -10,7 +10,6 @@ from pafline.arrays import AnyArray, FloatArray, IntArray
 from pafline.evaluation.cpsc import classify_answer, score_record
 from pafline.evaluation.splits import Split, hold_out
 from pafline.io.storage.atomic import write_json
-from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.litert import export_litert
 from pafline.models.training import predict
@@ -18,7 +17,7 @@ from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.episodes_bilstm.episodes import WINDOW, settle_verdict
 from pafline.studies.episodes_bilstm.network import SAMPLES, build_bilstm
 from pafline.studies.episodes_bilstm.stage2 import Holter, StageTwo, fit_stage_two, list_windows
-from pafline.studies.shared.segment_folds import split_each_dataset
+from pafline.studies.shared.folds import split_each_dataset
 from pafline.studies.shared.segment_store import SegmentStore
 from pafline.studies.shared.trainer import Trainer
 
@@ -41,8 +40,7 @@ class _TwoStages:
         samples = bench.samples.filter(dataset=dataset)
         self.trainer = Trainer(bench, samples)
         self.store = SegmentStore(bench.segments, samples, SAMPLES, bench.checkpoints)
-        stored = scan_files([bench.cohort / "records.parquet"])
-        self.records = stored.filter(dataset=dataset).collect()
+        self.records = bench.read_exhibit("records").filter(dataset=dataset)
         rows = self.records.iter_rows(named=True, buffer_size=1)
         self.holters = [Holter.from_row(row) for row in rows]
         self.windows = list_windows(self.holters)
@@ -113,14 +111,8 @@ class _TwoStages:
         validation = scored
         if not self.as_published:
             train, validation = self._hold_out_people(train, windows.truth, windows.record)
-        stage = fit_stage_two(
-            self.holters,
-            windows,
-            train,
-            validation,
-            self.bench.settings,
-            self.bench.checkpoints / name,
-        )
+        settings, checkpoints = self.bench.settings, self.bench.checkpoints / name
+        stage = fit_stage_two(self.holters, windows, train, validation, settings, checkpoints)
         self.trainer.keep(name, stage.model, stage.history)
         self.trainer.parameters[name] |= stage.choice
         features = windows.features(self.holters, stage.choice["bin_ms"])[scored]

@@ -64,9 +64,8 @@ def score_forecast(predictions: pl.DataFrame, variant: str, resamples: int) -> I
         for rows in holters.partition_by("dataset"):
             windows = _contrast(rows, "is_far", 30, GUARD_S)
             yield from name(rows, _auc("onset_auc", windows, resamples))
-    for rows in (
-        predictions.filter(IS_END).sort("dataset", maintain_order=True).partition_by("dataset")
-    ):
+    labelled = predictions.filter(IS_END).sort("dataset", maintain_order=True)
+    for rows in labelled.partition_by("dataset"):
         yield from name(rows, _score_records(rows, resamples))
         yield from compare("record_auc", rows.filter(memory_min=30, lead_s=GUARD_S))
 
@@ -84,9 +83,8 @@ def _score_records(rows: pl.DataFrame, resamples: int) -> Named:
 
 def _score_onsets(rows: pl.DataFrame, resamples: int) -> Named:
     for prefix, memory_min, lead_s in AT_ONSET:
-        yield from _auc(
-            f"{prefix}onset_auc", _contrast(rows, "is_far", memory_min, lead_s), resamples
-        )
+        windows = _contrast(rows, "is_far", memory_min, lead_s)
+        yield from _auc(f"{prefix}onset_auc", windows, resamples)
     for minutes, lead_s in AHEAD.items():
         if minutes:
             windows = _contrast(rows, "is_far", 30, lead_s)

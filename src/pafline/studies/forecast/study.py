@@ -8,14 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.datasets.base import Record
-from pafline.studies.base import (
-    RECORD,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Workbench,
-)
+from pafline.studies.base import RECORD, Cohort, Material, Outcome, Score, Workbench
 from pafline.studies.forecast.cohort import TIMED, choose_moments, count_onsets
 from pafline.studies.forecast.terms import (
     GUARD_S,
@@ -29,11 +22,7 @@ from pafline.studies.forecast.terms import (
     ROLES,
     WHOLE,
 )
-from pafline.studies.shared.risk.records import (
-    drop_short,
-    is_holter,
-    is_known_holter,
-)
+from pafline.studies.shared.risk.records import drop_short, is_holter, is_known_holter
 from pafline.studies.shared.risk.rivals import state_verdict
 from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, RiskStudy
 from pafline.studies.shared.segment_rows import is_for_screening

@@ -12,7 +12,7 @@ from pafline.studies.onset_hrv.terms import IS_EXTERNAL, SCORED
 from pafline.studies.shared.questions import Entry, Origin
 from pafline.studies.shared.report.figures import draw_confusion, draw_gap, draw_roc
 from pafline.studies.shared.report.results import Findings
-from pafline.studies.shared.report.tables import compare_scores, headings
+from pafline.studies.shared.report.tables import compare_scores, format_gain, headings
 
 TITLE = "Forecasting an onset from heart-rate variability"
 VARIANTS = {
@@ -55,9 +55,7 @@ def describe(findings: Findings) -> Iterator[Block]:
         yield from _describe_controls(findings, controls)
     yield Heading("From the ECG to the features")
     yield from draw_example(findings)
-    yield Heading("Methods")
-    yield Paragraph(_write_methods(findings))
-    yield findings.describe_budget()
+    yield from findings.describe_methods(_write_methods(findings))
 
 
 def enter(findings: Findings) -> Iterator[Entry]:
@@ -101,15 +99,14 @@ def _describe_gains(findings: Findings) -> Iterator[Block]:
             "choice of people, and not the luck of a search."
         )
         rows.sort(key=lambda row: str(row[1]))
-        yield Table(
-            caption, ["Variant", "Protocol", "Accuracy (points)", "AUC"], rows, numbers_from=2
-        )
+        header = ["Variant", "Protocol", "Accuracy (points)", "AUC"]
+        yield Table(caption, header, rows, numbers_from=2)
 
 
 def _show_gain(row: dict[str, Any]) -> Cell:
-    factor, shape = (1, "+z.2f") if row["metric"].startswith("auc") else (100, "+z.1f")
-    ends = [format(factor * row[end], shape) for end in ("low", "high") if row[end] is not None]
-    return Cell(format(factor * row["value"], shape), " to ".join(ends) or "too few people")
+    factor, places = (1, 2) if row["metric"].startswith("auc") else (100, 1)
+    ends = [factor * row[end] for end in ("low", "high") if row[end] is not None]
+    return format_gain(factor * row["value"], ends, places, places)
 
 
 def _describe_holters(findings: Findings) -> Iterator[Block]:
@@ -158,9 +155,8 @@ def _describe_controls(findings: Findings, controls: dict[str, str]) -> Iterator
     yield Heading("Controls")
     yield compare_scores(findings.scores, controls, METRICS, f"Controls on {findings.source}.")
     text = "Logistic regression shows what a far simpler model makes of the same features."
-    for low, high in findings.scores.filter(variant="nhrv_shuffled", metric="auc")[
-        "low", "high"
-    ].rows():
+    shuffled = findings.scores.filter(variant="nhrv_shuffled", metric="auc")
+    for low, high in shuffled["low", "high"].rows():
         text += (
             " With shuffled labels there is nothing to learn, so a score above chance would point "
             "to a leak. Here the interval of their AUC "

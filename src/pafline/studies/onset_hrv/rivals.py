@@ -5,22 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pafline.io.tables import scan_files
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.forecast.terms import GUARD_S, ROLES
 from pafline.studies.forecast.training import learn_forecast
 from pafline.studies.onset_hrv.folds import draw_folds
 from pafline.studies.onset_hrv.terms import FINAL, FORECAST
-from pafline.studies.shared.risk.nesting import predict_rows
+from pafline.studies.shared.risk.nesting import choose_view, predict_rows
 
 
 def refit_forecast(bench: Workbench) -> Outcome:
     """The shipped model has learned from these people, so each fold learns its own."""
-    moments, holters = (
-        scan_files([bench.cohort / f"{name}.parquet"]).collect()
-        for name in ("moments", "holter_moments")
-    )
-    moments = moments.with_columns(is_even=True, **ROLES)
+    moments = bench.read_exhibit("moments").with_columns(is_even=True, **ROLES)
+    holters = bench.read_exhibit("holter_moments")
     samples = bench.samples.filter(normalization="hrv").select(*RECORD, "subject", "truth")
     truth, subject = samples["truth"].to_numpy(), samples["subject"].to_numpy()
     frames = []
@@ -56,5 +52,4 @@ def refit_forecast(bench: Workbench) -> Outcome:
 def _list_views(moments: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
     yield from ((variant, moments.filter(view="rr")) for variant in ("baseline", "rr"))
     if "waveform" in moments["view"]:
-        is_own = pl.col("view") == "waveform"
-        yield "waveform", moments.filter(is_own | ~is_own.any().over(RECORD))
+        yield "waveform", choose_view(moments, "waveform")

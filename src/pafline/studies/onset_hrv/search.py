@@ -116,8 +116,7 @@ def _propose(
     peak = 1 / np.prod(width * math.sqrt(2 * math.pi))
 
     def density(trials: FloatArray) -> FloatArray:
-        return 1 + peak * np.exp(-cdist(candidates / width, trials / width, "sqeuclidean") / 2).sum(
-            1
-        )
+        distances = cdist(candidates / width, trials / width, "sqeuclidean")
+        return 1 + peak * np.exp(-distances / 2).sum(axis=1)
 
     return candidates[np.argmax(density(good) / density(others))]

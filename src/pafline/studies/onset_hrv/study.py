@@ -45,6 +45,7 @@ CONTROLS = ("hrv_logistic", "nhrv_logistic", "nhrv_shuffled")
 EXCLUDED = ("afpdb", "p37")
 PAPER_RECORDS, FEWEST_SUBJECTS = 49, 6
 TIMED = (Label.PRE_ONSET.value, Label.FAR_FROM_ONSET.value)
+_FOLDS, _FEW_FOLDS = {"folds": 5, "inner_folds": 3}, {"folds": 2, "inner_folds": 2}
 
 
 class OnsetHrv(Study):
@@ -52,30 +53,9 @@ class OnsetHrv(Study):
     tables = ("beats", "rr", "features", "segments")
     most_hours, record_hours = 48_000, 0.5
     budgets: ClassVar = {
-        "smoke": {
-            "trials": 2,
-            "epochs": 10,
-            "folds": 2,
-            "inner_folds": 2,
-            "shuffles": 1,
-            "scored_shuffles": 1,
-        },
-        "quick": {
-            "trials": 12,
-            "epochs": 80,
-            "folds": 5,
-            "inner_folds": 3,
-            "shuffles": 5,
-            "scored_shuffles": 5,
-        },
-        "full": {
-            "trials": 1000,
-            "epochs": 200,
-            "folds": 5,
-            "inner_folds": 3,
-            "shuffles": 20,
-            "scored_shuffles": 10,
-        },
+        "smoke": {"trials": 2, "epochs": 10, **_FEW_FOLDS, "shuffles": 1, "scored_shuffles": 1},
+        "quick": {"trials": 12, "epochs": 80, **_FOLDS, "shuffles": 5, "scored_shuffles": 5},
+        "full": {"trials": 1000, "epochs": 200, **_FOLDS, "shuffles": 20, "scored_shuffles": 10},
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
@@ -168,10 +148,8 @@ class OnsetHrv(Study):
         yield from score_samples(own, metrics, resamples, published)
         if not own["held_out"].all():
             yield from score_samples(own.filter("held_out"), metrics, resamples, prefix="held_out_")
-        external = ("auc", "recall", "specificity")
-        yield from score_samples(
-            predictions.filter(IS_EXTERNAL), external, resamples, prefix="holter_"
-        )
+        holters, external = predictions.filter(IS_EXTERNAL), ("auc", "recall", "specificity")
+        yield from score_samples(holters, external, resamples, prefix="holter_")
 
     def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
         if (score.dataset, score.estimate.n) != ("afpdb", PAPER_RECORDS):

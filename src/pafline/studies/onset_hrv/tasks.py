@@ -5,13 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pafline.evaluation.splits import (
-    Split,
-    shuffle_labels,
-    split_regardless_of_person,
-)
+from pafline.evaluation.splits import Split, shuffle_labels, split_regardless_of_person
 from pafline.hrv.names import FEATURES
-from pafline.io.tables import scan_files
 from pafline.studies.base import RECORD, Outcome, Settings, Task, Workbench
 from pafline.studies.onset_hrv.folds import draw_folds
 from pafline.studies.onset_hrv.terms import FINAL, Recipe
@@ -23,7 +18,7 @@ def run_task(bench: Workbench) -> Outcome:
     samples = bench.samples.filter(normalization=recipe.normalization)
     holters, stored = samples.clear(), bench.cohort / "holters.parquet"
     if stored.exists() and not recipe.is_shuffled:
-        holters = scan_files([stored]).filter(normalization=recipe.normalization).collect()
+        holters = bench.read_exhibit("holters").filter(normalization=recipe.normalization)
     predictions, curves, choices = [], [], {}
     for fold, problem in _pose_problems(samples, task, settings, holters.height > 0):
         if recipe.model == "logistic":

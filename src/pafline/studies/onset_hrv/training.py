@@ -108,11 +108,8 @@ def fit_tuned_cnn(problem: Problem, trials: int, max_epochs: int, checkpoint: Pa
     """Choose the design and the number of epochs with the least loss over `problem.tuning`."""
     judge = _Judge(problem, max_epochs, read_trials(checkpoint))
     best = min(search(SPACE, judge, trials, problem.seed, checkpoint), key=lambda t: t["loss"])
-    design, scaler, rows = (
-        Design(**best["choice"]),
-        problem.scaler(problem.split),
-        problem.split.train,
-    )
+    design, rows = Design(**best["choice"]), problem.split.train
+    scaler = problem.scaler(problem.split)
     scaled = scaler.apply(problem.features)
     weights, logits = fit_feature_cnn(
         design, scaled[rows], problem.truth[rows], scaled, best["epochs"], best["seed"]

@@ -35,6 +35,16 @@ _SPLITS = {
     "By person": ("subject", "accuracy"),
 }
 _MOST_FILTERS, _MOST_SEGMENTS = 128, 400
+_METHODS = (
+    "One lead at 128 Hz was cut into five-minute segments, each scaled to an SD of 0.25. A "
+    "CNN ({maps} maps with a kernel of {kernel}, max pooling over {pooling}, {features} "
+    "features, tanh) was trained by SGD for {epochs} epochs, in batches of {batch_size}, "
+    "with momentum {momentum:g}, an L2 weight of {l2:g} and a rate of {learning_rate:g}, "
+    "times {decay:g} after each epoch. Its features fed a Mahalanobis KNN (k = {knn_k}), a "
+    "linear SVM (C = {linear_c:g}), a Gaussian SVM (C = {gaussian_c:g}, variance "
+    "{gaussian_variance:g}) and an MLP ({mlp_units} hidden units). The subject protocol "
+    "pools {folds} folds of people, and tunes nothing."
+)
 
 
 def describe(findings: Findings) -> Iterator[Block]:
@@ -54,9 +64,7 @@ def describe(findings: Findings) -> Iterator[Block]:
         yield Heading("Sweeps")
         metrics = {"training_accuracy": "Training accuracy (%)", **headings(["accuracy"])}
         yield compare_scores(findings.scores, sweeps, metrics, f"Sweeps on {findings.source}.")
-    yield Heading("Methods")
-    yield Paragraph(_write_methods(findings))
-    yield findings.describe_budget()
+    yield from findings.describe_methods(_METHODS.format(**findings.settings))
 
 
 def enter(findings: Findings) -> Iterator[Entry]:
@@ -133,16 +141,3 @@ def _draw_features(features: pl.DataFrame, source: str) -> Picture:
     panels[0].set_ylabel("Feature")
     figure.colorbar(image, label="Activation")
     return to_picture(figure, f"That network's features for its test segments of {source}.")
-
-
-def _write_methods(findings: Findings) -> str:
-    return (
-        "One lead at 128 Hz was cut into five-minute segments, each scaled to an SD of 0.25. A "
-        "CNN ({maps} maps with a kernel of {kernel}, max pooling over {pooling}, {features} "
-        "features, tanh) was trained by SGD for {epochs} epochs, in batches of {batch_size}, "
-        "with momentum {momentum:g}, an L2 weight of {l2:g} and a rate of {learning_rate:g}, "
-        "times {decay:g} after each epoch. Its features fed a Mahalanobis KNN (k = {knn_k}), a "
-        "linear SVM (C = {linear_c:g}), a Gaussian SVM (C = {gaussian_c:g}, variance "
-        "{gaussian_variance:g}) and an MLP ({mlp_units} hidden units). The subject protocol "
-        "pools {folds} folds of people, and tunes nothing."
-    ).format(**findings.settings)

@@ -4,13 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pafline.studies.settings import (
-    Count,
-    NetworkSection,
-    Number,
-    Positive,
-    Section,
-)
+from pafline.studies.settings import Count, NetworkSection, Number, Positive, Section
 
 
 class Sweep(Section):

@@ -8,7 +8,6 @@ import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.evaluation.splits import split_by_subject, split_regardless_of_person
-from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.studies.base import RECORD, Outcome, Workbench
 from pafline.studies.screen_cnn.heads import apply_head, fit_head
@@ -33,7 +32,7 @@ def train_screening(bench: Workbench, heads: Sequence[str], input_sd: float) -> 
     variants = {head: (head, settings) for head in heads if bench.task.name == "cnn"}
     variants |= {n: (head_of(s), {**settings, **s}) for n, s in settings["sweeps"].items()}
     exhibits: dict[str, pl.DataFrame] = {}
-    people = scan_files([bench.cohort / "people.parquet"]).collect()
+    people = bench.read_exhibit("people")
     for fold, parts in _split(trainer, people):
         optimizer = keras.optimizers.SGD(momentum=settings["momentum"])
         model, plain = trainer.fit(fold, build, optimizer, read, parts["train"], schedule, input_sd)

@@ -11,12 +11,7 @@ from pafline.hrv.binned_spectrum import EDGES_HZ
 from pafline.html.blocks import Block, Heading, Paragraph, Picture, Table
 from pafline.html.canvas import BLUE, GREEN, INK, RED, new_figure, to_picture
 from pafline.studies.base import PROTOCOLS
-from pafline.studies.screen_spectrum.study import (
-    EXTERNAL,
-    IS_EXTERNAL,
-    TABLE_1,
-    score_subjects,
-)
+from pafline.studies.screen_spectrum.study import EXTERNAL, IS_EXTERNAL, TABLE_1, score_subjects
 from pafline.studies.shared.questions import Entry
 from pafline.studies.shared.report.figures import draw_outcomes
 from pafline.studies.shared.report.learning import describe_learning
@@ -27,6 +22,19 @@ from pafline.studies.shared.screening import average_segments, name_people
 TITLE = "Screening for PAF from the spectrum of RR intervals"
 VARIANTS = {"ann": "Network"}
 _HZ = (EDGES_HZ[:-1] + EDGES_HZ[1:]) / 2
+_METHODS = (
+    "The RR intervals of each lead, ectopic beats included, were resampled at 2 Hz in "
+    "segments of 30 minutes, and their FFT amplitudes averaged in 49 bins from 0.01 to 0.5 "
+    "Hz. A segment counted if plausible intervals covered 95% of it and at most 1% looked "
+    "like false or missed beats. A 49-15-10-5-1 sigmoid network took z-scores of the bins. "
+    "It was trained for {epochs} epochs (batches of {batch_size}, rate {learning_rate:g}, "
+    "momentum {momentum:g}), and the epoch with the best geometric mean of sensitivity and "
+    "specificity on validation data was kept. The paper protocol gives half of the segments "
+    "to training and a quarter each to validation and test. The subject protocol pools "
+    "{folds} folds of people, and validates on a third of the training people. Where nsrdb "
+    "is listed, three of its people join the training data. Both protocols were repeated "
+    "{repeats} times with new splits and starting weights, and the repeats were pooled."
+)
 
 
 def describe(findings: Findings) -> Iterator[Block]:
@@ -50,9 +58,7 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Heading("The spectra")
     yield _draw_spectra(samples, source)
     yield from describe_learning(findings, "ann", VARIANTS, source)
-    yield Heading("Methods")
-    yield Paragraph(_write_methods(findings))
-    yield findings.describe_budget()
+    yield from findings.describe_methods(_METHODS.format(**findings.settings))
 
 
 def enter(findings: Findings) -> Iterator[Entry]:
@@ -156,19 +162,3 @@ def _mark_differences(axes: Any, first: pl.DataFrame, second: pl.DataFrame) -> N
 
 def _spectra(rows: pl.DataFrame) -> Any:
     return np.array(rows["spectrum"].to_list())
-
-
-def _write_methods(findings: Findings) -> str:
-    return (
-        "The RR intervals of each lead, ectopic beats included, were resampled at 2 Hz in "
-        "segments of 30 minutes, and their FFT amplitudes averaged in 49 bins from 0.01 to 0.5 "
-        "Hz. A segment counted if plausible intervals covered 95% of it and at most 1% looked "
-        "like false or missed beats. A 49-15-10-5-1 sigmoid network took z-scores of the bins. "
-        "It was trained for {epochs} epochs (batches of {batch_size}, rate {learning_rate:g}, "
-        "momentum {momentum:g}), and the epoch with the best geometric mean of sensitivity and "
-        "specificity on validation data was kept. The paper protocol gives half of the segments "
-        "to training and a quarter each to validation and test. The subject protocol pools "
-        "{folds} folds of people, and validates on a third of the training people. Where nsrdb "
-        "is listed, three of its people join the training data. Both protocols were repeated "
-        "{repeats} times with new splits and starting weights, and the repeats were pooled."
-    ).format(**findings.settings)

@@ -4,11 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pafline.studies.settings import (
-    Count,
-    NetworkSection,
-    Number,
-)
+from pafline.studies.settings import Count, NetworkSection, Number
 
 
 class Settings(NetworkSection):

@@ -65,6 +65,7 @@ class ScreenSpectrum(Study):
     name = "screen_spectrum"
     tables = ("segments", "beats")
     most_hours = 4000
+    fixed_tasks = tuple(Task("ann", protocol) for protocol in PROTOCOLS)
     budgets: ClassVar = {
         "smoke": _SCHEDULE | {"epochs": 2, "folds": 2, "repeats": 2},
         "quick": _SCHEDULE | {"epochs": 150, "repeats": 3},
@@ -106,9 +107,6 @@ class ScreenSpectrum(Study):
         self.require_subjects(samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, SCREENING_CLASSES)
         people = list_people(material, samples.filter(~IS_EXTERNAL))
         return Cohort(samples, left_out, {"people": people})
-
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("ann", protocol) for protocol in PROTOCOLS]
 
     def minutes(self, settings: Settings, hours: float) -> float:
         networks = settings["repeats"] * (settings["folds"] + 1)

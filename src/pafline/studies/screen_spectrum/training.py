@@ -7,7 +7,6 @@ import polars as pl
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.evaluation.splits import hold_out
-from pafline.io.tables import scan_files
 from pafline.models.backend import keras
 from pafline.models.loop import History
 from pafline.models.scaling import fit_scaler
@@ -29,7 +28,7 @@ def train_on_spectra(bench: Workbench, external: Sequence[str], listed: Sequence
     """
     trainer = Trainer(bench, bench.samples)
     spectra = np.array(bench.samples["spectrum"].to_list())
-    people = scan_files([bench.cohort / "people.parquet"]).collect()
+    people = bench.read_exhibit("people")
     for repeat in range(bench.settings["repeats"]):
         seed = trainer.seed + repeat
         for fold, parts in _split(trainer, people, external, listed, seed):

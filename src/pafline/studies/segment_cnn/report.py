@@ -49,9 +49,7 @@ def describe(findings: Findings) -> Iterator[Block]:
     header = ["Data set", *(f"{g}: {title}" for g, title in GROUPS.items()), "Removed"]
     yield Table("Segments by annotated rhythm. A and B count as AF.", header, rows, numbers_from=1)
     yield _draw_examples(findings.cohort.table("examples"), source)
-    yield Heading("Methods")
-    yield Paragraph(_write_methods(findings))
-    yield findings.describe_budget()
+    yield from findings.describe_methods(_write_methods(findings))
 
 
 def enter(findings: Findings) -> Iterator[Entry]:

@@ -63,6 +63,7 @@ _BRIEF |= {"batch_size": 4, "learning_rate": 0.0004}
 class SegmentCnn(Study):
     name = "segment_cnn"
     most_hours = 500
+    fixed_tasks = tuple(Task("cnn", protocol) for protocol in PROTOCOLS)
     budgets: ClassVar = {
         "smoke": _PAPER | _BRIEF | {"epochs": 2, "updates": 1, "folds": 2},
         "quick": _PAPER | _BRIEF | {"epochs": 10, "updates": 60, "folds": 3},
@@ -108,9 +109,6 @@ class SegmentCnn(Study):
         examples = pl.concat(every.filter(**place) for place in places).collect()
         return Cohort(samples, left_out, {"groups": counts, "examples": examples})
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("cnn", protocol) for protocol in PROTOCOLS]
-
     def minutes(self, settings: Settings, hours: float) -> float:
         per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 120
         return (settings["folds"] * settings["epochs"] * per_epoch + hours * 120) * 0.03 / 60
@@ -121,7 +119,7 @@ class SegmentCnn(Study):
         from pafline.models.backend import keras
         from pafline.models.training import predict
         from pafline.studies.segment_cnn.network import SAMPLES, build_segment_net
-        from pafline.studies.shared.segment_folds import split_each_dataset
+        from pafline.studies.shared.folds import split_each_dataset
         from pafline.studies.shared.segment_store import SegmentStore
         from pafline.studies.shared.trainer import Trainer
 
@@ -150,15 +148,9 @@ class SegmentCnn(Study):
                 validation = test  # the paper stops early on the fold that it scores
             elif schedule.patience:
                 train, validation = hold_out(train, strata, trainer.subject, 0.2, trainer.seed)
+            adam, sd = keras.optimizers.Adam(), 1.0 if settings["standardize"] else None
             model, _ = trainer.fit(
-                fold,
-                build_segment_net,
-                keras.optimizers.Adam(),
-                read,
-                train,
-                schedule,
-                input_sd=1.0 if settings["standardize"] else None,
-                validation_rows=validation,
+                fold, build_segment_net, adam, read, train, schedule, sd, validation_rows=validation
             )
             for part, rows in (("test", test), ("train", trainer.some(train))):
                 trainer.record("cnn", fold, part, rows, predict(model, read, rows, batch_size=4))

@@ -1,8 +1,11 @@
-"""Folds that depend on the people alone, so that studies of the same people share them."""
+"""Folds of people that several studies share, so that their scores compare."""
 
+import numpy as np
 import polars as pl
 
-from pafline.evaluation.splits import split_by_subject
+from pafline.arrays import IntArray
+from pafline.evaluation.splits import Split, split_by_fold, split_by_subject
+from pafline.studies.base import RECORD
 
 
 def draw_folds(rows: pl.DataFrame, folds: int, seed: int) -> dict[str, int]:
@@ -17,3 +20,21 @@ def draw_folds(rows: pl.DataFrame, folds: int, seed: int) -> dict[str, int]:
         return dict.fromkeys(names, 0)
     splits = split_by_subject(people["kind"].rank("dense").to_numpy(), names, folds, seed)
     return {name: fold for fold, split in enumerate(splits) for name in names[split.test]}
+
+
+def split_each_dataset(samples: pl.DataFrame, folds: int, seed: int) -> list[Split]:
+    """Folds over rows that have a dataset, a record, a subject and a `truth` of 1 for AF.
+
+    Each data set is dealt out by itself, by which of its records have AF. So its folds depend
+    neither on how a study cuts the records nor on the other data sets that it learns from.
+    """
+    records = samples.group_by(RECORD).agg(pl.col("subject").first(), pl.col("truth").max())
+    fold_of: dict[str, int] = {}
+    for own in records.sort(RECORD).partition_by("dataset"):
+        subject = own["subject"].to_numpy().astype(str)
+        tests: list[IntArray] = [np.arange(own.height)]
+        if own["subject"].n_unique() > 1:
+            splits = split_by_subject(own["truth"].to_numpy(), subject, folds, seed)
+            tests = [split.test for split in splits]
+        fold_of |= {str(name): n for n, test in enumerate(tests) for name in subject[test]}
+    return split_by_fold(samples["subject"].replace_strict(fold_of).to_numpy())

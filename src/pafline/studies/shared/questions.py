@@ -11,7 +11,7 @@ import polars as pl
 
 from pafline.html.blocks import Block, Cell, Heading, Paragraph, Table
 from pafline.studies.base import name_datasets
-from pafline.studies.shared.report.tables import format_score
+from pafline.studies.shared.report.tables import format_gain, format_score
 from pafline.studies.shared.risk.rivals import score_gains
 from pafline.studies.shared.scoring import score_samples
 
@@ -78,7 +78,8 @@ def _tabulate(entries: Sequence[Entry], resamples: int) -> Block:
         cells = [_show(score.metric, score.estimate._asdict()) for score in scores]
         gain = Cell("\N{EN DASH}", "")
         if baseline is not None and entry is not entries[-1]:
-            gain = _show_gain(own.with_columns(baseline=baseline), resamples)
+            ((_, _, auc),) = score_gains("auc", own.with_columns(baseline=baseline), resamples)
+            gain = format_gain(auc.value, () if auc.note else (auc.low, auc.high), 3, 2)
         folds = _compare_folds(own["fold"], answers[0]["fold"])
         rows.append([entry.origin, entry.method, entry.learned_from, folds, *cells, gain])
     people = shared["subject"].n_unique()
@@ -103,9 +104,3 @@ def _compare_folds(own: pl.Series, first: pl.Series) -> str:
 def _show(metric: str, estimate: dict[str, float]) -> Cell:
     row = pl.DataFrame([estimate]).fill_nan(None).row(0, named=True)
     return format_score(row | {"metric": metric})
-
-
-def _show_gain(answers: pl.DataFrame, resamples: int) -> Cell:
-    ((_, _, gain),) = score_gains("auc", answers, resamples)
-    interval = "too few people" if gain.note else f"{gain.low:+z.2f} to {gain.high:+z.2f}"
-    return Cell(f"{gain.value:+z.3f}", interval)

@@ -61,18 +61,8 @@ class Trainer:
             )
         # The fast layers run on the CPU, where a GPU is quicker with the stock ones.
         model = build(self.seed, fast=not tf.config.list_physical_devices("GPU"))
-        checkpoint = self.bench.checkpoints / f"{fold}.npz"
-        history = fit(
-            model,
-            optimizer,
-            read,
-            self.truth,
-            rows,
-            schedule,
-            checkpoint,
-            seed=self.seed,
-            **options,
-        )
+        path, truth, seed = self.bench.checkpoints / f"{fold}.npz", self.truth, self.seed
+        history = fit(model, optimizer, read, truth, rows, schedule, path, seed=seed, **options)
         plain = build(self.seed, fast=False)
         plain.set_weights(model.get_weights())
         self.keep(fold, with_standardizing(plain, input_sd) if input_sd else plain, history)
@@ -88,9 +78,8 @@ class Trainer:
 
     def some(self, rows: IntArray) -> IntArray:
         """A seeded sample of training rows to score."""
-        return np.sort(
-            np.random.default_rng(self.seed).permutation(rows)[:MOST_TRAINING_ROWS_SCORED]
-        )
+        shuffled = np.random.default_rng(self.seed).permutation(rows)
+        return np.sort(shuffled[:MOST_TRAINING_ROWS_SCORED])
 
     def record(
         self, variant: str, fold: str, part: str, rows: IntArray, probability: FloatArray

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pafline.html.blocks import Block, Notice, Paragraph
+from pafline.html.blocks import Block, Heading, Notice, Paragraph
 from pafline.studies import load_study
 from pafline.studies.shared.stored import Stored
 
@@ -66,6 +66,10 @@ class Findings:
         if self.cohort.facts["simulated"]:
             blocks.append(Notice("These results are from simulated data."))
         return blocks
+
+    def describe_methods(self, text: str) -> list[Block]:
+        """The end of a section: its methods, and the budget that it ran on."""
+        return [Heading("Methods"), Paragraph(text), self.describe_budget()]
 
     def describe_budget(self) -> Paragraph:
         """How the settings that were used differ from the paper's own schedule."""

@@ -43,6 +43,12 @@ def format_score(row: Mapping[str, Any] | None) -> Cell:
     return Cell(format_number(row["metric"], row["value"]), interval)
 
 
+def format_gain(value: float, ends: Iterable[float], places: int, end_places: int) -> Cell:
+    """A signed difference to so many decimal `places`, with the `ends` of its interval, if any."""
+    interval = " to ".join(f"{end:+z.{end_places}f}" for end in ends)
+    return Cell(f"{value:+z.{places}f}", interval or "too few people")
+
+
 def compare_scores(
     scores: pl.DataFrame, variants: Mapping[str, str], metrics: Mapping[str, str], caption: str
 ) -> Table:

@@ -88,7 +88,9 @@ def store_final(
 ) -> dict[str, list[str]]:
     """Learn from everybody, write `models/<study>.json`, and return what each model averages."""
     views = _list_views(bench.samples)
-    final = {view: _learn(bench, learn, _see(bench.samples, view), view, 0) for view in views}
+    final = {
+        view: _learn(bench, learn, choose_view(bench.samples, view), view, 0) for view in views
+    }
     averaged = {view: names for view, (_, names) in final.items()}
     facts = {
         "study": study,
@@ -126,7 +128,7 @@ def _count_repeats(bench: Workbench) -> int:
 
 def _list_rounds(bench: Workbench) -> Iterator[Round]:
     samples, settings = bench.samples, bench.settings
-    seen = {view: _see(samples, view) for view in _list_views(samples)}
+    seen = {view: choose_view(samples, view) for view in _list_views(samples)}
     seen = {"baseline": seen["rr"], **seen}  # first, since the others are compared with it
     for repeat in range(_count_repeats(bench)):
         folds = draw_folds(samples, settings["folds"], settings["seed"] + repeat)
@@ -154,7 +156,7 @@ def _list_views(samples: pl.DataFrame) -> list[str]:
     return samples["view"].unique().sort().to_list()
 
 
-def _see(samples: pl.DataFrame, view: str) -> pl.DataFrame:
+def choose_view(samples: pl.DataFrame, view: str) -> pl.DataFrame:
     """Each record in this view, or by its beat times if it has no other."""
     is_own = pl.col("view") == view
     return samples.filter(is_own | ~is_own.any().over("dataset", "record"))

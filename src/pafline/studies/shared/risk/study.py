@@ -1,6 +1,6 @@
-"""What the studies `screen` and `forecast` have in common toward the workflow."""
+"""The base class of the studies `screen` and `forecast`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar
 
 import polars as pl
@@ -17,14 +17,12 @@ class RiskStudy(Study):
     tables = ("segments", "beats")
     reads = ("rhythm",)
     reads_signal = False
+    fixed_tasks = (Task("nested", "subject"),)
     budgets: ClassVar = {
         "smoke": {"folds": 2, "inner_folds": 2, "repeats": 1},
         "quick": {"folds": 5, "inner_folds": 3, "repeats": 2},
         "full": {"folds": 5, "inner_folds": 4, "repeats": 5},
     }
-
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
-        return [Task("nested", "subject")]
 
     def minutes(self, settings: Settings, hours: float) -> float:
         """Measured with benchmarks/risk_scale.py. A large cohort is thinned, and run once."""
