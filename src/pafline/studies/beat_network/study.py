@@ -1,6 +1,6 @@
 """Which peaks are beats? The network that the detector asks in doubt. See shipped/beats.md."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,33 +10,20 @@ import pyarrow as pa
 from pafline.datasets.base import Label, Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
-from pafline.studies.base import (
-    RECORD,
-    SEGMENT,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-    explain_missing,
-    name_datasets,
-)
+from pafline.studies import base
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 FEWEST_SUBJECTS = 4
 NOISE_FOR_TRAINING = 2 / 3  # the first part of each record of pure noise
 
 
-class BeatNetwork(Study):
+class BeatNetwork(base.Study):
     name = "beat_network"
     model_file = "beats.npz"
     most_hours = 1000  # more than all the databases that it takes
-    fixed_tasks = (Task("network", "subject"),)
+    fixed_tasks = (base.Task("network", "subject"),)
     budgets: ClassVar = {
         "smoke": {"strips": 64, "epochs": 1, "test_strips": 8},
         "quick": {"strips": 15_000, "epochs": 3, "test_strips": 300},
@@ -63,18 +50,18 @@ class BeatNetwork(Study):
             {"kind": pa.string(), "ecg": pa.binary(), "beats_s": pa.list_(pa.float64())}
         )
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.studies.beat_network.samples import cut_record
 
         return cut_record(source)
 
-    def select(self, material: Material) -> Cohort:
-        rows = material.scan("segments").drop("ecg", "beats_s").collect().sort(SEGMENT)
-        is_late = pl.col("segment") >= NOISE_FOR_TRAINING * pl.len().over(RECORD)
+    def select(self, material: base.Material) -> base.Cohort:
+        rows = material.scan("segments").drop("ecg", "beats_s").collect().sort(base.SEGMENT)
+        is_late = pl.col("segment") >= NOISE_FOR_TRAINING * pl.len().over(base.RECORD)
         is_pure_noise = pl.col("dataset") == "nstdb"
         samples = (
             rows.filter(status="ok")
-            .join(hold_out(material.records), on=RECORD, maintain_order="left")
+            .join(hold_out(material.records), on=base.RECORD, maintain_order="left")
             .with_columns(is_test=pl.when(is_pure_noise).then(is_late).otherwise("is_test"))
             .with_columns(truth=(pl.col("kind") != "noise").cast(pl.Int8))
         )
@@ -84,12 +71,12 @@ class BeatNetwork(Study):
                 f"{self.name}: too few subjects. It needs {FEWEST_SUBJECTS} of mitdb with their "
                 "signals, and the noise of nstdb. List both, or take it out of `studies`."
             )
-        return Cohort(samples.drop("status"), explain_missing(material.records, rows))
+        return base.Cohort(samples.drop("status"), base.explain_missing(material.records, rows))
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         return 2 + settings["strips"] * (4 + settings["epochs"]) / 60_000
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.detection.beat_weights import save_beat_weights
         from pafline.studies.beat_network.evaluation import try_network
         from pafline.studies.beat_network.samples import group_clips, read_noises
@@ -106,16 +93,16 @@ class BeatNetwork(Study):
         weights, losses = train_network(*strips, settings["epochs"], rng, bench.checkpoints / "net")
         save_beat_weights(bench.out / "models" / self.model_file, weights)
         counts = try_network(weights, read(is_test=True), settings["test_strips"], rng)
-        return Outcome(
+        return base.Outcome(
             pl.DataFrame(counts).with_columns(fold=pl.lit("0"), part=pl.lit("test"), truth=1),
             pl.DataFrame({"fold": "0", "epoch": range(1, len(losses) + 1), "loss": losses}),
         )
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         for rows in predictions.sort("noise", maintain_order=True).partition_by("noise"):
             cells = [*(rows[name].to_numpy() for name in ("tp", "fp", "fn")), np.zeros(rows.height)]
             f1 = estimate_counts(cells, rows["subject"].to_numpy(), resamples)["f1"]
-            yield Score(name_datasets(rows), f"noise_of_{rows['noise'][0]}_f1", f1)
+            yield base.Score(base.name_datasets(rows), f"noise_of_{rows['noise'][0]}_f1", f1)
 
     def verdict(self, scores: pl.DataFrame) -> str:
         means = dict(scores.group_by("variant").agg(pl.col("value").mean()).rows())
@@ -136,8 +123,8 @@ def hold_out(records: pl.DataFrame) -> pl.DataFrame:
         .then(pl.col("subset").ne_missing("learning"))
         .otherwise(pl.when(dataset == "afpdb").then(place // 2).otherwise(place) % 2 == 1)
     )
-    marked = records.sort(RECORD).with_columns(is_test=is_second)
-    return marked.select(*RECORD, pl.col("is_test").any().over("subject"))
+    marked = records.sort(base.RECORD).with_columns(is_test=is_second)
+    return marked.select(*base.RECORD, pl.col("is_test").any().over("subject"))
 
 
 STUDY = BeatNetwork()

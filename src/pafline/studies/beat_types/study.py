@@ -1,6 +1,6 @@
 """Is a beat normal, supraventricular or ventricular? shipped/beat_types.md has more."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,21 +11,10 @@ from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
-from pafline.studies.base import (
-    SEGMENT,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-    explain_missing,
-)
+from pafline.studies import base
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 TYPED = ("mitdb", "cpsc2021", "ltafdb", "nsr2db")
 FEWEST_SUBJECTS = 4
@@ -36,11 +25,11 @@ DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 2
 DE_CHAZAL = {"s_recall": 0.759, "s_precision": 0.385, "v_recall": 0.777, "v_precision": 0.819}
 
 
-class BeatTypes(Study):
+class BeatTypes(base.Study):
     name = "beat_types"
     model_file = "beat_types.npz"
     most_hours = 5000
-    fixed_tasks = (Task("networks", "subject"),)
+    fixed_tasks = (base.Task("networks", "subject"),)
     budgets: ClassVar = {
         "smoke": {"epochs": 1, "folds": 2},
         "quick": {"epochs": 4, "folds": 2},
@@ -59,13 +48,13 @@ class BeatTypes(Study):
         about = {"s_beats": pa.int64(), "v_beats": pa.int64(), "has_waveform": pa.bool_()}
         return pa.schema(about | dict.fromkeys(ARRAYS, pa.binary()))
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.studies.beat_types.samples import cut_record
 
         return cut_record(source)
 
-    def select(self, material: Material) -> Cohort:
-        rows = material.scan("segments").drop(ARRAYS).collect().sort(SEGMENT)
+    def select(self, material: base.Material) -> base.Cohort:
+        rows = material.scan("segments").drop(ARRAYS).collect().sort(base.SEGMENT)
         ectopic = pl.col("s_beats") + pl.col("v_beats")
         # Many annotation files call every beat N.
         untyped = (pl.col("status") == "ok") & (ectopic.sum().over("dataset") == 0)
@@ -79,12 +68,12 @@ class BeatTypes(Study):
                 f"annotated beat types, and {count} are usable. List mitdb, leave beats.source at "
                 "detector, or take it out of `studies`."
             )
-        return Cohort(samples, explain_missing(material.records, rows))
+        return base.Cohort(samples, base.explain_missing(material.records, rows))
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         return 2 + settings["epochs"] * settings["folds"] * (0.2 + hours / 3000)
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.detection.beat_types.model import save_model
         from pafline.studies.beat_types.evaluation import try_model
         from pafline.studies.beat_types.samples import read_series
@@ -98,14 +87,14 @@ class BeatTypes(Study):
             series = [read_series(row) for row in rows if row["fold"] != fold]
             model = learn_types(series, settings["epochs"], rng, bench.checkpoints / fold)
             for row in (row for row in rows if row["fold"] == fold):
-                about = {name: row[name] for name in (*SEGMENT, "subject", "fold", "truth")}
+                about = {name: row[name] for name in (*base.SEGMENT, "subject", "fold", "truth")}
                 counts += [about | found | {"part": "test"} for found in try_model(model, row)]
         series = [read_series(row) for row in rows]
         final = learn_types(series, settings["epochs"], rng, bench.checkpoints / "final")
         save_model(bench.out / "models" / self.model_file, final)
-        return Outcome(pl.DataFrame(counts))
+        return base.Outcome(pl.DataFrame(counts))
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         is_mitdb, record = pl.col("dataset") == "mitdb", pl.col("record")
         scored = predictions.filter(~(is_mitdb & record.is_in(PACED)))
         originals = scored.filter(segment=0).sort("dataset", maintain_order=True)
@@ -120,7 +109,7 @@ class BeatTypes(Study):
                 for measure in ("f1", "recall", "precision"):
                     metric = f"{rows['kind'][0]}_{measure}"
                     published = DE_CHAZAL.get(metric) if is_like_paper else None
-                    yield Score(name, metric, estimates[measure], published)
+                    yield base.Score(name, metric, estimates[measure], published)
 
     def verdict(self, scores: pl.DataFrame) -> str:
         f1 = scores.filter(pl.col("metric").is_in(["s_f1", "v_f1"])).drop_nulls("value")

@@ -1,6 +1,6 @@
 """When was the AF? The detector that `pafline analyze` ships. Its card is shipped/detect.md."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
@@ -8,23 +8,12 @@ import pyarrow as pa
 
 from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
-from pafline.studies.base import (
-    RECORD,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-    explain_missing,
-)
+from pafline.studies import base
 from pafline.studies.detect.folds import LEARNED, TRAINING_ONLY
 from pafline.studies.detect.scores import STRIPS, give_verdict, score_variant
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 FEWEST_SUBJECTS = 3
 SHORTEST_EXCERPT_S = 120  # a strip has too few beats to be recognized by
@@ -35,13 +24,13 @@ _MOST_HOURS = 8000  # about what the most beats that a model learns from come to
 _TIMES = pa.list_(pa.float64())
 
 
-class Detect(Study):
+class Detect(base.Study):
     name = "detect"
     tables = ("segments", "beats")
     reads = ("decisions",)
     reads_signal = False
     model_file = "detect.npz"
-    fixed_tasks = (Task("cross_validation", "subject"), Task("final", "subject"))
+    fixed_tasks = (base.Task("cross_validation", "subject"), base.Task("final", "subject"))
     budgets: ClassVar = {
         "smoke": {"updates": 8, "folds": 2},
         "quick": {"updates": 700, "folds": 3},
@@ -75,12 +64,12 @@ class Detect(Study):
         truth = ("af_s", "flutter_s", "tachycardia_s", "checked_s")
         return pa.schema({**facts, **waves, **dict.fromkeys((*times, *truth), _TIMES)})
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.studies.detect.samples import store_record
 
         return store_record(source)
 
-    def select(self, material: Material) -> Cohort:
+    def select(self, material: base.Material) -> base.Cohort:
         large = ("shapes", "atria", "times_s", "reference_s", "unreadable_s", "decided_s")
         rows = material.scan("segments").drop(large).with_columns(holds=_find_label()).collect()
         is_known = pl.col("holds").is_not_null() | (_add_up("checked_s") > 0)
@@ -89,7 +78,9 @@ class Detect(Study):
         rows = rows.with_columns(status=pl.when(unlabelled).then(cause).otherwise("status"))
         persistent = pl.col("holds").eq_missing(Label.PERSISTENT_AF.value)
         has_af = persistent | (_add_up("af_s") > 0)
-        samples = rows.filter(status="ok").with_columns(truth=has_af.cast(pl.Int8)).sort(RECORD)
+        samples = (
+            rows.filter(status="ok").with_columns(truth=has_af.cast(pl.Int8)).sort(base.RECORD)
+        )
 
         # Beside a user's own records, those that the shipped detector knows only teach.
         scored = samples.filter(~pl.col("dataset").is_in(TRAINING_ONLY))
@@ -101,22 +92,22 @@ class Detect(Study):
         classes = [f"annotated or reviewed {name}" for name in ("time without AF", "AF")]
         self.require_subjects(pl.concat([scored.filter(truth=1), other]), FEWEST_SUBJECTS, classes)
         samples = _join_people(material, samples.drop("status", "segment"))
-        return Cohort(samples, explain_missing(material.records, rows))
+        return base.Cohort(samples, base.explain_missing(material.records, rows))
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         fitting = settings["updates"] * 0.055 / 60 + min(hours, _MOST_HOURS) * 0.0008
         return settings["folds"] * fitting + hours * 0.0015
 
-    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+    def memory_mb(self, settings: base.Settings, size: Mapping[str, float]) -> float:
         learning = min(settings["updates"] / 3, 4000) + 0.6 * min(size["hours"], _MOST_HOURS)
         return 3000 + learning + 0.05 * size["hours"]
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.studies.detect.training import train_detector
 
         return train_detector(bench)
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         return score_variant(predictions, variant, resamples)
 
     def verdict(self, scores: pl.DataFrame) -> str:
@@ -138,14 +129,14 @@ def _find_label() -> pl.Expr:
     return pl.when(is_flutter).then("subset").when(holds & ~pl.col("annotated")).then(label)
 
 
-def _join_people(material: Material, samples: pl.DataFrame) -> pl.DataFrame:
+def _join_people(material: base.Material, samples: pl.DataFrame) -> pl.DataFrame:
     """Many records of afpdb are excerpts of afdb and nsrdb, and must not teach for their tests."""
     from pafline.studies.shared.risk.records import join_excerpts
 
     is_long = (pl.col("duration_s") >= SHORTEST_EXCERPT_S) & pl.col("dataset").is_in(LEARNED)
-    if (long := samples.filter(is_long).select(*RECORD, "subject")).is_empty():
+    if (long := samples.filter(is_long).select(*base.RECORD, "subject")).is_empty():
         return samples
-    pairs = long.join(join_excerpts(material, long)[0], on=RECORD, suffix="_joined")
+    pairs = long.join(join_excerpts(material, long)[0], on=base.RECORD, suffix="_joined")
     joined = dict(pairs["subject", "subject_joined"].rows())
     return samples.with_columns(pl.col("subject").replace(joined))
 

@@ -18,24 +18,12 @@ from pafline.datasets.base import Label, Record
 from pafline.errors import RecordError
 from pafline.evaluation.cpsc import RecordClass, build_reference
 from pafline.evaluation.intervals import estimate_mean
-from pafline.studies.base import (
-    PROTOCOLS,
-    RECORD,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-    name_datasets,
-)
+from pafline.studies import base
 from pafline.studies.shared.scoring import score_samples, score_training
 from pafline.studies.shared.segment_rows import SIGNAL, can_detect, list_segments, to_lists
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 FS, LENGTH_S = 200, 5
 BAND_HZ = (0.5, 30.0)
@@ -64,7 +52,7 @@ _PAPER = {
 _BRIEF = {"batch_size": 16, "learning_rate": 0.1, "balanced": True}
 
 
-class EpisodesBilstm(Study):
+class EpisodesBilstm(base.Study):
     name = "episodes_bilstm"
     most_hours = 1000
     budgets: ClassVar = {
@@ -93,7 +81,7 @@ class EpisodesBilstm(Study):
             }
         )
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.ecg.segments import band_pass, fill_gaps, resample, standardize
 
         fs, length = source.recording.fs, source.ecg_mv.size
@@ -121,10 +109,10 @@ class EpisodesBilstm(Study):
             "notes": by_row(annotations.notes, marks),
         }
 
-    def select(self, material: Material) -> Cohort:
+    def select(self, material: base.Material) -> base.Cohort:
         segments, left_out = list_segments(material)
         lists = ("beats", "marks", "notes")
-        records = segments.group_by(RECORD, maintain_order=True).agg(
+        records = segments.group_by(base.RECORD, maintain_order=True).agg(
             pl.col("subject", "label", "fs_hz", "length").first(),
             *(pl.col(name).explode().drop_nulls() for name in lists),
         )
@@ -137,42 +125,46 @@ class EpisodesBilstm(Study):
             record_class=pl.Series([int(c.record_class) for c in classes], dtype=pl.Int8)
         )
         # Stage I calls every segment of a paroxysmal record AF, as the paper does.
-        truth = records.select(*RECORD, truth=(pl.col("record_class") > 0).cast(pl.Int8))
+        truth = records.select(*base.RECORD, truth=(pl.col("record_class") > 0).cast(pl.Int8))
         whole = (pl.col("segment") + 1) * LENGTH_S * pl.col("fs_hz") <= pl.col("length")
-        samples = segments.select(*RECORD, "subject", "segment", whole=whole)
-        samples = samples.join(truth, on=RECORD, maintain_order="left")
+        samples = segments.select(*base.RECORD, "subject", "segment", whole=whole)
+        samples = samples.join(truth, on=base.RECORD, maintain_order="left")
         for dataset in material.datasets:
             classes_in = (f"no AF in {dataset}", f"AF in {dataset}")
             self.require_subjects(samples.filter(dataset=dataset), FEWEST_SUBJECTS, classes_in)
-        return Cohort(samples, left_out, {"records": records})
+        return base.Cohort(samples, left_out, {"records": records})
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+    def tasks(self, settings: base.Settings, datasets: Sequence[str]) -> list[base.Task]:
         """Each data set is trained on and scored by itself."""
-        return [Task(name_variant(name), protocol) for name in datasets for protocol in PROTOCOLS]
+        return [
+            base.Task(name_variant(name), protocol)
+            for name in datasets
+            for protocol in base.PROTOCOLS
+        ]
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 720
         return (settings["folds"] * settings["epochs"] * per_epoch + hours * 3600) * 0.004 / 60
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.studies.episodes_bilstm.training import train_two_stages
 
         names = bench.samples["dataset"].unique()
         return train_two_stages(bench, next(n for n in names if name_variant(n) == bench.task.name))
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         records = predictions.filter(part="record")
-        subject, dataset = records["subject"].to_numpy().astype(str), name_datasets(records)
+        subject, dataset = records["subject"].to_numpy().astype(str), base.name_datasets(records)
         right = (records["truth"] == records["answer"]).cast(pl.Float64).alias("record_accuracy")
         for values in (*records[list(PUBLISHED_SCORES)], right):
             mean = estimate_mean(values.to_numpy(), subject, resamples)
-            yield Score(dataset, values.name, mean, PUBLISHED_SCORES.get(values.name))
+            yield base.Score(dataset, values.name, mean, PUBLISHED_SCORES.get(values.name))
         for stage, published in PUBLISHED_STAGES.items():
             rows = predictions.filter(part=stage)
             yield from score_samples(rows, [*published, "auc"], resamples, published, f"{stage}_")
         yield from score_training(predictions, resamples)
 
-    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+    def list_differences(self, predictions: pl.DataFrame, score: base.Score) -> Iterator[str]:
         count = predictions["record"].n_unique()
         if score.dataset != "cpsc2021" or count < PUBLISHED_RECORDS - _MOST_LOST:
             yield (

@@ -11,26 +11,14 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.datasets.base import Label, Record
-from pafline.studies.base import (
-    PROTOCOLS,
-    RECORD,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-    explain_missing,
-)
+from pafline.studies import base
 from pafline.studies.onset_hrv.terms import FORECAST, HOLTER_DATASETS, IS_EXTERNAL, SCORED, Recipe
 from pafline.studies.shared.risk.records import is_annotated_holter
 from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import WITH_PAF
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 METRICS = ("accuracy", "precision", "recall", "f1")
 TABLE_IV = {
@@ -48,7 +36,7 @@ TIMED = (Label.PRE_ONSET.value, Label.FAR_FROM_ONSET.value)
 _FOLDS, _FEW_FOLDS = {"folds": 5, "inner_folds": 3}, {"folds": 2, "inner_folds": 2}
 
 
-class OnsetHrv(Study):
+class OnsetHrv(base.Study):
     name = "onset_hrv"
     tables = ("beats", "rr", "features", "segments")
     most_hours, record_hours = 48_000, 0.5
@@ -73,7 +61,7 @@ class OnsetHrv(Study):
 
         return forecast.segment_schema()
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         """The moments at which pafline's own forecast is asked, for the comparison with it."""
         from pafline.studies.forecast.samples import cut_moments
         from pafline.studies.forecast.terms import IS_END
@@ -84,7 +72,7 @@ class OnsetHrv(Study):
         wanted = ENDS_WINDOW if source.dataset in HOLTER_DATASETS else IS_END
         return moments.filter(wanted, memory_min=30).to_arrow().cast(schema).to_pydict()
 
-    def select(self, material: Material) -> Cohort:
+    def select(self, material: base.Material) -> base.Cohort:
         from pafline.studies.onset_hrv.exhibits import choose_exhibits
         from pafline.studies.onset_hrv.holters import choose_windows
 
@@ -94,46 +82,46 @@ class OnsetHrv(Study):
         every, material = material, replace(material, records=material.records.filter(is_sample))
         excluded = (pl.col("dataset") == EXCLUDED[0]) & (pl.col("record") == EXCLUDED[1])
         # A record is judged by its last window, which is the one that ends at the onset.
-        last = pl.col("start_s") == pl.col("start_s").max().over(RECORD)
+        last = pl.col("start_s") == pl.col("start_s").max().over(base.RECORD)
         rows = material.scan("features").filter(last, ~excluded).collect()
         samples = (
-            rows.filter((pl.col("status") == "ok").all().over(RECORD))
+            rows.filter((pl.col("status") == "ok").all().over(base.RECORD))
             .with_columns(truth=(pl.col("label") == Label.PRE_ONSET.value).cast(pl.Int8))
-            .sort(*RECORD, "normalization")
+            .sort(*base.RECORD, "normalization")
         )
         classes = ("a record far from any episode", "a record just before an episode")
         self.require_subjects(samples, FEWEST_SUBJECTS, classes)
         by_paper = material.records.filter(excluded).select(
-            *RECORD, cause=pl.lit("excluded: the paper leaves it out. It is a copy of p01.")
+            *base.RECORD, cause=pl.lit("excluded: the paper leaves it out. It is a copy of p01.")
         )
         holters, holter_moments, unused = choose_windows(every)
-        left_out = pl.concat([by_paper, explain_missing(material.records, rows), unused])
+        left_out = pl.concat([by_paper, base.explain_missing(material.records, rows), unused])
         moments = material.scan("segments").filter(status="ok").drop("subject").collect()
         exhibits = {"moments": moments, "holters": holters, "holter_moments": holter_moments}
-        return Cohort(samples, left_out, choose_exhibits(material, samples) | exhibits)
+        return base.Cohort(samples, left_out, choose_exhibits(material, samples) | exhibits)
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+    def tasks(self, settings: base.Settings, datasets: Sequence[str]) -> list[base.Task]:
         return [
-            *(Task(variant, protocol) for variant in TABLE_IV for protocol in PROTOCOLS),
-            *(Task(variant + SCORED, "paper") for variant in (*TABLE_IV, "nhrv_shuffled")),
-            *(Task(control, "subject") for control in (*CONTROLS, FORECAST)),
+            *(base.Task(variant, protocol) for variant in TABLE_IV for protocol in base.PROTOCOLS),
+            *(base.Task(variant + SCORED, "paper") for variant in (*TABLE_IV, "nhrv_shuffled")),
+            *(base.Task(control, "subject") for control in (*CONTROLS, FORECAST)),
         ]
 
-    def task_settings(self, task: Task, settings: Settings) -> Settings:
+    def task_settings(self, task: base.Task, settings: base.Settings) -> base.Settings:
         unused = {"folds", "inner_folds"} if task.protocol == "paper" else set()
         unused |= {"trials", "epochs"} if task.name.endswith(("logistic", FORECAST)) else set()
         unused |= {"shuffles", "scored_shuffles"}
         unused -= {Recipe.of(task).shuffles_setting} if "shuffled" in task.name else set()
         return {name: value for name, value in settings.items() if name not in unused}
 
-    def memory_mb(self, settings: Settings, size: Mapping[str, float]) -> float:
+    def memory_mb(self, settings: base.Settings, size: Mapping[str, float]) -> float:
         return 3000 + 0.05 * size["hours"]
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         updates = settings["trials"] * settings["epochs"] * settings["inner_folds"]
         return 0.2 + settings["folds"] * updates * max(hours, 25) * 4e-8
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         if bench.task.name == FORECAST:
             from pafline.studies.onset_hrv.rivals import refit_forecast
 
@@ -142,7 +130,7 @@ class OnsetHrv(Study):
 
         return run_task(bench)
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         published = dict(zip(METRICS, TABLE_IV.get(variant.removesuffix(SCORED), ()), strict=False))
         metrics, own = (*METRICS, "specificity", "auc"), predictions.filter(~IS_EXTERNAL)
         yield from score_samples(own, metrics, resamples, published)
@@ -151,14 +139,16 @@ class OnsetHrv(Study):
         holters, external = predictions.filter(IS_EXTERNAL), ("auc", "recall", "specificity")
         yield from score_samples(holters, external, resamples, prefix="holter_")
 
-    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+    def list_differences(self, predictions: pl.DataFrame, score: base.Score) -> Iterator[str]:
         if (score.dataset, score.estimate.n) != ("afpdb", PAPER_RECORDS):
             yield (
                 f"data: the paper has {PAPER_RECORDS} records of afpdb, ours are "
                 f"{score.estimate.n:,} of {score.dataset}"
             )
 
-    def compare(self, runs: Iterable[pl.DataFrame], resamples: int) -> Iterator[tuple[str, Score]]:
+    def compare(
+        self, runs: Iterable[pl.DataFrame], resamples: int
+    ) -> Iterator[tuple[str, base.Score]]:
         from pafline.studies.onset_hrv.gains import compare_variants
 
         return compare_variants(pl.concat(runs, how="diagonal_relaxed"), resamples)

@@ -1,6 +1,6 @@
 """Does this person have PAF? The model behind `paf_probability`. See shipped/screen.md."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +10,7 @@ import pyarrow as pa
 from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Label, Record
 from pafline.evaluation.intervals import estimate_mean
-from pafline.studies.base import (
-    RECORD,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Workbench,
-    explain_missing,
-    name_datasets,
-)
+from pafline.studies import base
 from pafline.studies.shared.risk.records import (
     drop_short,
     is_annotated_holter,
@@ -32,7 +23,7 @@ from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import SCREENING_CLASSES, WITH_PAF, is_for_screening
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 _WITHOUT_AF = ("nsrdb", "nsr2db", "chf2db")
 _PAF_LABELS = [*WITH_PAF, Label.PAROXYSMAL_AF.value]
@@ -62,13 +53,13 @@ class Screen(RiskStudy):
         times = dict.fromkeys(("start_s", "sinus_s"), pa.float64())
         return pa.schema(about | times | dict.fromkeys(FEATURES, pa.float32()))
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.studies.screen.samples import cut_windows
 
         return cut_windows(source)
 
-    def select(self, material: Material) -> Cohort:
-        rows = material.scan("segments").collect().sort(*RECORD, "segment")
+    def select(self, material: base.Material) -> base.Cohort:
+        rows = material.scan("segments").collect().sort(*base.RECORD, "segment")
         has_paf = pl.col("shows_af") | pl.col("label").is_in(_PAF_LABELS).fill_null(False)
         has_none = pl.col("label").eq_missing(Label.NO_AF.value)
         status = (
@@ -85,11 +76,13 @@ class Screen(RiskStudy):
         self.require_subjects(samples, FEWEST_SUBJECTS, SCREENING_CLASSES)
         # Data sets of one class can only be scored together.
         samples = samples.with_columns(pooled=pl.col("truth").n_unique().over("dataset") == 1)
-        pool = pl.lit(name_datasets(samples.filter("pooled")))
+        pool = pl.lit(base.name_datasets(samples.filter("pooled")))
         samples = samples.with_columns(source=pl.when("pooled").then(pool).otherwise("dataset"))
-        return Cohort(samples, explain_missing(material.records, rows), {"excerpts": excerpts})
+        return base.Cohort(
+            samples, base.explain_missing(material.records, rows), {"excerpts": excerpts}
+        )
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.studies.screen.training import learn_screen, list_candidates
         from pafline.studies.shared.risk.nesting import cross_validate, store_final
 
@@ -101,13 +94,13 @@ class Screen(RiskStudy):
         tried = {view: len(list_candidates(view)) for view in averaged}
         return replace(outcome, parameters={"candidates": tried, **outcome.parameters})
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         for rows in predictions.sort("source", maintain_order=True).partition_by("source"):
             both = rows["truth"].n_unique() == 2
             metrics = ["auc", "accuracy", "recall", "specificity"] if both else ["accuracy"]
             scores = list(score_samples(average_people(rows), metrics, resamples))
             gains = score_gains("auc", rows, resamples, average_people)
-            scores += (Score("", metric, gain) for metric, _, gain in gains)
+            scores += (base.Score("", metric, gain) for metric, _, gain in gains)
             for minutes in (30, 5):
                 windows, prefix = rows.filter(length_min=minutes), f"window_{minutes}min_"
                 scores += score_samples(windows, metrics[:2], resamples, prefix=prefix)
@@ -115,9 +108,9 @@ class Screen(RiskStudy):
                     error = (pl.col("probability") - pl.col("truth")) ** 2 * BALANCE
                     errors = windows.select(error).to_series().to_numpy()
                     brier = estimate_mean(errors, windows["subject"].to_numpy(), resamples)
-                    scores.append(Score("", f"{prefix}brier", brier))
+                    scores.append(base.Score("", f"{prefix}brier", brier))
             for score in scores:
-                yield Score(rows["source"][0], score.metric, count_once(score.estimate, rows))
+                yield base.Score(rows["source"][0], score.metric, count_once(score.estimate, rows))
 
     def verdict(self, scores: pl.DataFrame) -> str:
         return state_verdict(scores, {"auc": "the AUC by person"})
@@ -132,7 +125,7 @@ def average_people(rows: pl.DataFrame) -> pl.DataFrame:
     p, sinus_s = pl.col("probability").cast(pl.Float64).clip(1e-7, 1 - 1e-7), pl.col("sinus_s")
     log_odds = ((p / (1 - p)).log() * sinus_s).sum() / sinus_s.sum()
     person = ["repeat", "subject", "truth"]
-    records = rows.filter(length_min=30).group_by(*person, *RECORD, maintain_order=True)
+    records = rows.filter(length_min=30).group_by(*person, *base.RECORD, maintain_order=True)
     return (
         records.agg(probability=1 / (1 + (-log_odds).exp()))
         .group_by(person, maintain_order=True)

@@ -12,32 +12,13 @@ import polars as pl
 import pyarrow as pa
 
 from pafline.datasets.base import Record
-from pafline.studies.base import (
-    PROTOCOLS,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-)
+from pafline.studies import base
 from pafline.studies.screen_cnn import sweeps
+from pafline.studies.shared import segment_rows
 from pafline.studies.shared.scoring import score_samples
-from pafline.studies.shared.segment_rows import (
-    SCREENING_CLASSES,
-    SIGNAL,
-    WITH_PAF,
-    can_screen,
-    cut_lead,
-    is_for_screening,
-    list_segments,
-    to_lists,
-)
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 FS, LENGTH_S = 128, 300
 INPUT_SD = 0.25  # puts R peaks near 1; at a larger scale, the published rate saturates the network
@@ -65,7 +46,7 @@ _PAPER: dict[str, Any] = {
 }
 
 
-class ScreenCnn(Study):
+class ScreenCnn(base.Study):
     name = "screen_cnn"
     most_hours = 1200
     budgets: ClassVar = {
@@ -75,36 +56,42 @@ class ScreenCnn(Study):
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
-        return is_for_screening(dataset, record)
+        return segment_rows.is_for_screening(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
-        return can_screen([(dataset, record) for dataset, record in records if record.has_signal])
+        return segment_rows.can_screen(
+            [(dataset, record) for dataset, record in records if record.has_signal]
+        )
 
     def segment_schema(self) -> pa.Schema:
-        return pa.schema({"ecg": SIGNAL})
+        return pa.schema({"ecg": segment_rows.SIGNAL})
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.ecg.segments import standardize
 
-        segments, lacking = cut_lead(source, FS, LENGTH_S)
+        segments, lacking = segment_rows.cut_lead(source, FS, LENGTH_S)
         status = np.where(lacking, "flat: a segment has no data.", "ok").tolist()
-        return {"ecg": to_lists(standardize(segments) * INPUT_SD), "status": status}
+        return {"ecg": segment_rows.to_lists(standardize(segments) * INPUT_SD), "status": status}
 
-    def select(self, material: Material) -> Cohort:
+    def select(self, material: base.Material) -> base.Cohort:
         from pafline.studies.shared.screening import list_people
 
-        samples, left_out = list_segments(material)
-        samples = samples.with_columns(truth=pl.col("label").is_in(WITH_PAF).cast(pl.Int8))
+        samples, left_out = segment_rows.list_segments(material)
+        samples = samples.with_columns(
+            truth=pl.col("label").is_in(segment_rows.WITH_PAF).cast(pl.Int8)
+        )
         learning = samples.filter(pl.col("subset").ne_missing("test"))
-        self.require_subjects(learning, FEWEST_SUBJECTS, SCREENING_CLASSES)
-        return Cohort(samples, left_out, {"people": list_people(material, samples)})
+        self.require_subjects(learning, FEWEST_SUBJECTS, segment_rows.SCREENING_CLASSES)
+        return base.Cohort(samples, left_out, {"people": list_people(material, samples)})
 
-    def tasks(self, settings: Settings, datasets: Sequence[str]) -> list[Task]:
+    def tasks(self, settings: base.Settings, datasets: Sequence[str]) -> list[base.Task]:
         listed = sweeps.list_sweeps(settings)
-        own = [Task(name, "paper") for name in listed if sweeps.needs_own_network(listed[name])]
-        return [*(Task("cnn", protocol) for protocol in PROTOCOLS), *own]
+        own = [
+            base.Task(name, "paper") for name in listed if sweeps.needs_own_network(listed[name])
+        ]
+        return [*(base.Task("cnn", protocol) for protocol in base.PROTOCOLS), *own]
 
-    def task_settings(self, task: Task, settings: Settings) -> Settings:
+    def task_settings(self, task: base.Task, settings: base.Settings) -> base.Settings:
         """Give a task its own sweeps, by name. The paper sweeps on its one split, and so do we."""
         listed = sweeps.list_sweeps(settings) if task.protocol == "paper" else {}
         settings = {name: value for name, value in settings.items() if name != "paper_sweeps"}
@@ -113,16 +100,16 @@ class ScreenCnn(Study):
         shared = {n: sweep for n, sweep in listed.items() if not sweeps.needs_own_network(sweep)}
         return {**settings, "sweeps": shared}
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 12
         return settings["folds"] * settings["epochs"] * per_epoch * 0.01 / 60
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.studies.screen_cnn.training import train_screening
 
         return train_screening(bench, list(TABLE_XI), INPUT_SD)
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         from pafline.studies.shared.screening import average_segments
 
         test, metrics = predictions.filter(part="test"), (*METRICS, "auc")
@@ -133,7 +120,7 @@ class ScreenCnn(Study):
             rows = predictions.filter(part=part)
             yield from score_samples(rows, ("accuracy", "auc"), resamples, prefix=prefix)
 
-    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+    def list_differences(self, predictions: pl.DataFrame, score: base.Score) -> Iterator[str]:
         if score.dataset != "afpdb":
             yield "data: the paper's are afpdb"
 

@@ -16,29 +16,13 @@ from pafline.arrays import FloatArray
 from pafline.datasets.base import Record
 from pafline.errors import RecordError
 from pafline.evaluation.intervals import estimate_mean
-from pafline.studies.base import (
-    PROTOCOLS,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-)
+from pafline.studies import base
+from pafline.studies.shared import segment_rows
 from pafline.studies.shared.risk.study import count_once
 from pafline.studies.shared.scoring import score_samples
-from pafline.studies.shared.segment_rows import (
-    SCREENING_CLASSES,
-    WITH_PAF,
-    can_screen,
-    is_for_screening,
-    list_segments,
-)
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
+    pass
 
 LENGTH_S = 1800
 STRIDES_S = {"afdb": 300, "nsrdb": 600, "nsr2db": 600}  # the external test sets
@@ -61,11 +45,11 @@ FEWEST_SUBJECTS = 4
 _SCHEDULE = {"updates": None, "batch_size": 16, "learning_rate": 0.05, "momentum": 0.9, "folds": 5}
 
 
-class ScreenSpectrum(Study):
+class ScreenSpectrum(base.Study):
     name = "screen_spectrum"
     tables = ("segments", "beats")
     most_hours = 4000
-    fixed_tasks = tuple(Task("ann", protocol) for protocol in PROTOCOLS)
+    fixed_tasks = tuple(base.Task("ann", protocol) for protocol in base.PROTOCOLS)
     budgets: ClassVar = {
         "smoke": _SCHEDULE | {"epochs": 2, "folds": 2, "repeats": 2},
         "quick": _SCHEDULE | {"epochs": 150, "repeats": 3},
@@ -73,16 +57,16 @@ class ScreenSpectrum(Study):
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
-        return dataset in STRIDES_S or is_for_screening(dataset, record)
+        return dataset in STRIDES_S or segment_rows.is_for_screening(dataset, record)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
-        return can_screen(records)
+        return segment_rows.can_screen(records)
 
     def segment_schema(self) -> pa.Schema:
         spectrum = pa.list_(pa.float64())
         return pa.schema({"lead": pa.int8(), "start_s": pa.float64(), "spectrum": spectrum})
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
         from pafline.hrv.binned_spectrum import measure_binned_spectrum
 
         starts_s = _place_windows(source)
@@ -96,28 +80,32 @@ class ScreenSpectrum(Study):
                     columns[name].append(value)
         return columns
 
-    def select(self, material: Material) -> Cohort:
+    def select(self, material: base.Material) -> base.Cohort:
         from pafline.studies.shared.risk.records import join_excerpts
         from pafline.studies.shared.screening import list_people
 
-        samples, left_out = list_segments(material)
+        samples, left_out = segment_rows.list_segments(material)
         samples, _ = join_excerpts(material, samples)
-        has_paf = pl.col("label").is_in(WITH_PAF).fill_null(False) | (pl.col("dataset") == "afdb")
+        has_paf = pl.col("label").is_in(segment_rows.WITH_PAF).fill_null(False) | (
+            pl.col("dataset") == "afdb"
+        )
         samples = samples.with_columns(truth=has_paf.cast(pl.Int8))
-        self.require_subjects(samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, SCREENING_CLASSES)
+        self.require_subjects(
+            samples.filter(~IS_EXTERNAL), FEWEST_SUBJECTS, segment_rows.SCREENING_CLASSES
+        )
         people = list_people(material, samples.filter(~IS_EXTERNAL))
-        return Cohort(samples, left_out, {"people": people})
+        return base.Cohort(samples, left_out, {"people": people})
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         networks = settings["repeats"] * (settings["folds"] + 1)
         return 0.5 + networks * settings["epochs"] * (0.003 + hours * 2e-5) / 60
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.studies.screen_spectrum.training import train_on_spectra
 
         return train_on_spectra(bench, list(STRIDES_S), list(TABLE_1))
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         from pafline.studies.shared.screening import average_segments
 
         metrics = ("recall", "specificity", "accuracy", "auc")
@@ -133,9 +121,9 @@ class ScreenSpectrum(Study):
         for dataset, (metric, published) in EXTERNAL.items():
             if not (rows := by_subject.filter(dataset=dataset)).is_empty():
                 mean = estimate_mean(rows["right"].to_numpy(), np.arange(rows.height), resamples)
-                yield Score(dataset, f"subject_mean_{metric}", mean, published)
+                yield base.Score(dataset, f"subject_mean_{metric}", mean, published)
 
-    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+    def list_differences(self, predictions: pl.DataFrame, score: base.Score) -> Iterator[str]:
         yield {
             "afdb": "data: the paper chose 667 segments of these records, and lists none",
             "nsrdb": "data: the paper tested 16 of the 18 people, and names none",
@@ -153,7 +141,7 @@ def score_subjects(predictions: pl.DataFrame) -> pl.DataFrame:
     return shares.sort("dataset", "record")
 
 
-def _place_windows(source: "RecordSource") -> list[float]:
+def _place_windows(source: "base.RecordSource") -> list[float]:
     stretches = [(0.0, source.duration_s)]
     if source.dataset == "afdb":
         stretches = [
@@ -167,7 +155,7 @@ def _place_windows(source: "RecordSource") -> list[float]:
     return [float(start) for start in starts]
 
 
-def _find_beats(source: "RecordSource") -> list[FloatArray]:
+def _find_beats(source: "base.RecordSource") -> list[FloatArray]:
     """The beats of both leads; of one for the external sets, or where the beats are annotated."""
     series = [source.find_beats()]
     if source.dataset not in STRIDES_S and source.beat_source == "detector":

@@ -15,28 +15,11 @@ import pyarrow as pa
 from pafline.arrays import FloatArray, IntArray
 from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
-from pafline.studies.base import (
-    PROTOCOLS,
-    Cohort,
-    Material,
-    Outcome,
-    Score,
-    Settings,
-    Study,
-    Task,
-    Workbench,
-)
+from pafline.studies import base
+from pafline.studies.shared import segment_rows
 from pafline.studies.shared.scoring import score_samples, score_training
-from pafline.studies.shared.segment_rows import (
-    SIGNAL,
-    can_detect,
-    cut_lead,
-    list_segments,
-    to_lists,
-)
 
 if TYPE_CHECKING:
-    from pafline.datasets.source import RecordSource
     from pafline.io.formats.wfdb.annotations import Rhythm
 
 FS, LENGTH_S = 360, 30
@@ -60,10 +43,10 @@ _BRIEF: dict[str, Any] = {"balanced": True, "standardize": True, "patience": 0, 
 _BRIEF |= {"batch_size": 4, "learning_rate": 0.0004}
 
 
-class SegmentCnn(Study):
+class SegmentCnn(base.Study):
     name = "segment_cnn"
     most_hours = 500
-    fixed_tasks = tuple(Task("cnn", protocol) for protocol in PROTOCOLS)
+    fixed_tasks = tuple(base.Task("cnn", protocol) for protocol in base.PROTOCOLS)
     budgets: ClassVar = {
         "smoke": _PAPER | _BRIEF | {"epochs": 2, "updates": 1, "folds": 2},
         "quick": _PAPER | _BRIEF | {"epochs": 10, "updates": 60, "folds": 3},
@@ -76,13 +59,13 @@ class SegmentCnn(Study):
         return record.rhythms is not None
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
-        return can_detect(records)
+        return segment_rows.can_detect(records)
 
     def segment_schema(self) -> pa.Schema:
-        return pa.schema({"group": pa.string(), "ecg": SIGNAL})
+        return pa.schema({"group": pa.string(), "ecg": segment_rows.SIGNAL})
 
-    def cut(self, source: "RecordSource") -> Mapping[str, Any]:
-        segments, lacking = cut_lead(source, FS, LENGTH_S)
+    def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
+        segments, lacking = segment_rows.cut_lead(source, FS, LENGTH_S)
         status = np.where(lacking, "defective: no data", "ok").astype(object)
         groups: list[str | None] = ["A"] * len(segments)
         if source.dataset != ALL_AF:
@@ -94,10 +77,10 @@ class SegmentCnn(Study):
             faulty = defects / marks.fs // LENGTH_S
             status[np.isin(np.arange(len(segments)), faulty)] = "defective: noted as such"
             status[[group is None for group in groups]] = "unlabelled: no rhythm is annotated"
-        return {"group": groups, "ecg": to_lists(segments), "status": status}
+        return {"group": groups, "ecg": segment_rows.to_lists(segments), "status": status}
 
-    def select(self, material: Material) -> Cohort:
-        samples, left_out = list_segments(material)
+    def select(self, material: base.Material) -> base.Cohort:
+        samples, left_out = segment_rows.list_segments(material)
         samples = samples.with_columns(truth=pl.col("group").is_in(["A", "B"]).cast(pl.Int8))
         headline = samples.filter(pl.col("dataset") != ALL_AF)
         self.require_subjects(headline, FEWEST_SUBJECTS, ("segments without AF", "AF"))
@@ -107,13 +90,13 @@ class SegmentCnn(Study):
         middle = headline.group_by("group").agg(pl.all().get(pl.len() // 2)).sort("group")
         places = middle.select("dataset", "record", "segment").iter_rows(named=True)
         examples = pl.concat(every.filter(**place) for place in places).collect()
-        return Cohort(samples, left_out, {"groups": counts, "examples": examples})
+        return base.Cohort(samples, left_out, {"groups": counts, "examples": examples})
 
-    def minutes(self, settings: Settings, hours: float) -> float:
+    def minutes(self, settings: base.Settings, hours: float) -> float:
         per_epoch = (settings["updates"] or 0) * settings["batch_size"] or hours * 120
         return (settings["folds"] * settings["epochs"] * per_epoch + hours * 120) * 0.03 / 60
 
-    def train(self, bench: Workbench) -> Outcome:
+    def train(self, bench: base.Workbench) -> base.Outcome:
         from pafline.ecg.segments import standardize
         from pafline.evaluation.splits import hold_out, split_regardless_of_person
         from pafline.models.backend import keras
@@ -156,14 +139,14 @@ class SegmentCnn(Study):
                 trainer.record("cnn", fold, part, rows, predict(model, read, rows, batch_size=4))
         return trainer.outcome()
 
-    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> Iterator[Score]:
+    def score(self, predictions: pl.DataFrame, variant: str, resamples: int) -> base.Scores:
         is_extra = pl.col("dataset") == ALL_AF
         test = predictions.filter(part="test")
         yield from score_samples(test.filter(~is_extra), TABLE_5, resamples, TABLE_5)
         yield from score_samples(test.filter(is_extra), ["recall"], resamples)
         yield from score_training(predictions.filter(~is_extra), resamples)
 
-    def list_differences(self, predictions: pl.DataFrame, score: Score) -> Iterator[str]:
+    def list_differences(self, predictions: pl.DataFrame, score: base.Score) -> Iterator[str]:
         counts = predictions.group_by("dataset").agg(pl.col("record").n_unique()).sort("dataset")
         if (ours := dict(counts.rows())) != PUBLISHED_RECORDS:
             theirs, own = (

@@ -87,10 +87,8 @@ def store_final(
     bench: Workbench, learn: Learner, study: str, about: Mapping[str, Any]
 ) -> dict[str, list[str]]:
     """Learn from everybody, write `models/<study>.json`, and return what each model averages."""
-    views = _list_views(bench.samples)
-    final = {
-        view: _learn(bench, learn, choose_view(bench.samples, view), view, 0) for view in views
-    }
+    seen = {view: choose_view(bench.samples, view) for view in _list_views(bench.samples)}
+    final = {view: _learn(bench, learn, rows, view, 0) for view, rows in seen.items()}
     averaged = {view: names for view, (_, names) in final.items()}
     facts = {
         "study": study,
