@@ -1,7 +1,7 @@
 """Which peaks are beats? The network that the detector asks in doubt. See shipped/beats.md."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -11,9 +11,6 @@ from pafline.datasets.base import Label, Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
 from pafline.studies import base
-
-if TYPE_CHECKING:
-    pass
 
 FEWEST_SUBJECTS = 4
 NOISE_FOR_TRAINING = 2 / 3  # the first part of each record of pure noise

@@ -1,7 +1,7 @@
 """Is a beat normal, supraventricular or ventricular? shipped/beat_types.md has more."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -12,9 +12,6 @@ from pafline.datasets.base import Record
 from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
 from pafline.studies import base
-
-if TYPE_CHECKING:
-    pass
 
 TYPED = ("mitdb", "cpsc2021", "ltafdb", "nsr2db")
 FEWEST_SUBJECTS = 4

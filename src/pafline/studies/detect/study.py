@@ -1,7 +1,7 @@
 """When was the AF? The detector that `pafline analyze` ships. Its card is shipped/detect.md."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import polars as pl
 import pyarrow as pa
@@ -11,9 +11,6 @@ from pafline.datasets.base import Label, Record
 from pafline.studies import base
 from pafline.studies.detect.folds import LEARNED, TRAINING_ONLY
 from pafline.studies.detect.scores import STRIPS, give_verdict, score_variant
-
-if TYPE_CHECKING:
-    pass
 
 FEWEST_SUBJECTS = 3
 SHORTEST_EXCERPT_S = 120  # a strip has too few beats to be recognized by

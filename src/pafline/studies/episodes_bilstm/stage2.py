@@ -12,10 +12,11 @@ import numpy as np
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.evaluation.cpsc import RecordClass, Reference, build_reference, score_record
 from pafline.models.backend import keras
+from pafline.models.loop import History
 from pafline.models.saving import scaler_layer
 from pafline.models.scaling import fit_scaler
 from pafline.models.seeds import layer_seeds
-from pafline.models.training import History, Schedule, fit, predict
+from pafline.models.training import Schedule, fit, predict
 from pafline.studies.episodes_bilstm.episodes import WINDOW, find_endpoints, measure_rr_windows
 
 # The paper gives none of these, so each fold chooses among them on its training records.

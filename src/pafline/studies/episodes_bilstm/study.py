@@ -6,7 +6,7 @@ the departures.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -21,9 +21,6 @@ from pafline.evaluation.intervals import estimate_mean
 from pafline.studies import base
 from pafline.studies.shared.scoring import score_samples, score_training
 from pafline.studies.shared.segment_rows import SIGNAL, can_detect, list_segments, to_lists
-
-if TYPE_CHECKING:
-    pass
 
 FS, LENGTH_S = 200, 5
 BAND_HZ = (0.5, 30.0)

@@ -5,7 +5,7 @@ Surucu, Isler, Perc and Kara, Chaos 31:113119, 2021. docs/papers/onset_hrv.md ha
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import polars as pl
 import pyarrow as pa
@@ -16,9 +16,6 @@ from pafline.studies.onset_hrv.terms import FORECAST, HOLTER_DATASETS, IS_EXTERN
 from pafline.studies.shared.risk.records import is_annotated_holter
 from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import WITH_PAF
-
-if TYPE_CHECKING:
-    pass
 
 METRICS = ("accuracy", "precision", "recall", "f1")
 TABLE_IV = {

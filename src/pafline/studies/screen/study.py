@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
@@ -21,9 +21,6 @@ from pafline.studies.shared.risk.rivals import score_gains, state_verdict
 from pafline.studies.shared.risk.study import FEWEST_SUBJECTS, RiskStudy, count_once
 from pafline.studies.shared.scoring import score_samples
 from pafline.studies.shared.segment_rows import SCREENING_CLASSES, WITH_PAF, is_for_screening
-
-if TYPE_CHECKING:
-    pass
 
 _WITHOUT_AF = ("nsrdb", "nsr2db", "chf2db")
 _PAF_LABELS = [*WITH_PAF, Label.PAROXYSMAL_AF.value]

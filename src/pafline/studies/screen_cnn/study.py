@@ -5,7 +5,7 @@ Pourbabaee, Roshtkhari and Khorasani, IEEE Transactions on Systems, Man, and Cyb
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,6 @@ from pafline.studies import base
 from pafline.studies.screen_cnn import sweeps
 from pafline.studies.shared import segment_rows
 from pafline.studies.shared.scoring import score_samples
-
-if TYPE_CHECKING:
-    pass
 
 FS, LENGTH_S = 128, 300
 INPUT_SD = 0.25  # puts R peaks near 1; at a larger scale, the published rate saturates the network

@@ -6,7 +6,7 @@ the departures.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -20,9 +20,6 @@ from pafline.studies import base
 from pafline.studies.shared import segment_rows
 from pafline.studies.shared.risk.study import count_once
 from pafline.studies.shared.scoring import score_samples
-
-if TYPE_CHECKING:
-    pass
 
 LENGTH_S = 1800
 STRIDES_S = {"afdb": 300, "nsrdb": 600, "nsr2db": 600}  # the external test sets

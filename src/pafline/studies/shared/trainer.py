@@ -11,8 +11,9 @@ import polars as pl
 from pafline.arrays import AnyArray, FloatArray, IntArray
 from pafline.errors import PaflineError
 from pafline.models.backend import keras, tf
+from pafline.models.loop import History
 from pafline.models.saving import with_standardizing
-from pafline.models.training import History, ReadBatch, Schedule, fit
+from pafline.models.training import ReadBatch, Schedule, fit
 from pafline.studies.base import RECORD, Outcome, Workbench
 
 MOST_TRAINING_ROWS_SCORED = 200  # for each fold: enough to show whether a network has learned
