@@ -1,7 +1,7 @@
 """HDF5 files, those of OpenSignals and of MATLAB 7.3 among them, parsed by h5py.
 
-No link to another file is followed. The HDF5 library can loop without end on a damaged file, as it
-does on 1 of 400 files that are damaged at random.
+No link to another file is followed. The HDF5 library can loop without end on a damaged file, which
+`io.guard` then stops.
 """
 
 import math
@@ -28,11 +28,16 @@ from pafline.io.formats.shared.variables import (
     names_sampling_rate,
     open_variables,
 )
-from pafline.io.leads import list_names
+from pafline.io.leads import list_names, millivolts_per
 from pafline.recordings import BeatSeries
 
 MAX_OBJECTS = 20_000
 _MOST_LABELS = 1024
+# The attributes by which the conventions of netCDF and of NWB pack values into small numbers.
+_GAINS, _OFFSETS = ("scale_factor", "conversion"), ("add_offset",)
+_MISSING = ("_FillValue", "missing_value")
+# These are multiplied by some programs and divided by others.
+_OTHER_SCALE = re.compile(r"(?i)gain|scal|lsb|per.?(bit|count)|sensitivity")
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
@@ -73,11 +78,26 @@ class _Stored:
         self._path, self._name, self._field = path, dataset.name, field
         dtype = dataset.dtype[field] if field else dataset.dtype
         self.shape, self.dtype, self._axes = dataset.shape + dtype.shape, dtype.base, dataset.ndim
+        self._gain, self._offset, self._missing = (
+            next((float(x[0]) for key in keys if (x := _numbers(dataset, key)).size == 1), default)
+            for keys, default in ((_GAINS, 1.0), (_OFFSETS, 0.0), (_MISSING, math.nan))
+        )
+        is_plain = (self._gain, self._offset) == (1, 0) and math.isnan(self._missing)
+        self._is_packed = not is_plain and self.dtype.kind in "iuf" and not field
+        self.dtype = np.dtype(float) if self._is_packed else self.dtype
 
     def __getitem__(self, index: tuple[Any, ...]) -> AnyArray:
         with explain_content(self._path.name, "HDF5"), h5py.File(self._path, locking=False) as root:
             dataset = root[self._name].fields(self._field) if self._field else root[self._name]
-            return np.asarray(dataset[index[: self._axes]])[(..., *index[self._axes :])]
+            values = np.asarray(dataset[index[: self._axes]])[(..., *index[self._axes :])]
+        if not self._is_packed:
+            return values
+        return np.where(values == self._missing, np.nan, values * self._gain + self._offset)
+
+
+def _numbers(item: Any, key: str) -> AnyArray:
+    values = np.ravel(item.attrs.get(key, ()))
+    return values if values.dtype.kind in "iuf" else np.empty(0)
 
 
 def _describe(path: Path, dataset: Any) -> Iterator[Variable]:
@@ -87,6 +107,8 @@ def _describe(path: Path, dataset: Any) -> Iterator[Variable]:
             yield Variable(name, np.array([_text(x) for x in np.ravel(dataset[()])], str), group)
     elif _text(dataset.attrs.get("MATLAB_class", "")) != "char" and not re.match(r"axis\d", name):
         unit = next((_text(dataset.attrs[k]) for k in dataset.attrs if k.lower()[:4] == "unit"), "")
+        if unit and any(_OTHER_SCALE.search(key) for key in {*dataset.attrs} - {*_GAINS}):
+            unit = "adu" if dataset.dtype.kind in "iu" and millivolts_per(unit) else unit
         for field in dataset.dtype.names or [""]:
             yield Variable(
                 field or name, _Stored(path, dataset, field), group, _rate(dataset), unit

@@ -11,7 +11,7 @@ from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
 from pafline.io.formats.shared.dates import parse_start
-from pafline.io.formats.shared.traces import STANDARD_LEADS, Trace, join_traces
+from pafline.io.formats.shared.traces import CUT_SHORT_NOTE, STANDARD_LEADS, Trace, join_traces
 
 MAX_BYTES = 200 * 10**6
 _LEADS = dict(zip(" 23456789abc", STANDARD_LEADS, strict=True))
@@ -46,10 +46,12 @@ def _read_blocks(file: str, content: bytes) -> tuple[dict[str, bytes], list[str]
         end = at + 8 + int.from_bytes(content[at + 4 : at + 8], "little")
         blocks.setdefault(name, content[at + 8 : end])
         if name.startswith(("ecg", "fmt")):
-            # The specification speaks of a CRC, and AliveCor's own library adds the bytes up.
-            sums = int(np.frombuffer(content[at:end], np.uint8).sum()), zlib.crc32(content[at:end])
+            # The specification speaks of a CRC, and AliveCor's own library adds the bytes up,
+            # as signed ones on some phones.
+            sums = [int(np.frombuffer(content[at:end], kind).sum()) % 2**32 for kind in "Bb"]
+            sums.append(zlib.crc32(content[at:end]))
             if end + 4 > len(content):
-                notes.append("The file is cut short, and is read as far as it goes.")
+                notes.append(CUT_SHORT_NOTE)
             elif int.from_bytes(content[end : end + 4], "little") not in sums:
                 raise RecordError(f"unreadable: {file} fails its checksum. Export it again.")
         at = end + 4

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
@@ -20,6 +21,7 @@ from pafline.io.storage.text import read_text
 from pafline.recordings import BeatSeries
 
 _MISSING = ["n/a", "N/A", "NA", "nan", "NaN", ""]
+_MEDIAN_RR_S = (0.25, 2.5)
 _PULSE = re.compile(r"(?i)ppg|pleth|oxim|finger|photo|pulse")
 
 
@@ -48,6 +50,8 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
     for name, values in zip(names, _read_table(path, names), strict=True):
         details = about[name] if isinstance(about.get(name), dict) else {}
         if re.match("(?i)cardiac|pulse|heart$", name) and not has_ecg:
+            if beats := _read_marks(name, values, fs):
+                return beats
             # BIDS has one name for an ECG and for the pulse at a finger.
             said = " ".join(map(str, [name, *details.values()]))
             said = said.replace("continuous pulse measurement", "")  # the specification's words
@@ -60,6 +64,17 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
                 name += " ECG"
         traces.append(Trace(name, str(details.get("Units", "")), fs, values))
     return join_traces(path.name, traces, notes=notes)
+
+
+def _read_marks(name: str, values: Any, fs: float) -> BeatSeries | None:
+    """A scanner's monitor may store only a trigger at each beat, and zeros between."""
+    if len(levels := np.unique(np.nan_to_num(values))) != 2 or levels[0]:
+        return None
+    times_s = np.flatnonzero(np.diff(np.greater(values, 0).astype(np.int8), prepend=0) > 0) / fs
+    if times_s.size < 3 or not _MEDIAN_RR_S[0] <= np.median(np.diff(times_s)) <= _MEDIAN_RR_S[1]:
+        return None
+    note = f"The column {name} has only marks, which are read as beats."
+    return BeatSeries(times_s, len(values) / fs, (note,))
 
 
 def _read_table(path: Path, names: list[str]) -> list[Any]:

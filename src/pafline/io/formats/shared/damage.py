@@ -12,7 +12,7 @@ from typing import Any
 from pafline.errors import PaflineError, RecordError
 from pafline.io.storage.faults import is_passing_fault
 
-_TALKATIVE = ("pydicom", "bioread")
+_TALKATIVE = ("pydicom", "bioread", "pyxdf.pyxdf")
 
 
 @contextmanager

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 
+import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
+from pafline.arrays import FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.storage.text import find_encoding
@@ -52,3 +54,13 @@ class _Builder(TreeBuilder):
     def end(self, tag: str, /) -> Element:
         self._depth -= 1
         return super().end(tag.rpartition("}")[2])
+
+
+def find_number(parent: Element, path: str, default: float = 0.0) -> float:
+    """Programs write the decimal mark of their country."""
+    return float(parent.findtext(path, "").strip().replace(",", ".") or default)
+
+
+def split_numbers(text: str | None) -> FloatArray:
+    """From a list with commas or white space between its numbers."""
+    return np.array((text or "").replace(",", " ").split(), dtype=np.float32)

@@ -15,6 +15,13 @@ from pafline.io.channels import Channel, Channels
 from pafline.io.leads import Kind, classify_channel
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+# By the number that SCP-ECG, MFER, DICOM and the nomenclature of ISO 11073 all give a lead.
+CODED_LEADS = {
+    **dict(enumerate(["I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7"], start=1)),
+    **dict(enumerate(["V3R", "V4R", "V5R", "V6R", "V7R", "X", "Y", "Z", "CC5", "CM5"], start=11)),
+    **dict(enumerate(["III", "aVR", "aVL", "aVF", "-aVR", "V8", "V9"], start=61)),
+}
+CUT_SHORT_NOTE = "The file is cut short, and is read as far as it goes."
 UTC_NOTE = "The file gives its start in UTC, so clock times are UTC and not local."
 
 
@@ -26,6 +33,14 @@ class Trace(NamedTuple):
     gain: float = 1.0
     offset: float = 0.0
     invalid: int | None = None  # the count that marks a missing sample
+
+    def read(self, start: int, stop: int) -> FloatArray:
+        """In its unit. The array is shorter if the trace ends before `stop`."""
+        counts = np.asarray(self.counts[start:stop])
+        with np.errstate(all="ignore"):
+            scaled = counts * np.float64(self.gain) + self.offset
+            valid = (np.abs(scaled) < 1e30) & (counts != self.invalid if self.invalid else True)
+        return np.where(valid, scaled, np.nan)
 
 
 def join_traces(
@@ -47,13 +62,8 @@ def join_traces(
     def read(chosen: Sequence[int], start: int, stop: int) -> FloatArray:
         values = np.full((len(chosen), stop - start), np.nan, dtype=np.float32)
         for row, trace in zip(values, (traces[at] for at in chosen), strict=True):
-            counts = np.asarray(trace.counts[start:stop])
-            with np.errstate(all="ignore"):
-                scaled = counts * np.float64(trace.gain) + trace.offset
-                valid = (np.abs(scaled) < 1e30) & (
-                    counts != trace.invalid if trace.invalid else True
-                )
-            row[: counts.size] = np.where(valid, scaled, np.nan)
+            part = trace.read(start, stop)
+            row[: part.size] = part
         return values
 
     channels = [Channel(trace.name, trace.unit, trace.fs, samples[trace.fs]) for trace in traces]

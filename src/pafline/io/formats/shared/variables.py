@@ -22,7 +22,14 @@ from pafline.io.formats import Wish
 from pafline.io.formats.shared.named_arrays import open_columns
 from pafline.io.formats.shared.traces import Trace, join_traces
 from pafline.io.formats.text.names import names_intervals, names_time, split_unit
-from pafline.io.leads import MOST_UNNAMED_LEADS, Kind, classify_channel, find_lead, plain_words
+from pafline.io.leads import (
+    MOST_UNNAMED_LEADS,
+    Kind,
+    classify_channel,
+    find_lead,
+    millivolts_per,
+    plain_words,
+)
 from pafline.recordings import BeatSeries
 
 MAX_LOADED_BYTES = 2 * 10**9
@@ -31,7 +38,7 @@ _RATE = re.compile(
     r"(e[ck]g |signal )?(fs|sr|sf|s ?freq|s ?rate|freq(uency)?|rate|hz"
     r"|samp(le|ling)? ?(rate|freq\w*))( e[ck]g)?( hz)?"
 )
-_LABELS = re.compile(r"label|lead|channel|chan|column|name|title|items")
+_LABELS = re.compile(r"label|lead|channel|chan|column|name|title|items|^desc")
 _PERSON = re.compile(r"patient|subject|person|participant|first|last|sur|file|user")
 _NAMELESS = re.compile(r"val|data|arr \d+|x|y|block\d+ values|dataset\d*")
 
@@ -78,6 +85,7 @@ def as_rate(value: Any) -> float | None:
 def open_variables(
     file: str, variables: Sequence[Variable], wish: Wish, start_time: datetime | time | None = None
 ) -> Channels | BeatSeries:
+    variables = list(map(_doubt_unit, variables))
     numeric = [one for one in variables if one.values.dtype.kind in "biufmM"]
     arrays = [one for one in numeric if not names_sampling_rate(one.name)]
     every = [series for one in arrays for series in _split(file, one, variables, wish)]
@@ -104,6 +112,12 @@ def open_variables(
         note = f"Series left out for their other length or place in the file: {others}."
         return replace(source, notes=(*source.notes, note))
     return source
+
+
+def _doubt_unit(variable: Variable) -> Variable:
+    """Whole millivolts or volts cannot draw an ECG, so they are counts whose scale is elsewhere."""
+    is_coarse = variable.values.dtype.kind in "iu" and (millivolts_per(variable.unit) or 0) >= 1
+    return replace(variable, unit="adu") if is_coarse else variable
 
 
 def _split(file: str, variable: Variable, others: Sequence[Variable], wish: Wish) -> list[Series]:
@@ -141,12 +155,15 @@ def _find_labels(variable: Variable, others: Sequence[Variable], width: int) -> 
     lists = [
         one
         for one in others
-        if one.values.dtype.kind == "U" and one.values.size == width and one.group == variable.group
+        if one.values.dtype.kind == "U" and one.values.size == width
+        # The header of a matrix may be a struct beside it.
+        if variable.group in (one.group, one.group.rpartition("/")[0] if width > 1 else None)
+        if not _PERSON.search(one.group.removeprefix(variable.group).lower())
         if _LABELS.search(name := one.name.lower()) and not _PERSON.search(name)
         if width > 1 or not name.endswith("name")
     ]
     # pandas keeps the names of block0_values in block0_items.
-    lists.sort(key=lambda one: one.name[:6] != variable.name[:6])
+    lists.sort(key=lambda one: (one.group != variable.group, one.name[:6] != variable.name[:6]))
     return [label.strip() for label in lists[0].values.ravel().tolist()] if lists else []
 
 

@@ -3,21 +3,15 @@
 import base64
 import re
 from datetime import datetime, time
-from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from pafline.errors import RecordError
 from pafline.io.channels import Channels
-from pafline.io.formats import Wish
 from pafline.io.formats.shared.dates import make_start
-from pafline.io.formats.shared.markup import read_tree
+from pafline.io.formats.shared.markup import find_number
 from pafline.io.formats.shared.traces import Trace, join_traces, name_lead
-
-
-def open_file(path: Path, wish: Wish) -> Channels:
-    return open_tree(path.name, read_tree(path))
 
 
 def open_tree(file: str, root: Element) -> Channels:
@@ -33,26 +27,22 @@ def open_tree(file: str, root: Element) -> Channels:
 
 
 def _read_leads(waveform: Element) -> list[Trace]:
-    fs = _number(waveform, "SampleBase", 0) * 10 ** _number(waveform, "SampleExponent", 0)
+    fs = find_number(waveform, "SampleBase", 0) * 10 ** find_number(waveform, "SampleExponent", 0)
     traces = []
     for at, lead in enumerate(waveform.findall("LeadData")):
         raw = base64.b64decode(lead.findtext("WaveFormData", ""))
-        size = int(_number(lead, "LeadSampleSize", 2))
+        size = int(find_number(lead, "LeadSampleSize", 2))
         counts = np.frombuffer(raw, f"<i{size}", len(raw) // size).astype(np.float32)
-        counts -= _number(lead, "FirstSampleBaseline", 0)
+        counts -= find_number(lead, "FirstSampleBaseline", 0)
         # Leads that were recorded one after another each begin at their own sample.
-        if 0 < (late := int(_number(lead, "LeadOffsetFirstSample", 0))) <= 10 * counts.size:
+        if 0 < (late := int(find_number(lead, "LeadOffsetFirstSample", 0))) <= 10 * counts.size:
             counts = np.pad(counts, (late, 0), constant_values=np.nan)
-        gain = _number(lead, "LeadAmplitudeUnitsPerBit", 0)
+        gain = find_number(lead, "LeadAmplitudeUnitsPerBit", 0)
         unit = lead.findtext("LeadAmplitudeUnits", "uV").strip() if gain else "adu"
         traces.append(
             Trace(name_lead(lead.findtext("LeadID", ""), at), unit, fs, counts, gain or 1)
         )
     return traces
-
-
-def _number(parent: Element, tag: str, default: float) -> float:
-    return float(parent.findtext(tag, "").strip().replace(",", ".") or default)
 
 
 def _read_start(root: Element) -> datetime | time | None:

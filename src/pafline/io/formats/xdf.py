@@ -1,0 +1,157 @@
+"""XDF, in which the Lab Streaming Layer records several streams at once, parsed by pyxdf."""
+
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyxdf
+
+from pafline.arrays import AnyArray, FloatArray
+from pafline.errors import RecordError
+from pafline.io import limits
+from pafline.io.channels import Channels
+from pafline.io.formats import Wish
+from pafline.io.formats.shared.damage import GuardedFile
+from pafline.io.formats.shared.dates import parse_start
+from pafline.io.formats.shared.named_arrays import open_columns
+from pafline.io.formats.shared.strips import Strip, join_strips
+from pafline.io.formats.shared.traces import Trace
+from pafline.io.leads import Kind, classify_channel, find_lead, list_names, plain_words
+from pafline.recordings import BeatSeries
+
+MAX_BYTES = 2 * 10**9
+_INTERVALS = re.compile(r"\b(rri?|r r|ibi|rr ?intervals?|interbeat\w*)\b")
+_SHORTEST_GAP_S = 0.1
+_CATCHING_UP_S = 5.0  # within which samples that were only held up have arrived
+_RATE_SPAN_S, _RATE_TOLERANCE = 30.0, 0.05
+
+
+class _Stream(NamedTuple):
+    names: list[str]
+    units: list[str]
+    stated_fs: float  # 0 for a stream without a fixed rate
+    stamps_s: FloatArray
+    values: AnyArray  # (sample, channel)
+
+    @property
+    def has_ecg(self) -> bool:
+        return Kind.ECG in map(classify_channel, self.names, self.units)
+
+
+def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
+    """One stream, since two may be of two people: the user's, an ECG, or else RR intervals."""
+    limits.check_bytes(path.name, path.stat().st_size, MAX_BYTES)
+    with GuardedFile(path) as file:
+        found, header = pyxdf.load_xdf(
+            io.BufferedReader(file), synchronize_clocks=False, dejitter_timestamps=False
+        )
+    numeric = [
+        x for x in found if isinstance(x["time_series"], np.ndarray) and len(x["time_stamps"]) > 2
+    ]
+    streams = [_describe(one, len(numeric) > 1) for one in numeric]
+    streams.sort(key=lambda one: (not one.has_ecg, -len(one.stamps_s)))
+    every = [(stream, name) for stream in streams for name in stream.names]
+    named = find_lead([name for _, name in every], wish.lead) if wish.lead else None
+    ecg = [(stream, "") for stream in streams if stream.has_ecg and wish.kind != "intervals"]
+    rr = [(stream, name) for stream, name in every if _INTERVALS.search(plain_words(name))]
+    choices = (ecg or rr) if named is None else [every[named]]
+    if not choices:
+        names = list_names([name for _, name in every]) or "markers"
+        raise RecordError(
+            f"no ECG: {path.name} has no stream of an ECG or of RR intervals, only {names}. If one "
+            "of them is the ECG, name it with --lead."
+        )
+    (stream, name), notes = choices[0], []
+    if len(choices) > 1:
+        others = list_names([name or other.names[0] for other, name in choices[1:]])
+        notes.append(f"Only the longest stream is read. --lead picks another: {others}.")
+    if _INTERVALS.search(plain_words(name)):
+        beats = _open_intervals(path.name, stream, stream.names.index(name))
+        return replace(beats, notes=(*notes, *beats.notes))
+    start_time = parse_start(_text((header or {}).get("info"), "datetime"))
+    return join_strips(path.name, _cut_at_gaps(stream, notes), start_time, notes)
+
+
+def _describe(stream: dict[str, Any], numbered: bool) -> _Stream:
+    """A stream's own name is not passed on, since it may be a person's."""
+    info, values = stream["info"], stream["time_series"]
+    listed = _find(_find(_find(info, "desc"), "channels"), "channel", every=True)
+    channels = [*listed, *[None] * values.shape[1]][: values.shape[1]]
+    kind, whole = _text(info, "type"), plain_words(f"{_text(info, 'type')} {_text(info, 'name')}")
+    if classify_channel(kind, "") is Kind.UNKNOWN:
+        kind = "RR" if _INTERVALS.search(whole) else "ECG" if re.search("e[ck]g", whole) else kind
+    names = []
+    for at, channel in enumerate(channels):
+        label = _text(channel, "label") or _text(channel, "name") or str(at + 1)
+        if classify_channel(label, "") is Kind.UNKNOWN or re.fullmatch(r"(?i)lead.*", label):
+            label = f"{_text(channel, 'type') or kind} {label}".strip()
+        names.append(f"{label} of stream {info['stream_id']}" if numbered else label)
+    units = [_text(channel, "unit") for channel in channels]
+    return _Stream(names, units, float(_text(info, "nominal_srate")), stream["time_stamps"], values)
+
+
+def _find(node: Any, key: str, every: bool = False) -> Any:
+    """pyxdf gives each element of the header as a list, and an empty one as None."""
+    found = node.get(key, []) if isinstance(node, dict) else []
+    return found if every else next(iter(found), None)
+
+
+def _text(node: Any, key: str) -> str:
+    return found.strip()[:40] if isinstance(found := _find(node, key), str) else ""
+
+
+def _open_intervals(file: str, stream: _Stream, at: int) -> Channels | BeatSeries:
+    values = stream.values[:, at].astype(float)
+    values = values[values > 0]
+    # Some programs send the latest interval at a fixed rate, whether a beat has come or not.
+    span_s = float(np.ptp(stream.stamps_s))
+    total_s = values.sum() * (1e-3 if values.size and np.median(values) > 10 else 1)
+    if not values.size or total_s > 1.1 * span_s + 5:
+        raise RecordError(
+            f"no beats: {file} repeats its RR intervals at a fixed rate, so the beats cannot be "
+            "told apart. Record the ECG, or one sample for each beat."
+        )
+    beats = open_columns(file, [("RR", values)], kind="intervals")
+    note = f"The intervals add up to {total_s:.0f} s of the stream's {span_s:.0f} s."
+    return replace(beats, notes=(*beats.notes, note)) if total_s < 0.98 * span_s - 5 else beats
+
+
+def _cut_at_gaps(stream: _Stream, notes: list[str]) -> Sequence[Strip]:
+    """Samples are stamped when they arrive, in bursts. Only a delay that lasts is a gap."""
+    stamps_s, fs = stream.stamps_s, stream.stated_fs
+    step = min(round(_RATE_SPAN_S * (fs or 250)), stamps_s.size // 4) or 1
+    measured_fs = step / float(np.median(stamps_s[step:] - stamps_s[:-step]))
+    lag_s = stamps_s - np.arange(stamps_s.size) / (fs or measured_fs)
+    gaps = _find_gaps(stamps_s, lag_s, round(_CATCHING_UP_S * (fs or measured_fs)))
+    lost_s = sum(gaps.values())
+    # Lost samples lower the measured rate too, so it counts only if they do not explain it.
+    kept_fs = (stamps_s.size - 1) / (stamps_s[-1] - stamps_s[0] - lost_s)
+    if all(abs(rate - fs) > _RATE_TOLERANCE * fs for rate in (measured_fs, kept_fs)):
+        notes.append(
+            f"The stream states {fs:g} Hz, and is read at the {measured_fs:.4g} Hz of its times."
+        )
+        fs = round(measured_fs, 3)
+        lag_s = stamps_s - np.arange(stamps_s.size) / fs
+        gaps = _find_gaps(stamps_s, lag_s, round(_CATCHING_UP_S * fs))
+    strips, lost_s = [], 0.0
+    for first, end in pairwise([0, *gaps, stamps_s.size]):
+        lost_s += gaps.get(first, 0)
+        leads = zip(stream.names, stream.units, stream.values[first:end].T, strict=True)
+        strips.append(Strip(first / fs + lost_s, [Trace(n, unit, fs, x) for n, unit, x in leads]))
+    return strips
+
+
+def _find_gaps(stamps_s: FloatArray, lag_s: FloatArray, window: int) -> dict[int, float]:
+    """The length of each in seconds, by the sample after it."""
+    gaps: dict[int, float] = {}
+    last = 0
+    for at in (np.flatnonzero(np.diff(stamps_s) > _SHORTEST_GAP_S) + 1).tolist():
+        before_s = lag_s[max(at - window, last) : at]
+        if (rise_s := lag_s[at : at + window].min() - before_s.min()) > _SHORTEST_GAP_S:
+            gaps[last := at] = float(rise_s)
+    return gaps
