@@ -4,9 +4,7 @@ There is at most one process for each GB of memory, within the limits of a conta
 """
 
 import multiprocessing
-import os
 import signal
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
@@ -18,6 +16,8 @@ from typing import Any
 from pafline.analysis.outcome import Outcome, fail
 from pafline.analysis.progress import Progress
 from pafline.engine.recording import Item
+from pafline.io.guard import guarding
+from pafline.io.guard.child import can_fork
 from pafline.io.machine import measure_memory_bytes
 
 # From an input, where to tell its progress, and whether a core is spare.
@@ -35,9 +35,10 @@ def work_through(
     if count >= 2:
         count = min(count, measure_memory_bytes() // _WORKER_BYTES)
     # The first input runs here in any case, so that the workers find the kernels compiled.
-    for index, item in enumerate(items if count < 2 else items[:1]):
-        yield work(item, partial(progress.update, index), cores > 1)
-        progress.update(index + 1)
+    with guarding():
+        for index, item in enumerate(items if count < 2 else items[:1]):
+            yield work(item, partial(progress.update, index), cores > 1)
+            progress.update(index + 1)
     if count >= 2:
         yield from _work_in_parallel(items, work, count, progress)
 
@@ -50,9 +51,19 @@ class _Worker:
     share: float = 0.0  # of the first of them
 
     def stop(self) -> None:
+        if self.queue and not can_fork():  # A forked reader ends with its worker by itself.
+            _kill_children(self.process.pid)
         self.process.kill()
         self.process.join()
         self.pipe.close()
+
+
+def _kill_children(pid: int) -> None:
+    import psutil
+
+    with suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            child.kill()
 
 
 def _work_in_parallel(
@@ -98,8 +109,7 @@ def _work_in_parallel(
 
 
 def _start(items: Sequence[Item], work: Work, others: Sequence[_Worker]) -> _Worker:
-    # A fork starts with the models loaded. Windows has none, and macOS's libraries break in one.
-    forks = sys.platform == "linux" and hasattr(os, "fork")
+    forks = can_fork()  # A fork starts with the models loaded.
     context: Any = multiprocessing.get_context("fork" if forks else "spawn")
     ours, theirs = context.Pipe()
     unused = [ours, *(worker.pipe for worker in others)] if forks else []
@@ -116,6 +126,6 @@ def _serve(
     # With the parent's ends closed here, the pipe breaks when the parent dies, which ends this too.
     for end in unused:
         end.close()
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), guarding():
         while True:
             pipe.send(work(items[pipe.recv()], pipe.send, False))

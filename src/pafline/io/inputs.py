@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from pafline.errors import RecordError
@@ -27,6 +29,7 @@ from pafline.io.formats import (
 )
 from pafline.io.formats.shared import archives
 from pafline.io.formats.wfdb.record import ends_as_annotations, open_beats
+from pafline.io.guard import open_guarded
 from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
@@ -127,19 +130,22 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
     ending, record = ending_of(path.name), path.with_suffix("")
     if wish.annotator:
         for stem in (record, path):
-            if with_ending(stem, wish.annotator).is_file():
+            if (marks := with_ending(stem, wish.annotator)).is_file():
+                entry = find_format("", read_file_start(str(marks), START_BYTES))
+                if entry and entry.module == "ishne.beats":
+                    return _read(entry, marks, wish)
                 return open_beats(stem, [wish.annotator], wish.fs)
     if ending in ("gz", "zip") or (ending == "hea" and _has_packed_signals(path)):
         return _open_packed(path, wish, member, depth + 1)
     if ending in FORMATS[0].endings:
-        return FORMATS[0].open(path, wish)
+        return _read(FORMATS[0], path, wish)
     with path.open("rb") as file:
         start = file.read(START_BYTES)
     entry = _identify(path.name, start)
     unmarked = entry is None or (ending == "ecg" and not find_format("", start))
     if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
         return open_beats(record, [path.suffix[1:]], wish.fs)
-    source = (entry or _fall_back(path, start)).open(path, wish)
+    source = _read(entry or _fall_back(path, start), path, wish)
     if isinstance(source, Channels) and wish.fs is not None:
         own_fs = source.channels[source.choose(wish.lead)[0][0]].fs
         limits.check_given_rate(source.file, own_fs, wish.fs)
@@ -149,6 +155,11 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
         )
         return replace(source, notes=(*source.notes, note))
     return source
+
+
+def _read(entry: Format, path: Path, wish: Wish) -> Channels | BeatSeries:
+    load = partial(import_module, f"pafline.{entry.reader}")
+    return open_guarded(partial(entry.open, path, wish), path, load)
 
 
 def _fall_back(path: Path, start: bytes) -> Format:

@@ -8,12 +8,14 @@ import zipfile
 from datetime import datetime
 from pathlib import Path
 
+import clinic_files
+import format_files
 import h5py
 import numpy as np
 import pydicom
 import pytest
 from exports import FS, whole
-from format_files import LEADS_MV, PERSON, START, WRITERS, write_fit
+from format_files import LEADS_MV, PERSON, START, write_fit
 from scipy.io import savemat
 
 from pafline.errors import RecordError
@@ -22,7 +24,8 @@ from pafline.io.formats.shared import variables
 from pafline.io.inputs import open_input
 
 RR_MS = np.round(800 + 40 * np.sin(np.arange(200))).astype(int).tolist()
-DATED = ("a.ecg", "a.atc", "a.dcm", "aecg.xml", "muse.xml", "a.h5")
+WRITERS = format_files.WRITERS | clinic_files.WRITERS
+DATED = ("a.ecg", "a.atc", "a.dcm", "aecg.xml", "muse.xml", "a.h5", *clinic_files.WRITERS)
 FUZZ_RUNS = int(os.environ.get("PAFLINE_FUZZ_RUNS", "40"))
 
 
@@ -241,7 +244,7 @@ def test_hdf5_does_not_lead_to_other_files(written, tmp_path):
         ('<!DOCTYPE RestingECG [<!ENTITY a "b">]><RestingECG>&a;</RestingECG>', "entities"),
         ('<!DOCTYPE x [<!ENTITY a SYSTEM "a.xml">]><AnnotatedECG>&a;</AnnotatedECG>', "entities"),
         ("<AnnotatedECG>" + "<a>" * 10_000, "100 levels"),
-        ("<restingecgdata/>", "neither HL7 aECG nor GE MUSE"),
+        ("<ecg/>", "XML of a kind that pafline does not read"),
     ],
     ids=["entity", "external entity", "nesting", "other maker"],
 )

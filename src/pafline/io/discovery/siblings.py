@@ -20,6 +20,7 @@ from pafline.io.formats import (
     TEXT_ENDINGS,
     find_format,
 )
+from pafline.io.formats.brainvision.header import name_files, read_sections
 from pafline.io.formats.wfdb.header import name_parts
 
 # From a file's name and a size to that much of its start, unpacked. Empty if it cannot be read.
@@ -70,7 +71,8 @@ class Siblings:
         stem, ending = split_name(name)
         # Segments, and signal files with names of their own, show only in other headers.
         has_header = f"{stem}.hea".lower() in self._by_lower
-        if (among_others or (ending in SIGNAL_ENDINGS and not has_header)) and name in self._owners:
+        is_part = ending in (*SIGNAL_ENDINGS, "eeg", "vmrk") and not has_header
+        if (among_others or is_part) and name in self._owners:
             return self._owners[name]
         heads = self.heads(stem) or (self.heads(split_name(stem)[0]) if among_others else [])
         if name in heads:
@@ -141,13 +143,18 @@ class Siblings:
         return find_format("", self.start(name)) is not None
 
     def _parts_of(self, head: str) -> list[str]:
-        """The segments and signal files that a WFDB header names, as far as they are there."""
-        if split_name(head)[1] != "hea" or "/" in head:
+        """The files that a header of WFDB or BrainVision names, as far as they are there."""
+        stem, ending = split_name(head)
+        if ending not in ("hea", "vhdr") or "/" in head:
             return []
         if head not in self._parts:
             self._parts[head] = []  # so that a header which names itself ends the search
-            named = name_parts(self._read_start(head, limits.MAX_HEADER_BYTES))
-            parts = [self._find(name) for name in named]
+            content = self._read_start(head, limits.MAX_HEADER_BYTES)
+            if ending == "hea":
+                parts = [self._find(name) for name in name_parts(content)]
+            else:
+                choices = name_files(read_sections(content), stem)
+                parts = [next(filter(None, map(self._find, names)), None) for names in choices]
             direct = [part for part in parts if part and part != head]
             self._parts[head] = direct + [file for part in direct for file in self._parts_of(part)]
         return self._parts[head]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from pafline.io.endings import split_name
+from pafline.io.endings import is_file, split_name
 from pafline.io.formats import ENDINGS, TEXT_ENDINGS, find_format
 from pafline.io.storage.text import decode_text
 
@@ -31,11 +31,13 @@ _ADVICE = {
     "Unpack it, or pack it as .zip": "tar|tgz|bz2|xz|zst|7z|rar",
     "Save it as .xlsx or CSV": "xls|xlsb|ods|numbers",
     "Loading it could run code. Save the array as .npy or CSV": "pkl|pickle|joblib|pt|rds|rdata",
-    "Export it as EDF or CSV": "scp|mwf|mfer|gdf|vhdr|set|fif|xdf|cnt|adicht|adibin|tdms|smrx?|abf"
+    "Export it as EDF or CSV": "gdf|set|fif|cnt|adicht|adibin|tdms|smrx?|abf"
     "|wav|json|jsonl|tcx|ste|feather|sav|dta",
 }
 _HEART_WORDS = re.compile(
-    rb"e[ck]g|cardiogra|waveform|\W(rr|rri|ibi|rr_?intervals?)\W|([-\d.]+[,\s]+){50}", re.IGNORECASE
+    rb"e[ck]g|cardiogra|cardiologyxml|schiller|sampleddata|wave(form|data)"
+    rb"|\W(rr|rri|ibi|rr_?intervals?)\W|([-\d.]+[,\s]+){50}",
+    re.IGNORECASE,
 )
 # A table about records, as pafline writes them and as cohorts come with.
 _ABOUT_RECORDS = re.compile(r"\W*record\W+(status|start_s|subject|label|kind)\b", re.IGNORECASE)
@@ -47,8 +49,10 @@ def is_cohort_table(name: str) -> bool:
 
 def list_results(folder: Path) -> set[str]:
     """The files and subfolders that an earlier analysis left in a folder with a ledger."""
+    if not is_file(ledger := folder / RESULTS_LEDGER):
+        return set()
     try:
-        listed = json.loads((folder / RESULTS_LEDGER).read_bytes())["files"]
+        listed = json.loads(ledger.read_bytes())["files"]
         return {"reviews", *(name.partition("/")[0] for name in listed)}
     except (PermissionError, ValueError, KeyError, TypeError, AttributeError):
         return set()
@@ -82,6 +86,11 @@ def explain_unknown_format(name: str, start: bytes) -> str | None:
     ending = split_name(name)[1]
     if find_format(name, start):
         return None
+    if ending in ("eeg", "vmrk"):
+        return (
+            f"missing: {split_name(name)[0]}.vhdr is not there, and {name} cannot be read without "
+            "it. Copy the header beside it, or export the recording as EDF."
+        )
     advice = next((text for text, known in _ADVICE.items() if re.fullmatch(known, ending)), None)
     if advice is None and (is_text(start) or not start):
         return None

@@ -53,13 +53,29 @@ class Format(NamedTuple):
 
 
 _XML = rb"(\xef\xbb\xbf)?\s*(?=<).*(<|<\w+:|DOCTYPE )"
+_FHIR = (
+    rb"(\xef\xbb\xbf)?\s*[{\[].*"
+    rb'("valueSampledData"|"resourceType"\s*:\s*"(Observation|Bundle|DiagnosticReport)")'
+)
 FORMATS = (
     Format("WFDB", "wfdb.record", ("hea", *BEAT_ANNOTATORS)),
     Format("EDF, EDF+ and BDF", "edf", EDF_ENDINGS, rb"(0 {7}|\xffBIOSEMI)[^\n]{248}"),
     Format("ISHNE", "ishne", ("ecg", "ishne"), rb"ISHNE1\.0"),
+    Format("ISHNE annotations", "ishne.beats", (), rb"ANN  1\.0"),
+    Format("SCP-ECG", "scp", ("scp",), rb".{8}\0\0..\0\0..(SCPECG|.{6}\0\0..\0\0\x07\0\0\0)"),
+    Format("MFER", "mfer", ("mwf", "mfer"), rb"@.MFR "),
     Format("DICOM", "dicom", ("dcm", "dicom"), rb".{128}DICM"),
-    Format("HL7 aECG", "aecg", ("xml",), _XML + rb"AnnotatedECG\b"),
-    Format("GE MUSE XML", "muse", ("xml",), _XML + rb"RestingECG\b"),
+    Format("XML", "xml", ("xml",)),
+    Format("HL7 aECG", "xml", ("xml",), _XML + rb"AnnotatedECG\b"),
+    Format("GE MUSE XML", "xml", ("xml",), _XML + rb"RestingECG\b"),
+    Format("GE CardioSoft XML", "xml", ("xml",), _XML + rb"CardiologyXML\b"),
+    Format("Philips Sierra XML", "xml", ("xml",), _XML + rb"restingecgdata\b"),
+    Format("Schiller XML", "xml", ("xml",), _XML + rb"(SchillerEDI|wavedata)\b"),
+    Format("Mortara ELI XML", "xml", ("xml",), _XML + rb"ECG\s[^>]*ACQUISITION_TIME"),
+    Format("Suunto SML", "xml", ("sml",), _XML + rb"sml\b"),
+    Format("FHIR", "fhir", (), _FHIR),
+    Format("BrainVision", "brainvision.recording", ("vhdr",)),
+    Format("XDF", "xdf", ("xdf",), rb"XDF:[\1\4\x08]"),
     Format("BIDS physio", "physio", ("tsv",), stem="physio"),
     Format("Biopac AcqKnowledge", "biopac", ("acq",)),
     Format("FIT", "fit", ("fit",), rb"[\x0c\x0e].{7}\.FIT"),

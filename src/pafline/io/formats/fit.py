@@ -108,7 +108,7 @@ class _StampedBeats:
             if self._ticks is None or abs(now_s - self._origin_s - ticks[0] / _TICKS_HZ) > 2:
                 self._origin_s = now_s - ticks[0] / _TICKS_HZ
         if not ticks and self._ticks is not None and None not in packed:
-            # Each beat has the last 12 bits of its time, and a rate unless it only fills the message.
+            # A beat has the last 12 bits of its time, and a rate unless it is only padding.
             bits, last = int.from_bytes(bytes(packed), "little"), self._ticks
             count = sum(rate is not None for rate in rates) if "filtered_bpm" in raw else 8
             for at in range(min(count, len(packed) * 2 // 3)):

@@ -1,6 +1,5 @@
 """The time and the memory that reading a recording may take. Both follow the size of its files."""
 
-import glob
 import sys
 from contextlib import suppress
 from functools import cached_property
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pafline.errors import RecordError
+from pafline.io.discovery.search import find_inputs
 
 LOOK_EVERY_S = 0.1
 # The slowest readers, of Excel and FIT, take about 3 s for each MB.
@@ -68,9 +68,12 @@ class Watch:
 
     @cached_property
     def _size_mb(self) -> float:
-        """With the files of its name, such as a header's signals, and the samples asked for."""
+        """Of the file, of any that a header names, and of the samples that are asked for."""
         size = 4 * self._values
-        for path in {self._path, *self._path.parent.glob(f"{glob.escape(self._path.stem)}.*")}:
+        for path in {
+            self._path,
+            *(file for one in find_inputs([self._path]) for file in one.files),
+        }:
             with suppress(OSError):
                 size += path.stat().st_size
         return size / 1e6

@@ -40,6 +40,4 @@ def open_file(path: Path, wish: Wish) -> BeatSeries:
     notes = [f"The beats are those of {path.name}."]
     if others := np.count_nonzero(~is_beat):
         notes.append(f"Marks of artefacts, calibration pulses and time-outs left out: {others:,}.")
-    return BeatSeries(
-        samples / header.fs, duration_s, tuple(notes), header.start_time, beat_types=types
-    )
+    return BeatSeries(samples / header.fs, duration_s, tuple(notes), header.start_time)
