@@ -39,7 +39,9 @@ def code_by_switching(value):
     return f"110{value % 2**16:016b}1"
 
 
-def write_scp(path, differences=2, coding="default", peaks=(), factor=1, firsts=(1, 1)):
+def write_scp(
+    path, differences=2, coding="default", peaks=(), factor=1, firsts=(1, 1), means=False
+):
     """`peaks` count from 1. At them a reference beat is taken off, and the full rate is kept."""
 
     def store(leads, nanovolts, step_us, bimodal):
@@ -56,9 +58,10 @@ def write_scp(path, differences=2, coding="default", peaks=(), factor=1, firsts=
         kept, at = [], 0
         for start, stop in [*((peak - 21, peak + 20) for peak in peaks), (lead.size, lead.size)]:
             whole = at + (start - at) // factor * factor
-            kept += [lead[at:whole].reshape(-1, factor).mean(axis=1).round(), lead[whole:stop]]
+            left = [lead[whole:start].mean()] if means and start > whole else lead[whole:start]
+            kept += [lead[at:whole].reshape(-1, factor).mean(axis=1), left, lead[start:stop]]
             at = stop
-        return np.concatenate(kept).astype(int)
+        return np.concatenate(kept).round().astype(int)
 
     fields = {0: PERSON[1].encode() + b"\0", 2: PERSON[2].encode() + b"\0"}
     fields |= {25: struct.pack("<HBB", *START[:3]), 26: bytes(START[3:]), 255: b""}

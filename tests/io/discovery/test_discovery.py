@@ -40,7 +40,7 @@ def test_every_file_is_a_recording_a_part_of_one_or_skipped(tmp_path):
     write_ishne(tmp_path / "visit.ecg")
     write_matlab(tmp_path / "visit.mat")
     write_physio(tmp_path / "sub-1_physio.tsv.gz")
-    others = {"visit.csv": RR, "visit.scp": "\1\2", "old.xls": "\0", "r.man": "\0\0", "r.txt": "x"}
+    others = {"visit.csv": RR, "visit.gdf": "\1\2", "old.xls": "\0", "r.man": "\0\0", "r.txt": "x"}
     others |= {"scan.pdf": "%PDF", "README": "Hello", "settings.xml": "<a/>", ".hidden": ""}
     others |= {"labels.csv": "", "r.episodes.csv": "", "sub-1_task-a_events.tsv": "onset"}
     for name, text in others.items():
@@ -54,7 +54,7 @@ def test_every_file_is_a_recording_a_part_of_one_or_skipped(tmp_path):
         "visit.mat": ["visit.mat"],
     }
     problems = {one.path.name: one.problem for one in inputs if one.problem}
-    assert problems.keys() == {"old.xls", "visit.scp"}
+    assert problems.keys() == {"old.xls", "visit.gdf"}
     assert "Save it as .xlsx" in problems["old.xls"]
     expected = {"scan.pdf", "README", "settings.xml", "sub-1_task-a_events.tsv", "r.txt"}
     assert {one.path.name for one in skipped} == expected

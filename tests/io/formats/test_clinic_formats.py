@@ -54,8 +54,9 @@ def test_scp_gives_the_same_samples_under_each_lossless_coding(
     assert not assert_reads(tmp_path / "a.scp", LEADS_MV).notes
 
 
-def test_scp_with_bimodal_compression_keeps_its_rate_and_each_qrs_complex(tmp_path):
-    files.write_scp(tmp_path / "a.scp", peaks=PEAKS, factor=4)
+@pytest.mark.parametrize("means", [False, True], ids=["odd samples kept", "odd samples averaged"])
+def test_scp_with_bimodal_compression_keeps_its_rate_and_each_qrs_complex(tmp_path, means):
+    files.write_scp(tmp_path / "a.scp", peaks=PEAKS, factor=4, means=means)
     errors_mv = whole(open_input(tmp_path / "a.scp")) - LEADS_MV
     assert np.abs(errors_mv[:, np.add.outer(PEAKS, np.arange(-21, 20))]).max() < 1e-5
     assert errors_mv[:, PEAKS[0] : PEAKS[-1]].std() < 0.02

@@ -16,6 +16,7 @@ from pafline.errors import PaflineError
 from pafline.io.record_names import fold_name
 from pafline.io.storage.atomic import replace_file, write_json
 from pafline.io.storage.locks import try_lock
+from pafline.io.storage.regular import NotRegular, require_regular
 
 PAGES, ANNOTATIONS, REVIEWS = "records", "annotations", "reviews"
 _LEDGER, _STAGE, _LOCK = ".pafline-results", ".pafline-partial", ".pafline-lock"
@@ -30,7 +31,10 @@ class ResultFolder:
     def __init__(self, path: Path) -> None:
         self.path, self.stage = path, path / _STAGE
         self._ledger: dict[str, list[str]] = {}
-        with suppress(FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        with suppress(
+            FileNotFoundError, NotRegular, ValueError, KeyError, TypeError, AttributeError
+        ):
+            require_regular(path / _LEDGER)
             listed = json.loads((path / _LEDGER).read_bytes())["files"]
             self._ledger = {
                 name: list(sums)

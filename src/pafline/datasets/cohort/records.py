@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pafline.datasets.base import Adapter, Record, describe_record
@@ -14,6 +15,7 @@ from pafline.io.endings import ending_of, with_ending
 from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, TEXT_ENDINGS
 from pafline.io.formats.edf import open_edf
 from pafline.io.formats.wfdb.annotations import read_annotations
+from pafline.io.guard import guarding, open_guarded
 from pafline.io.storage.faults import is_passing_fault
 from pafline.io.storage.text import read_text
 from pafline.recordings import BeatSeries
@@ -29,9 +31,10 @@ def list_records(folder: Path) -> list[Record]:
     paths = [record_name(p) for p in map(str.strip, listed) if p and p[0] != "." and p[-1] != "/"]
     absent = {path.rpartition("/")[2]: path for path in paths}
     table = find_labels(folder / LABELS_FILE)
-    rows = read_labels(table, {*found, *absent}) if table else {}
+    rows = read_labels(table, {*found, *absent}) if table and table.is_file() else {}
     absent = {name: name for name in rows} | absent
-    records = [_describe(folder, one, rows.get(name)) for name, one in found.items()]
+    with guarding():
+        records = [_describe(folder, one, rows.get(name)) for name, one in found.items()]
     records += [_label(folder, absent[name], rows.get(name)) for name in absent.keys() - found]
     return sorted(records, key=lambda record: record.name)
 
@@ -76,12 +79,13 @@ def _glance(folder: Path, record: Record) -> Record:
     source: Channels | BeatSeries
     try:
         if ending_of(path.name) in EDF_ENDINGS:
-            source, share = open_edf(path), 1.0
+            source, share = open_guarded(partial(open_edf, path), path), 1.0
         elif ending_of(path.name) in TEXT_ENDINGS:
             from pafline.io.formats.text.recording import open_text  # pyarrow is slow to import
 
             lead, kind = record.chosen_lead, record.kind
-            source = open_text(path, record.fs, lead, _GLANCE_CHARACTERS, kind=kind)
+            glance = partial(open_text, path, record.fs, lead, _GLANCE_CHARACTERS, kind=kind)
+            source = open_guarded(glance, path)
             share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)
         else:
             duration_s = path.stat().st_size / _BYTES_PER_S

@@ -33,6 +33,7 @@ from pafline.io.endings import ending_of, is_folder, split_name
 from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, ENDINGS, SIGNAL_ENDINGS, TEXT_ENDINGS
 from pafline.io.formats.shared import archives
 from pafline.io.storage.faults import is_passing_fault
+from pafline.io.storage.regular import NOT_REGULAR, is_special
 
 __all__ = [
     "BEAT_ANNOTATORS",
@@ -171,8 +172,11 @@ def _resolve(
 def _describe(
     folder: Path, siblings: Siblings, head: str, annotator: str | None
 ) -> list[Input | Skipped]:
-    files = tuple(folder / name for name in siblings.files_of(head))
+    path, *others = (folder / name for name in siblings.files_of(head))
+    files = (path, *(other for other in others if not is_special(other)))
     stem, ending = split_name(head)
+    if is_special(path):
+        return [Input(stem, path, f"unreadable: {head} {NOT_REGULAR}")]
     if ending == "tsv" and stem.endswith("physio"):
         from pafline.io.formats.bids import find_sidecars
 

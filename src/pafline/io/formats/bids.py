@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pafline.io.endings import split_name
+from pafline.io.endings import is_file, split_name
 
 _LEVELS = 4  # from the folder of a data type up to the root of the data set
 
@@ -23,7 +23,8 @@ def find_sidecars(path: Path) -> list[Path]:
             names = os.listdir(folder)  # noqa: PTH208
         except (FileNotFoundError, PermissionError):
             break
-        found[:0] = [folder / n for n in sorted(names, key=len) if describes(n, path.name)]
+        named = (folder / name for name in sorted(names, key=len) if describes(name, path.name))
+        found[:0] = filter(is_file, named)
         here = folder.absolute()
         if not any(part.name.startswith(("sub-", "ses-")) for part in (here, here.parent)):
             break

@@ -15,6 +15,7 @@ from threading import Lock
 from typing import Any
 
 from pafline.arrays import FloatArray
+from pafline.errors import RecordError
 from pafline.io.channels import Channels
 from pafline.io.guard.child import Child
 from pafline.io.guard.serving import Opener, Request
@@ -32,20 +33,27 @@ class _Guard:
         self.numbers = count()
         self._child: Child | None = None
         self._lock = Lock()
+        self._refused: dict[Path, str] = {}  # so that a file which hangs is waited for only once
 
     def ask(self, request: Request, path: Path, prepare: Callable[[], object]) -> Any:
         with self._lock:
+            if path in self._refused:
+                raise RecordError(self._refused[path])
             if self._child is None or not self._child.is_alive():
                 self.stop()
                 self._child = Child(prepare)
             try:
-                failed, answer = self._child.ask(request, Watch(path, request.values))
-            except BaseException:
+                answer = self._child.ask(request, Watch(path, request.values))
+            except BaseException as error:
                 self.stop()
+                if isinstance(error, RecordError):
+                    self._refused[path] = str(error)
                 raise
-        if failed:
-            raise answer
-        return answer
+        if request.facts is not None:
+            request.facts.update(answer.facts or {})
+        if answer.error:
+            raise answer.error
+        return answer.content
 
     def stop(self) -> None:
         if self._child:
@@ -69,17 +77,20 @@ def guarding() -> Iterator[None]:
 
 
 def open_guarded(
-    opener: Opener, path: Path, prepare: Callable[[], object] = lambda: None
+    opener: Opener,
+    path: Path,
+    prepare: Callable[[], object] = lambda: None,
+    facts: dict[str, Any] | None = None,
 ) -> Channels | BeatSeries:
     """What `opener` gives for the file at `path`. Outside `guarding`, it is simply called.
 
     `opener` must be picklable. `prepare` runs here before a fork, and may import what the reader
-    needs, so that later forks have it too.
+    needs, so that later forks have it too. What the opener adds to `facts` is brought back.
     """
     guard = _GUARD.get()
     if guard is None or guard.owner != os.getpid():
         return opener()
-    request = Request(next(guard.numbers), opener)
+    request = Request(next(guard.numbers), opener, facts)
     source: Channels | BeatSeries = guard.ask(request, path, prepare)
     if isinstance(source, BeatSeries):
         return source

@@ -20,7 +20,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import IO, Any
 
-from pafline.io.guard.serving import Request, send, serve
+from pafline.io.guard.serving import Answer, Request, send, serve
 from pafline.io.guard.watch import LOOK_EVERY_S, Watch
 
 _DIE_WITH_PARENT = 1  # PR_SET_PDEATHSIG in prctl.h
@@ -64,7 +64,7 @@ class Child:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def ask(self, request: Request, watch: Watch) -> tuple[bool, Any]:
+    def ask(self, request: Request, watch: Watch) -> Answer:
         """After an error, the child is of no more use."""
         answers = self._process.stdout
         try:

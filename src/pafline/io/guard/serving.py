@@ -18,11 +18,18 @@ Opener = Callable[[], Channels | BeatSeries]
 class Request(NamedTuple):
     number: int  # of the recording, which is opened again if it is not the last one
     opener: Opener
+    facts: dict[str, Any] | None = None  # which the opener fills in
     stretch: tuple[tuple[int, ...], int, int] | None = None  # as `Channels.read` takes it
 
     @property
     def values(self) -> int:
         return len(self.stretch[0]) * (self.stretch[2] - self.stretch[1]) if self.stretch else 0
+
+
+class Answer(NamedTuple):
+    content: Any
+    error: BaseException | None
+    facts: dict[str, Any] | None
 
 
 def send(pipe: IO[bytes], message: object) -> None:
@@ -31,7 +38,7 @@ def send(pipe: IO[bytes], message: object) -> None:
 
 
 def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
-    """Until the other side closes. An answer is whether the request has failed, and what came."""
+    """Until the other side closes."""
     number: int | None = None
     source: Any = None
     with suppress(EOFError, BrokenPipeError):
@@ -47,9 +54,9 @@ def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
                 else:
                     answer = replace(source, read=len) if isinstance(source, Channels) else source  # type: ignore[arg-type]
             except Exception as error:
-                send(answers, (True, _make_portable(error)))
+                send(answers, Answer(None, _make_portable(error), request.facts))
             else:
-                send(answers, (False, answer))
+                send(answers, Answer(answer, None, request.facts))
 
 
 def serve_standard_streams() -> None:

@@ -10,10 +10,10 @@ from pafline.errors import RecordError
 from pafline.io.discovery.search import find_inputs
 
 LOOK_EVERY_S = 0.1
-# The slowest readers, of Excel and FIT, take about 3 s for each MB.
-BASE_S, S_PER_MB = 10.0, 10.0
+# The base leaves time to load a library, and the rest suits the slowest readers, of Excel and FIT.
+BASE_S, S_PER_MB = 15.0, 10.0
 # Waiting costs no processor, so it has a limit of its own, which leaves a disk time to wake.
-WAITING_FACTOR = 3
+WAITING_FACTOR = 2
 # An archive may unpack to 200 times its size.
 BASE_MB, MB_PER_MB = 1000.0, 200.0
 _KILLED = -9

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pafline.errors import PaflineError
+from pafline.io.storage.regular import NOT_REGULAR, is_special
 
 Row: TypeAlias = tuple[int, list[str]]  # a line number and the cells there
 # Rates a decoded text by how much of it makes sense, such as names of files that exist.
@@ -102,6 +103,8 @@ def find_rows(
     path: Path, finders: Sequence[Finder], fit: Fit | None = None
 ) -> list[tuple[int, dict[str, str]]] | None:
     """The rows by the columns that the first successful finder names, or None if all fail."""
+    if is_special(path):
+        raise PaflineError(f"{path}: {NOT_REGULAR}")
     text = read_text(path, fit)
     for finder, delimiter in product(finders, ",;\t| "):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

@@ -12,6 +12,7 @@ from pafline.detection.beat_weights import load_beat_weights
 from pafline.engine.beats import Scan, scan_recording, store_scan
 from pafline.engine.recording import FAILURE, Options, open_item
 from pafline.errors import RecordError
+from pafline.io.guard import guarding
 from pafline.io.storage import array_tables
 from pafline.io.storage.faults import is_passing_fault
 from pafline.io.tables import spare_pandas
@@ -35,6 +36,7 @@ RECORDS = pa.schema(
 )
 
 
+@guarding()
 def run(job: Job) -> None:
     spare_pandas()
     given, own = job.arguments, job.arguments["models"]

@@ -13,6 +13,7 @@ from pafline.analysis.outputs.columns import SCHEMAS, count_rows, to_arrow
 from pafline.engine.beats import restore_scan
 from pafline.engine.models import load_models
 from pafline.engine.recording import Item, Options, open_item
+from pafline.io.guard import guarding
 from pafline.io.tables import spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job
@@ -28,6 +29,7 @@ _PLAIN = {
 }
 
 
+@guarding()
 def run(job: Job) -> None:
     spare_pandas()
     pack, models, options = Pack(job), load_models(job.arguments["models"]), Options()

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from pafline.errors import RecordError
+from pafline.io.guard import guarding
 from pafline.io.storage.faults import is_passing_fault
 from pafline.studies import load_study
 from pafline.workflow.job import Job
@@ -10,6 +11,7 @@ from pafline.workflow.parts import write_parts
 from pafline.workflow.records import Pack
 
 
+@guarding()
 def run(job: Job) -> None:
     study, pack = load_study(job.wildcards["study"]), Pack(job)
     own = study.segment_schema()

@@ -77,13 +77,22 @@ def _read_leads(file: str, parts: Mapping[int, bytes]) -> list[tuple[float, Trac
             "Export it again, without high compression."
         )
     fs, found = round(1e6 / reference.step_us, 6), []
-    for at, (first, last, code) in enumerate(leads):
-        if code in _CALIBRATION_LEADS or not rhythm.leads[at]:
-            continue
-        if not 0 <= last - first < _MOST_SAMPLES:
-            raise ValueError("a lead has no valid length")
-        places = _place_samples(first, last, beats.protected, factor)
-        counts = huffman.decode(rhythm.leads[at], tables, rhythm.differences, places.size)
+    if not all(0 <= last - first < _MOST_SAMPLES for first, last, _ in leads):
+        raise ValueError("a lead has no valid length")
+    stored = [
+        (at, first, last, huffman.decode(content, tables, rhythm.differences, last - first + 1))
+        for at, ((first, last, code), content) in enumerate(zip(leads, rhythm.leads, strict=True))
+        if content and code not in _CALIBRATION_LEADS
+    ]
+    # Decoders differ on the samples that are left over before a protected stretch: BioSig expects
+    # each of them, and PixelMed their mean. The number of stored values tells.
+    keeps_rest = all(
+        counts.size >= _place_samples(first, last, beats.protected, factor, True).size
+        for _, first, last, counts in stored
+    )
+    for at, first, last, counts in stored:
+        places = _place_samples(first, last, beats.protected, factor, keeps_rest)
+        counts = counts[: places.size]
         if counts.size < 0.98 * places.size:  # Some carts store a few samples less than they say.
             raise ValueError("a lead ends early")
         samples = np.arange(first, last + 1 if factor > 1 else first + counts.size)
@@ -92,7 +101,8 @@ def _read_leads(file: str, parts: Mapping[int, bytes]) -> list[tuple[float, Trac
             most = beats.reference_ms * 1000 // reference.step_us or _MOST_SAMPLES
             beat = huffman.decode(reference.leads[at], tables, reference.differences, most)
             _add_reference(values, first, beat * float(reference.nanovolts or 1), beats)
-        name, unit = name_lead(CODED_LEADS.get(code, ""), at), "nV" if rhythm.nanovolts else "adu"
+        name = name_lead(CODED_LEADS.get(leads[at][2], ""), at)
+        unit = "nV" if rhythm.nanovolts else "adu"
         found.append((max(first - 1, 0) / fs, Trace(name, unit, fs, values)))
     return found
 
@@ -114,7 +124,7 @@ def _read_beats(section: bytes) -> _Beats:
 
 
 def _place_samples(
-    first: int, last: int, protected: Sequence[tuple[int, int]], factor: int
+    first: int, last: int, protected: Sequence[tuple[int, int]], factor: int, keeps_rest: bool
 ) -> FloatArray:
     """Where each stored value lies, in samples of the full rate."""
     places, at = [], first
@@ -122,13 +132,11 @@ def _place_samples(
         start, stop = min(max(start, at), last + 1), min(stop, last)
         if stop < start <= last:
             continue
-        # What is left over before a protected stretch is stored as it is.
-        whole = at + (start - at) // factor * factor
-        places += [
-            np.arange(at, whole, factor) + (factor - 1) / 2,
-            np.arange(whole, max(stop + 1, start)),
-        ]
-        at = max(stop + 1, start)
+        whole, end = at + (start - at) // factor * factor, max(stop + 1, start)
+        rest = np.arange(whole, start)
+        places.append(np.arange(at, whole, factor) + (factor - 1) / 2)
+        places.append(rest if keeps_rest or not rest.size else rest.mean(keepdims=True))
+        places.append(np.arange(start, at := end))
     return np.concatenate(places)
 
 

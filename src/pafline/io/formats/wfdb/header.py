@@ -13,6 +13,7 @@ from pafline.io import limits
 from pafline.io.endings import find_beside, named_beside, with_ending
 from pafline.io.formats.shared.dates import make_start, parse_start
 from pafline.io.storage.faults import is_passing_fault
+from pafline.io.storage.regular import require_regular
 from pafline.io.storage.text import decode_text
 
 NO_FILE = "~"
@@ -75,6 +76,7 @@ def read_header(record: Path) -> FullHeader:
 
 
 def parse_header(path: Path) -> FullHeader:
+    require_regular(path)
     with path.open("rb", buffering=0) as file:
         limits.check_bytes(path.name, os.fstat(file.fileno()).st_size, limits.MAX_HEADER_BYTES)
         content = file.read()
