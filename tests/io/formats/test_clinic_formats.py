@@ -175,9 +175,16 @@ def test_xdf_tells_a_lost_packet_from_a_late_one(tmp_path):
     assert_reads(tmp_path / "a.xdf", [np.where(kept, ecg_uv / 1000, np.nan)])
 
 
-def test_xdf_goes_by_its_times_if_the_stated_rate_is_wrong(tmp_path):
-    files.write_xdf(tmp_path / "a.xdf", [("ECG", "12", 100, np.arange(SAMPLES) / FS, LEADS_UV.T)])
-    assert assert_reads(tmp_path / "a.xdf", LEADS_MV).fs == FS
+@pytest.mark.parametrize("stated_fs", [0, 100, 1.03 * FS, 2 * FS])
+def test_xdf_goes_by_its_times_if_the_stated_rate_is_wrong(tmp_path, stated_fs):
+    rows = np.column_stack([np.arange(5 * SAMPLES), np.tile(LEADS_UV[0], 5)])
+    delays_s = np.random.default_rng(0).exponential(0.03, len(rows))
+    packets = np.arange(len(rows)) // 73
+    arrival_s = (packets + 1) * 73 / FS + delays_s[packets]
+    files.write_xdf(tmp_path / "a.xdf", [("ECG", ["Counter", "1"], stated_fs, arrival_s, rows)])
+    signal = open_input(tmp_path / "a.xdf")
+    assert signal.fs == pytest.approx(FS, rel=0.003)
+    assert (signal.names, signal.samples, signal.gaps) == (("ECG 1",), len(rows), ())
 
 
 def test_xdf_reads_one_stream_of_several(tmp_path):

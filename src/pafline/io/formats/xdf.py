@@ -28,7 +28,8 @@ MAX_BYTES = 2 * 10**9
 _INTERVALS = re.compile(r"\b(rri?|r r|ibi|rr ?intervals?|interbeat\w*)\b")
 _SHORTEST_GAP_S = 0.1
 _CATCHING_UP_S = 5.0  # within which samples that were only held up have arrived
-_RATE_SPAN_S, _RATE_TOLERANCE = 30.0, 0.05
+_RATE_TOLERANCE, _JITTER_S = 0.01, 0.3
+_BOOKKEEPING = re.compile(r"(?i)time|stamp|count|seq|index|packet|sample")
 
 
 class _Stream(NamedTuple):
@@ -88,7 +89,7 @@ def _describe(stream: dict[str, Any], numbered: bool) -> _Stream:
     names = []
     for at, channel in enumerate(channels):
         label = _text(channel, "label") or _text(channel, "name") or str(at + 1)
-        if classify_channel(label, "") is Kind.UNKNOWN or re.fullmatch(r"(?i)lead.*", label):
+        if classify_channel(label, "") is Kind.UNKNOWN and not _BOOKKEEPING.search(label):
             label = f"{_text(channel, 'type') or kind} {label}".strip()
         names.append(f"{label} of stream {info['stream_id']}" if numbered else label)
     units = [_text(channel, "unit") for channel in channels]
@@ -124,20 +125,13 @@ def _open_intervals(file: str, stream: _Stream, at: int) -> Channels | BeatSerie
 def _cut_at_gaps(stream: _Stream, notes: list[str]) -> Sequence[Strip]:
     """Samples are stamped when they arrive, in bursts. Only a delay that lasts is a gap."""
     stamps_s, fs = stream.stamps_s, stream.stated_fs
-    step = min(round(_RATE_SPAN_S * (fs or 250)), stamps_s.size // 4) or 1
-    measured_fs = step / float(np.median(stamps_s[step:] - stamps_s[:-step]))
-    lag_s = stamps_s - np.arange(stamps_s.size) / (fs or measured_fs)
-    gaps = _find_gaps(stamps_s, lag_s, round(_CATCHING_UP_S * (fs or measured_fs)))
-    lost_s = sum(gaps.values())
-    # Lost samples lower the measured rate too, so it counts only if they do not explain it.
-    kept_fs = (stamps_s.size - 1) / (stamps_s[-1] - stamps_s[0] - lost_s)
-    if all(abs(rate - fs) > _RATE_TOLERANCE * fs for rate in (measured_fs, kept_fs)):
+    measured_fs = _measure_rate(stamps_s, fs)
+    if abs(measured_fs - fs) > fs * max(_RATE_TOLERANCE, _JITTER_S * fs / stamps_s.size):
         notes.append(
             f"The stream states {fs:g} Hz, and is read at the {measured_fs:.4g} Hz of its times."
         )
         fs = round(measured_fs, 3)
-        lag_s = stamps_s - np.arange(stamps_s.size) / fs
-        gaps = _find_gaps(stamps_s, lag_s, round(_CATCHING_UP_S * fs))
+    gaps = _find_gaps(stamps_s, fs)
     strips, lost_s = [], 0.0
     for first, end in pairwise([0, *gaps, stamps_s.size]):
         lost_s += gaps.get(first, 0)
@@ -146,11 +140,25 @@ def _cut_at_gaps(stream: _Stream, notes: list[str]) -> Sequence[Strip]:
     return strips
 
 
-def _find_gaps(stamps_s: FloatArray, lag_s: FloatArray, window: int) -> dict[int, float]:
+def _measure_rate(stamps_s: FloatArray, stated_fs: float) -> float:
+    """From the least delayed sample of each few seconds. The median is blind to a few gaps."""
+    fs = stated_fs or (stamps_s.size - 1) / float(stamps_s[-1] - stamps_s[0])
+    block = max(round(_CATCHING_UP_S / 2 * fs), 1)
+    if (count := stamps_s.size // block) < 3:
+        return fs
+    lag_s = (stamps_s - np.arange(stamps_s.size) / fs)[: count * block]
+    prompt = lag_s.reshape(count, block).argmin(axis=1) + block * np.arange(count)
+    early, late = prompt[:-2], prompt[2:]
+    return 1 / float(np.median((stamps_s[late] - stamps_s[early]) / (late - early)))
+
+
+def _find_gaps(stamps_s: FloatArray, fs: float) -> dict[int, float]:
     """The length of each in seconds, by the sample after it."""
     gaps: dict[int, float] = {}
-    last = 0
-    for at in (np.flatnonzero(np.diff(stamps_s) > _SHORTEST_GAP_S) + 1).tolist():
+    lag_s = stamps_s - np.arange(stamps_s.size) / fs
+    last, window = 0, max(round(_CATCHING_UP_S * fs), 1)
+    # A stream that is closed abruptly may end in one sample with any time.
+    for at in (np.flatnonzero(np.diff(stamps_s[:-1]) > _SHORTEST_GAP_S) + 1).tolist():
         before_s = lag_s[max(at - window, last) : at]
         if (rise_s := lag_s[at : at + window].min() - before_s.min()) > _SHORTEST_GAP_S:
             gaps[last := at] = float(rise_s)
