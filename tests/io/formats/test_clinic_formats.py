@@ -156,6 +156,11 @@ def test_fhir_places_observations_in_time_and_mixes_no_people(tmp_path):
         open_input(path)
 
 
+def test_fhir_does_not_chain_leads_that_only_lack_names(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(files.observe([(0, lead) for lead in COUNTS])))
+    assert_reads(tmp_path / "a.json", LEADS_MV)
+
+
 def test_fhir_in_xml_with_a_sample_in_error(tmp_path):
     (tmp_path / "a.xml").write_text(
         '<Observation xmlns="http://hl7.org/fhir"><code><text value="ECG"/></code>'
@@ -280,8 +285,11 @@ def test_suunto_gives_its_intervals_and_no_rhythm_from_a_heart_rate(tmp_path):
     (path := tmp_path / "a.sml").write_text(log.format(""))
     with pytest.raises(RecordError, match="heart rate alone"):
         open_input(path)
-    path.write_text(log.format(f"<R-R><Data>{files.list_numbers(RR_MS, ' ')}</Data></R-R>"))
-    np.testing.assert_allclose(np.diff(open_input(path).times_s), RR_MS / 1000, atol=1e-5)
+    listed = files.list_numbers(RR_MS, " ")
+    older = f'<?xml version="1.0"?>\n<header></header><samples></samples><IBI>{listed}</IBI>'
+    for text in (log.format(f"<R-R><Data>{listed}</Data></R-R>"), older):
+        path.write_text(text)
+        np.testing.assert_allclose(np.diff(open_input(path).times_s), RR_MS / 1000, atol=1e-5)
 
 
 @pytest.mark.parametrize(

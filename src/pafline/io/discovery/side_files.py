@@ -35,7 +35,7 @@ _ADVICE = {
     "|wav|json|jsonl|tcx|ste|feather|sav|dta",
 }
 _HEART_WORDS = re.compile(
-    rb"e[ck]g|cardiogra|cardiologyxml|schiller|sampleddata|wave(form|data)"
+    rb"e[ck]g|cardiogra|cardiologyxml|schiller|sampleddata|wave(form|data)|<hr>"
     rb"|\W(rr|rri|ibi|rr_?intervals?)\W|([-\d.]+[,\s]+){50}",
     re.IGNORECASE,
 )

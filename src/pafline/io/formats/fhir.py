@@ -98,27 +98,35 @@ def _measure_s(first: str, moment: str) -> float:
 
 
 def _read_strips(observation: dict[str, Any], start_s: float) -> Iterator[Strip]:
-    """Components with the same code follow one another, as in exports of Apple's HealthKit."""
+    """Components of one code follow one another, as Apple's do, or else are unnamed leads."""
     is_ecg = bool(_ECG.search(json.dumps(observation.get("code"))))
-    ends_s: dict[str, float] = {}
+    period = observation.get("effectivePeriod", {})
+    period_s = _measure_s(period.get("start"), period.get("end"))
+    by_code: dict[str, list[dict[str, Any]]] = {}
     for series in _list_series(observation):
-        about, code = series["valueSampledData"], json.dumps(series.get("code"), sort_keys=True)
-        step = float(about.get("period") or about["interval"])
-        fs = round(1 / (step * _SECONDS_PER[about.get("intervalUnit", "ms")]), 6)
-        # E, L and U stand for an error, and for values below and above the range.
-        values = np.array(
-            re.sub(r"\b[ELU]\b|null", "nan", about["data"]).replace(",", " ").split(), float
-        )
-        width, origin = int(about.get("dimensions", 1)), about.get("origin", {})
-        unit = str(origin.get("code") or origin.get("unit") or "")
-        gain, offset = float(about.get("factor", 1)), float(origin.get("value", 0))
-        name = _name_series(series.get("code", {}), is_ecg, list({**ends_s, code: 0}).index(code))
-        traces = [
-            Trace(f"{name} {at + 1}" if width > 1 else name, unit, fs, counts, gain, offset)
-            for at, counts in enumerate(values.reshape(-1, width).T)
-        ]
-        yield (strip := Strip(ends_s.get(code, start_s), traces))
-        ends_s[code] = strip.start_s + strip.duration_s
+        by_code.setdefault(json.dumps(series.get("code"), sort_keys=True), []).append(series)
+    for position, same in enumerate(by_code.values()):
+        name = _name_series(same[0].get("code", {}), is_ecg, position)
+        parts = [_read_traces(series["valueSampledData"], name) for series in same]
+        ends_s = np.cumsum([0, *(Strip(0, traces).duration_s for traces in parts)]).tolist()
+        if period_s > 0.9 * ends_s[-1] or name in CODED_LEADS.values():
+            yield from (Strip(start_s + at_s, x) for at_s, x in zip(ends_s, parts, strict=False))
+        else:
+            yield Strip(start_s, [trace for traces in parts for trace in traces])
+
+
+def _read_traces(sampled: dict[str, Any], name: str) -> list[Trace]:
+    step = float(sampled.get("period") or sampled["interval"])
+    fs = round(1 / (step * _SECONDS_PER[sampled.get("intervalUnit", "ms")]), 6)
+    # E, L and U stand for an error, and for values below and above the range.
+    words = re.sub(r"\b[ELU]\b|null", "nan", sampled["data"]).replace(",", " ").split()
+    width, origin = int(sampled.get("dimensions", 1)), sampled.get("origin", {})
+    unit = str(origin.get("code") or origin.get("unit") or "")
+    gain, offset = float(sampled.get("factor", 1)), float(origin.get("value", 0))
+    return [
+        Trace(f"{name} {at + 1}" if width > 1 else name, unit, fs, counts, gain, offset)
+        for at, counts in enumerate(np.array(words, float).reshape(-1, width).T)
+    ]
 
 
 def _name_series(code: dict[str, Any], is_ecg: bool, position: int) -> str:

@@ -125,7 +125,7 @@ def _open_intervals(file: str, stream: _Stream, at: int) -> Channels | BeatSerie
 def _cut_at_gaps(stream: _Stream, notes: list[str]) -> Sequence[Strip]:
     """Samples are stamped when they arrive, in bursts. Only a delay that lasts is a gap."""
     stamps_s, fs = stream.stamps_s, stream.stated_fs
-    measured_fs = _measure_rate(stamps_s, fs)
+    measured_fs = _measure_rate(stamps_s, _measure_rate(stamps_s, fs))
     if abs(measured_fs - fs) > fs * max(_RATE_TOLERANCE, _JITTER_S * fs / stamps_s.size):
         notes.append(
             f"The stream states {fs:g} Hz, and is read at the {measured_fs:.4g} Hz of its times."
@@ -140,9 +140,9 @@ def _cut_at_gaps(stream: _Stream, notes: list[str]) -> Sequence[Strip]:
     return strips
 
 
-def _measure_rate(stamps_s: FloatArray, stated_fs: float) -> float:
+def _measure_rate(stamps_s: FloatArray, rough_fs: float) -> float:
     """From the least delayed sample of each few seconds. The median is blind to a few gaps."""
-    fs = stated_fs or (stamps_s.size - 1) / float(stamps_s[-1] - stamps_s[0])
+    fs = rough_fs or (stamps_s.size - 1) / float(stamps_s[-1] - stamps_s[0])
     block = max(round(_CATCHING_UP_S / 2 * fs), 1)
     if (count := stamps_s.size // block) < 3:
         return fs
@@ -157,8 +157,10 @@ def _find_gaps(stamps_s: FloatArray, fs: float) -> dict[int, float]:
     gaps: dict[int, float] = {}
     lag_s = stamps_s - np.arange(stamps_s.size) / fs
     last, window = 0, max(round(_CATCHING_UP_S * fs), 1)
-    # A stream that is closed abruptly may end in one sample with any time.
-    for at in (np.flatnonzero(np.diff(stamps_s[:-1]) > _SHORTEST_GAP_S) + 1).tolist():
+    # At the very end, a delay has no time to pass, and a last sample may have any time.
+    for at in (
+        np.flatnonzero(np.diff(stamps_s[: -1 - window // 2]) > _SHORTEST_GAP_S) + 1
+    ).tolist():
         before_s = lag_s[max(at - window, last) : at]
         if (rise_s := lag_s[at : at + window].min() - before_s.min()) > _SHORTEST_GAP_S:
             gaps[last := at] = float(rise_s)

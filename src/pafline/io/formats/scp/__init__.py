@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
@@ -127,7 +127,8 @@ def _place_samples(
     first: int, last: int, protected: Sequence[tuple[int, int]], factor: int, keeps_rest: bool
 ) -> FloatArray:
     """Where each stored value lies, in samples of the full rate."""
-    places, at = [], first
+    places: list[AnyArray] = []
+    at = first
     for start, stop in [*sorted(protected), (last + 1, last)]:
         start, stop = min(max(start, at), last + 1), min(stop, last)
         if stop < start <= last:

@@ -1,5 +1,6 @@
 """Parsing XML within limits. No entity is expanded, and nothing is fetched."""
 
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -25,9 +26,13 @@ def read_tree(path: Path) -> Element:
     # Files declare code pages that they do not use, and all that is read of them is ASCII.
     encoding = find_encoding(content[:2000], whole=False)
     text = content.decode(encoding if encoding.startswith("utf") else "latin-1", "replace")
+    text = text.strip("\ufeff\0\x1a \t\r\n")
+    # The older logs of Suunto's watches are a row of elements without a root.
+    if rootless := re.match(r"(<\?xml[^>]*>)?\s*(?=<header>)", text):
+        text = f"<sml>{text[rootless.end() :]}</sml>"
     parser = DefusedXMLParser(target=_Builder(path.name))
     try:
-        parser.feed(text.strip("\ufeff\0\x1a \t\r\n"))
+        parser.feed(text)
         root: Element = parser.close()
     except DefusedXmlException:
         raise RecordError(

@@ -1,4 +1,4 @@
-"""The RR intervals in the SML files that Moveslink writes for Suunto's watches."""
+"""The RR intervals in the logs that Moveslink writes for Suunto's watches."""
 
 from xml.etree.ElementTree import Element
 
@@ -11,9 +11,10 @@ from pafline.recordings import BeatSeries
 
 
 def open_tree(file: str, root: Element) -> Channels | BeatSeries:
-    rr_ms = split_numbers(" ".join(one.text or "" for one in root.iterfind(".//R-R/Data")))
+    lists = [*root.iterfind(".//R-R/Data"), *root.iterfind("IBI")]
+    rr_ms = split_numbers(" ".join(one.text or "" for one in lists))
     if not rr_ms.size:
         raise refuse_rates_alone(file)
-    start_time = parse_start(root.findtext(".//Header/DateTime", ""))
+    start_time = parse_start(root.findtext(".//DateTime", ""))
     columns = [("RR (ms)", rr_ms.astype(float))]
     return open_columns(file, columns, kind="intervals", start_time=start_time)
