@@ -17,10 +17,13 @@ dependencies:
       - numpy==2.4.6
       - openpyxl==3.1.5
       - polars==2.2.0
+      - psutil==7.2.2
       - pyarrow==26.0.1
       - pydicom==3.0.2
       - pywavelets==1.9.0
+      - pyxdf==1.17.5
       - scikit-learn==1.9.1
       - scipy==1.17.1
+      - sierraecg==0.4.0
       - soundfile==0.14.0
       - wfdb==4.3.1

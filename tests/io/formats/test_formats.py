@@ -260,4 +260,6 @@ def test_the_manual_has_the_list_of_formats():
     assert rows == [
         (entry.name, "".join(f"`{entry.stem and '*' + entry.stem}.{e}` " for e in entry.endings))
         for entry in FORMATS
+        if entry.endings
     ]
+    assert all(f"| {entry.name} |" in manual for entry in FORMATS)
