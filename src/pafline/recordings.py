@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,8 @@ class BeatSeries:
     ----------
     times_s, duration_s
         The increasing times of the beats and the recording's length, in seconds from its start.
+    beat_types
+        N, S, V or Q for each beat, if they are known. They count if at least one is S or V.
 
     Examples
     --------
@@ -76,3 +78,4 @@ class BeatSeries:
     notes: tuple[str, ...] = ()
     start_time: datetime | time | None = None
     offset_s: float = 0.0  # what was taken off the file's own times, if it is an excerpt
+    beat_types: AnyArray | None = None

@@ -1,16 +1,17 @@
 """A recording, reduced to all that later stages see: beats, their waves and what is unreadable."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pafline._jit.threads import run_ahead
-from pafline.arrays import FloatArray, IntArray
-from pafline.ecg.spans import unite
+from pafline.arrays import AnyArray, FloatArray, IntArray
+from pafline.ecg.pauses import FLANK_S, find_pauses
+from pafline.ecg.spans import complement, covered, intersect, unite
 from pafline.recordings import BeatSeries, Signal
 
-# A heart can pause for a few seconds. A longer stretch without a beat is missing data.
+# A longer stretch without a beat is missing data, unless the ECG shows that the heart stood still.
 LONGEST_PAUSE_S = 10.0
 SHAPE_SCALE = 32  # shapes are kept as bytes, so that weeks of them fit in memory
 
@@ -41,6 +42,17 @@ class Trace:
     p_waves: FloatArray | None = None  # (minute, `ecg.waves.P_MEASURES`)
     atria: IntArray | None = None  # (window, lead, measure) from `ecg.atrial`, times `SHAPE_SCALE`
     forms: IntArray | None = None  # (beat, 2, measure) from `ecg.forms`, times `SHAPE_SCALE`
+    # Rows from beat to beat: where the heart stood still, and where a lead may have come loose.
+    pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    doubtful_pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    given_types: AnyArray | None = None  # of a file that has no waveform and types its own beats
+
+    @property
+    def typed_by(self) -> str:
+        """What tells the beats' types: `ecg`, `file` or `timing`."""
+        if self.forms is not None:
+            return "ecg"
+        return "timing" if self.given_types is None else "file"
 
 
 def trace_beats(
@@ -77,10 +89,24 @@ def trace_beats(
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
         trace = Trace(times_s, None, np.empty((0, 2)), recording.duration_s)
+        # A program that only finds beats calls them all N, which says nothing of their types.
+        if recording.beat_types is not None and np.isin(recording.beat_types, ["S", "V"]).any():
+            trace = replace(trace, given_types=np.asarray(recording.beat_types, "U1"))
     marks = np.concatenate([[0], trace.times_s, [trace.duration_s]])
     silent = np.flatnonzero((np.diff(marks) > LONGEST_PAUSE_S) | (trace.times_s.size < 2))
     gaps_s = np.column_stack([marks[silent], marks[silent + 1]])
-    return replace(trace, unreadable_s=unite(trace.unreadable_s, gaps_s))
+    trace = replace(trace, unreadable_s=unite(trace.unreadable_s, gaps_s))
+    return _mark_pauses(recording, trace) if isinstance(recording, Signal) else trace
+
+
+def _mark_pauses(signal: Signal, trace: Trace) -> Trace:
+    """The scan takes a long standstill for a lack of signal, and here it becomes readable again."""
+    pauses_s, doubtful_s = find_pauses(signal, trace.times_s, trace.unreadable_s)
+    near_s, lost_s = unite(pauses_s + np.array([-FLANK_S, FLANK_S])), trace.unreadable_s
+    if pauses_s.size and lost_s.size:
+        lost_s = lost_s[covered(near_s, lost_s.ravel())[::2] < np.diff(lost_s)[:, 0] - 1e-6]
+    lost_s = intersect(lost_s, complement(pauses_s))
+    return replace(trace, unreadable_s=lost_s, pauses_s=pauses_s, doubtful_pauses_s=doubtful_s)
 
 
 def _scan(

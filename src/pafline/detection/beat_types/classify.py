@@ -26,7 +26,7 @@ def classify_beats(
     """Type each beat as N (normal), S (supraventricular), V (ventricular) or Q (cannot tell).
 
     Without a waveform a beat is N if it comes on time, and Q if it is early or in AF, since timing
-    does not tell where it arose. A beat in unreadable signal is Q.
+    does not tell where it arose; a file's own types outrank that. An unreadable beat is Q.
 
     Parameters
     ----------
@@ -53,6 +53,8 @@ def classify_beats(
 def decide_types(trace: Trace, chances: FloatArray, is_af: BoolArray | None = None) -> AnyArray:
     """What `classify_beats` makes of the answer of `estimate_chances`."""
     is_af = np.zeros(trace.times_s.size, bool) if is_af is None else is_af
+    if trace.given_types is not None:
+        return np.where(is_af & (trace.given_types == "S"), "N", trace.given_types)
     types = name_types(chances, is_af, trace.forms is not None)
     types[lie_in(trace.unreadable_s, trace.times_s)] = "Q"
     return drop_punctual(trace.times_s, complete_runs(trace.times_s, types, is_af))

@@ -50,7 +50,8 @@ def open_beats(record: Path, annotators: list[str], fs: float | None) -> BeatSer
             header = read_header(record) if with_ending(record, "hea").is_file() else None
             duration_s = max(marks.duration_s, float(times_s[-1]))
             notes = (f"The beats are those of {file}.",)
-            beats = BeatSeries(times_s, duration_s, notes, header.start_time if header else None)
+            start_time = header.start_time if header else None
+            beats = BeatSeries(times_s, duration_s, notes, start_time, beat_types=marks.beat_types)
             return _as_excerpt(beats, states_length=bool(header and header.duration_s))
     raise RecordError(
         f"no beats: {file} marks none. Add the signal, or name another file with --annotator."
@@ -66,9 +67,8 @@ def _as_excerpt(beats: BeatSeries, states_length: bool) -> BeatSeries:
         return beats
     start_time = beats.start_time and shift_start(beats.start_time, first_s)
     note = f"Times count from the first beat, which the file has at {first_s:.12g} s."
-    return BeatSeries(
-        beats.times_s - first_s, last_s - first_s, (*beats.notes, note), start_time, first_s
-    )
+    times_s, notes = beats.times_s - first_s, (*beats.notes, note)
+    return BeatSeries(times_s, last_s - first_s, notes, start_time, first_s, beats.beat_types)
 
 
 def ends_as_annotations(path: Path) -> bool:
