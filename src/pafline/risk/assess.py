@@ -59,7 +59,8 @@ def assess_risk(
 ) -> Risk:
     """Scan a recording and call `assess_trace`. `progress` is told how many seconds are done."""
     trace = trace_beats(recording, progress)
-    return assess_trace(trace, detect_af(trace).episodes_s, screen=screen, forecast=forecast)
+    af_s = detect_af(trace).episodes_s
+    return assess_trace(trace, af_s, screen=screen, forecast=forecast, live=True)
 
 
 def assess_trace(
@@ -73,6 +74,7 @@ def assess_trace(
     forecast: Mapping[str, Model] | None = None,
     chances: FloatArray | None = None,
     ectopy: BoolArray | None = None,
+    live: bool = False,
 ) -> Risk:
     """Estimate whether a person has paroxysmal AF, and whether an episode is near.
 
@@ -81,14 +83,17 @@ def assess_trace(
     trace
         From `trace_beats`. A risk depends on no signal beyond `history.LOOK_AHEAD_S`.
     af_s, tachycardia_s
-        Rows of start and end in seconds, from `detect_af`. Screening leaves them out. They were
-        found with hindsight, so the forecast judges AF from the beats so far.
+        Rows of start and end in seconds, from `detect_af`. Screening leaves them out, and
+        there is no onset risk in `af_s`. They were found with hindsight, so no risk's value
+        depends on them.
     unreadable_s, decided_s
         Further time to leave out, and the time in which a reader vouches for `af_s`.
     screen, forecast
         Those of `load_models`, in place of the shipped models.
     chances, ectopy
         The shipped model's beat types, if the engine has them already.
+    live
+        Whether to tell AF from the beats so far, as a wearable must, and not from `af_s`.
 
     Returns
     -------
@@ -107,9 +112,9 @@ def assess_trace(
     paf, paf_reason, paf_drivers = _screen(seen, model, left_out_s)
     seen, model = _match(history, forecast or shipped_models("forecast"))
     times_s = list_minutes(history.duration_s)
-    risks, reasons, drivers = _forecast(
-        Watch.keep(seen, unite(decided_s), af_s), model, np.append(times_s, history.duration_s)
-    )
+    watch, moments_s = Watch.keep(seen, unite(decided_s), af_s), np.append(times_s, seen.duration_s)
+    reasons = watch.explain_nulls(moments_s, None if live else af_s).tolist()
+    risks, drivers = _forecast(watch, model, moments_s, reasons)
     return Risk(
         paf_probability=paf,
         paf_reason=paf_reason,
@@ -145,13 +150,12 @@ def _screen(
 
 
 def _forecast(
-    watch: Watch, model: Model, moments_s: FloatArray
-) -> tuple[FloatArray, list[str | None], dict[str, FloatArray]]:
-    reasons = watch.explain_nulls(moments_s).tolist()
+    watch: Watch, model: Model, moments_s: FloatArray, reasons: list[str | None]
+) -> tuple[FloatArray, dict[str, FloatArray]]:
     has_risk, drivers = np.array([reason is None for reason in reasons]), {}
     log_odds = np.where(has_risk, model.intercept, np.nan)
     if has_risk.any():
         for group, shares in model.split_log_odds(watch.describe(moments_s[has_risk])).items():
             drivers[group] = np.full(has_risk.size, np.nan)
             drivers[group][has_risk] = shares
-    return to_probability(sum(drivers.values(), log_odds)), reasons, drivers
+    return to_probability(sum(drivers.values(), log_odds)), drivers

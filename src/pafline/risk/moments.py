@@ -56,8 +56,8 @@ class Watch:
         unchecked = cls(history, checks[:0], np.zeros(0, np.bool_), decided_s, af_s)
         return cls(history, checks, unchecked._ask_af(checks), decided_s, af_s)
 
-    def explain_nulls(self, moments_s: FloatArray) -> AnyArray:
-        """For each moment, why it has no risk, or None."""
+    def explain_nulls(self, moments_s: FloatArray, af_s: FloatArray | None = None) -> AnyArray:
+        """For each moment, why it has no risk, or None. Without `af_s`, the past tells AF."""
         history, known = self.history, self.history.known_at(moments_s)
         silence = np.where(moments_s < LEAST_SPAN_S, TOO_EARLY, UNREADABLE).astype(object)
         if not history.times_s.size:
@@ -68,9 +68,12 @@ class Watch:
             first = np.searchsorted(history.times_s, start_s)
             return readable_s[known] - readable_s[np.minimum(first, known)]
 
-        in_af, checked = np.zeros(known.size, np.bool_), np.isin(known, self.checks)
-        in_af[checked] = self.in_af[np.searchsorted(self.checks, known[checked])]
-        in_af[~checked] = self._ask_af(known[~checked])
+        if af_s is None:
+            in_af, checked = np.zeros(known.size, np.bool_), np.isin(known, self.checks)
+            in_af[checked] = self.in_af[np.searchsorted(self.checks, known[checked])]
+            in_af[~checked] = self._ask_af(known[~checked])
+        else:
+            in_af = lie_in(af_s, moments_s - 0.002)  # An episode may end with the recording.
         reasons = np.full(known.size, None)
         reasons[read_since(now_s - WINDOW_S) < LEAST_READABLE_S] = TOO_LITTLE
         reasons[now_s - history.times_s[0] < LEAST_SPAN_S] = TOO_EARLY
