@@ -107,6 +107,13 @@ def _build_parser() -> argparse.ArgumentParser:
         type=Path,
         help="score the findings against known AF episodes: a table of record, start_s, end_s",
     )
+    analyze.add_argument(
+        "--join-s",
+        type=float,
+        default=30.0,
+        metavar="SECONDS",
+        help="AF that lies closer than this counts as one episode (default: 30)",
+    )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
 
@@ -182,10 +189,13 @@ def _analyze(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from pafline.analysis.command import run_command
     from pafline.engine.recording import Options
+    from pafline.engine.settings import Settings
 
     flags = ("fs", "lead", "annotator", "kind", "models", "reference")
     options = Options(
-        **{flag: getattr(arguments, flag) for flag in flags}, report=not arguments.no_report
+        **{flag: getattr(arguments, flag) for flag in flags},
+        report=not arguments.no_report,
+        settings=Settings(arguments.join_s),
     )
     inputs = [path for given in arguments.inputs for path in _expand(given)]
     return run_command(inputs, arguments.out, options, count_cores())

@@ -1,7 +1,7 @@
 """`pafline.analyze`: the command as one function that returns its tables."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from pafline.analysis.inputs.request import Sources
 from pafline.analysis.outputs.columns import SCHEMAS
+from pafline.detection.counting import JOIN_S
 from pafline.engine.recording import Options
+from pafline.engine.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Tables:
     groups: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     validation: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     skipped: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    measures: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
 
 def analyze(
@@ -54,6 +57,7 @@ def analyze(
     kind: str | None = None,
     models: str | os.PathLike[str] | None = None,
     reference: str | os.PathLike[str] | None = None,
+    join_s: float = JOIN_S,
 ) -> Tables:
     """Find beats, AF episodes, the burden and the risks in recordings, as `pafline analyze` does.
 
@@ -71,6 +75,8 @@ def analyze(
         Whether to write pages into `out`, and to show progress on stderr.
     models, reference
         A folder of your own models, and a table of an expert's episodes to score against.
+    join_s
+        AF that lies under this many seconds apart counts as one episode.
 
     Returns
     -------
@@ -84,6 +90,7 @@ def analyze(
     """
     paths = (None if path is None else Path(path) for path in (models, reference))
     options = Options(fs, lead, annotator, report and out is not None, kind, *paths)
+    options = replace(options, settings=Settings(join_s))
     from pafline.analysis.collection import COHORT_FILES
     from pafline.analysis.run import run_analysis
 

@@ -11,9 +11,10 @@ import pyarrow as pa
 from pafline.analysis.outcome import Outcome
 from pafline.analysis.outputs import people as by_person
 from pafline.analysis.outputs import validation
-from pafline.analysis.outputs.columns import count_rows
+from pafline.analysis.outputs.columns import MEASURES, count_rows
 from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES
 from pafline.analysis.outputs.people import People
+from pafline.analysis.outputs.tabulation import list_measures, to_columns
 from pafline.analysis.outputs.writers import Batches, write_csv
 from pafline.analysis.pages.overview import Overview
 from pafline.engine.recording import Item, Options, choose_options
@@ -23,6 +24,7 @@ from pafline.io.storage.atomic import write_json
 
 REPORT, RECORDINGS = "report.html", ".pafline-recordings.json"
 COHORT_FILES = ("subjects.csv", "groups.csv", "validation.csv", "skipped.csv", RECORDINGS)
+_SEE_SUMMARY = "not analyzed: see summary.csv"
 _SKIPPED = pa.schema({"file": pa.string(), "reason": pa.string()})
 _OF_EVENTS = {"atrial_tachycardia": "(AT", "sv_run": "(SVTA", "v_run": "(VT"}
 
@@ -34,12 +36,16 @@ class Collection:
         self.overview = Overview()
         self._tables, self._options, self._home = tables, options, home
         self._sources: dict[str, dict[str, Any]] = {}
+        self._measures: dict[str, dict[str, Any]] = {}
 
     def add(self, item: Item, outcome: Outcome, **paths: Path) -> None:
         """`paths` are further files that the review needs for this record."""
         row = {name: [value] for name, value in outcome.summary.items()}
-        for name, columns in {"summary.csv": row, **outcome.tables}.items():
+        unmeasured = to_columns("measures.csv", [list_measures({}, _SEE_SUMMARY)])
+        tables = {"summary.csv": row, "measures.csv": unmeasured, **outcome.tables}
+        for name, columns in tables.items():
             self._tables[name].add(item.record, columns)
+        self._measures[item.record] = {name: tables["measures.csv"][name][0] for name in MEASURES}
         self._sources[item.record] = {
             "path": self._point_at(item.source) if isinstance(item.source, Path) else None,
             "options": choose_options(item, self._options),
@@ -65,7 +71,7 @@ class Collection:
         """The tables of the whole cohort, by file name."""
         overview = self.overview
         known = {entry.record: entry.summary for entry in (*overview.analyzed, *overview.failed)}
-        summaries = {record: known[record] for record in self._sources}
+        summaries = {record: known[record] | own for record, own in self._measures.items()}
         validated = dict.fromkeys(row["record"] for row in overview.agreements)
         overview.unblind = validation.warn_of_training([(r, summaries[r]) for r in validated])
         scores = validation.tabulate_scores(overview.agreements, people, not overview.unblind)

@@ -29,6 +29,10 @@ from pafline.recordings import BeatSeries, Signal
 
 OK = "ok"
 _SEE_STATUS = "not analyzed: see status"
+_OF_TYPES = {
+    "file": ["The beat types are the file's own."],
+    "timing": ["Ectopic beats are told by their timing alone."],
+}
 
 
 @dataclass(frozen=True)
@@ -86,11 +90,12 @@ def describe(
     spare_core: bool = False,
 ) -> Outcome:
     """All that follows from a scan and its rhythm."""
-    found, page = conclude(scan, rhythm, decisions, models, chances, spare_core), None
+    found = conclude(scan, rhythm, decisions, models, chances, spare_core, options.settings)
     reference, faults = _read_reference(item, options, found.recording)
     compared = compare(found, reference) if reference else None
     mismatches = note_mismatches(decisions, scan.fingerprint, found.duration_s)
     notes = [clean_text(item, note) for note in (*found.recording.notes, *mismatches, *faults)]
+    notes += _OF_TYPES.get(found.typed_by, ())
     facts = {
         "duration_s": round(found.duration_s, 3),
         "beats": found.times_s.size,
@@ -106,6 +111,7 @@ def describe(
         summary, message = failure.summary | facts, failure.message
     else:
         summary, message = {"status": OK} | facts | summarize(found), None
+    page = None
     if options.report:
         from pafline.analysis.pages.record import render_record
 

@@ -20,15 +20,17 @@ class Typing:
     chances: FloatArray  # of N, S, V and of being no beat
     ectopy: BoolArray | None  # for the risks, which learned from the shipped model alone
 
-    def name_beats(self, atrial_s: FloatArray) -> AnyArray:
-        """N, S, V or Q for each beat. None is S within the atrial rhythms `atrial_s`."""
-        return decide_types(self.trace, self.chances, lie_in(atrial_s, self.trace.times_s))
+    def name_beats(self, atrial_s: FloatArray, unreadable_s: FloatArray) -> AnyArray:
+        """N, S, V or Q for each beat. None is S in the atrial rhythms, and all are Q in noise."""
+        types = decide_types(self.trace, self.chances, lie_in(atrial_s, self.trace.times_s))
+        return np.where(lie_in(unreadable_s, self.trace.times_s), "Q", types)
 
     def drop_ventricular(self, fast_s: FloatArray) -> FloatArray:
         """Those of the fast stretches in which at most half of the beats are ventricular."""
-        if self.trace.forms is None or not fast_s.size:
+        if self.trace.typed_by == "timing" or not fast_s.size:
             return fast_s
-        counts = np.append(0, np.cumsum(decide_types(self.trace, self.chances) == "V"))
+        types = self.name_beats(fast_s[:0], self.trace.unreadable_s)
+        counts = np.append(0, np.cumsum(types == "V"))
         edges = np.searchsorted(self.trace.times_s, fast_s)
         return fast_s[(np.diff(counts[edges]) <= np.diff(edges) / 2)[:, 0]]
 

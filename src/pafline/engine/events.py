@@ -6,11 +6,12 @@ import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray
 from pafline.detection.trace import LONGEST_PAUSE_S, SHAPE_SCALE, Trace
+from pafline.ecg import pauses
 from pafline.ecg.forms import STIR
 from pafline.ecg.spans import covered, find_runs, lie_in, unite
 
 SHORTEST_RUN = 3  # beats
-SHORTEST_PAUSE_S = 2.5
+SHORTEST_PAUSE_S = pauses.SHORTEST_S
 RATE_INTERVALS = 10  # the lowest and the highest rate are means over this many in a row
 # Beats are missed on the edge of noise, so a pause keeps this far from it.
 CLEARANCE_S = 2.0
@@ -44,7 +45,7 @@ def find_events(
 ) -> dict[str, FloatArray]:
     """Rows of start and end for `sv_run`, `v_run` and `pause`, from first beat to last.
 
-    `atrial_s` is the time in AF or atrial tachycardia. Without a waveform there are no events.
+    `atrial_s` is the time in AF or atrial tachycardia. Runs need types, and pauses a waveform.
     """
     times_s = trace.times_s
     types = _mask(times_s, beat_types, unreadable_s, atrial_s)
@@ -54,8 +55,23 @@ def find_events(
     for kind, letter in (("sv_run", "S"), ("v_run", "V")):
         runs = find_runs(joined & (types[:-1] == letter) & (types[1:] == letter))
         events[kind] = times_s[runs[runs[:, 1] - runs[:, 0] >= SHORTEST_RUN - 1]]
-    pauses = np.flatnonzero(_find_certain(trace, types, unreadable_s) & (rr_s >= SHORTEST_PAUSE_S))
-    return events | {"pause": times_s[pauses[:, None] + np.arange(2)]}
+    long = np.flatnonzero(_find_certain(trace, types, unreadable_s) & (rr_s >= SHORTEST_PAUSE_S))
+    return events | {"pause": times_s[long[:, None] + np.arange(2)]}
+
+
+def find_doubtful(trace: Trace, pauses_s: FloatArray, rejected_s: FloatArray) -> FloatArray:
+    """The doubtful pauses, but for those that are `pauses_s` or that a reader calls unreadable."""
+    spans_s = trace.doubtful_pauses_s
+    is_open = ~lie_in(unite(pauses_s, rejected_s), spans_s.mean(axis=1))
+    return spans_s[is_open & (np.diff(np.searchsorted(trace.times_s, spans_s))[:, 0] == 1)]
+
+
+def find_timed(trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray) -> BoolArray:
+    """The intervals that a heart rate is taken from: readable, and with no beat missed in them."""
+    rr_s = np.diff(trace.times_s)
+    plausible = _find_readable(trace.times_s, unreadable_s) & (rr_s >= SHORTEST_RR_S)
+    certain = _find_certain(trace, beat_types, unreadable_s)
+    return (plausible & ~_may_hide_beats(rr_s)) | (certain & (rr_s >= SHORTEST_RR_S))
 
 
 def measure_figures(
@@ -65,8 +81,7 @@ def measure_figures(
     times_s, rr_s = trace.times_s, np.diff(trace.times_s)
     types = _mask(times_s, beat_types, unreadable_s, atrial_s)
     certain = _find_certain(trace, types, unreadable_s)
-    counted = _find_readable(times_s, unreadable_s) & (rr_s >= SHORTEST_RR_S)
-    counted &= certain | ~_may_hide_beats(rr_s)
+    counted = find_timed(trace, types, unreadable_s)
     found: dict[str, float | str] = dict.fromkeys(Figures.__annotations__, NO_BEATS)
     if counted.any():
         mean_bpm = 60 / rr_s[counted].mean()
@@ -77,7 +92,9 @@ def measure_figures(
             extreme_bpm = round(float(pick(rates_bpm, initial=mean_bpm)), 1)
             found[name] = extreme_bpm if rates_bpm.size else TOO_FEW
         if trace.forms is None:
-            found |= {"pac": NO_TYPES, "pvc": NO_TYPES, "longest_pause_s": NO_PAUSES}
+            found["longest_pause_s"] = NO_PAUSES
+        if trace.typed_by == "timing":
+            found |= {"pac": NO_TYPES, "pvc": NO_TYPES}
         elif (types != "Q").any():
             can_show = ((types != "Q") & ~lie_in(atrial_s, times_s)).sum() >= SHORTEST_RUN
             found["pac"] = int((types == "S").sum()) if can_show or not atrial_s.size else ONLY_AF
@@ -115,7 +132,12 @@ def _find_certain(trace: Trace, types: AnyArray, unreadable_s: FloatArray) -> Bo
         return np.zeros(max(types.size - 1, 0), bool)
     near_s = unite(unreadable_s + np.array([-CLEARANCE_S, CLEARANCE_S]))
     is_still = trace.forms[1:, :, STIR].min(axis=1) < STILL * SHAPE_SCALE
-    return is_still & _find_readable(trace.times_s, near_s) & _lie_between_known(types)
+    certain = is_still & _find_readable(trace.times_s, near_s) & _lie_between_known(types)
+    # A reader may have added a beat to one of the trace's pauses, or called it unreadable.
+    first, last = np.searchsorted(trace.times_s, trace.pauses_s).T
+    is_clear = ~lie_in(unreadable_s, trace.pauses_s.mean(axis=1))
+    certain[first[is_clear & (last == first + 1) & (last < types.size)]] = True
+    return certain
 
 
 def _may_hide_beats(rr_s: FloatArray) -> BoolArray:

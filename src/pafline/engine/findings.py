@@ -1,21 +1,26 @@
 """All that the engine finds in one recording, from its beats and its rhythm."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from pafline._jit.threads import run_both
-from pafline.arrays import BoolArray, FloatArray
+from pafline.arrays import BoolArray, FloatArray, IntArray
+from pafline.detection.counting import JOIN_S, count_episodes, measure_episodes
 from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
-from pafline.ecg.spans import lie_in, unite
+from pafline.ecg.spans import intersect, lie_in, unite
 from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import Start
-from pafline.engine.events import Figures, find_events, measure_figures
+from pafline.engine.events import Figures, find_doubtful, find_events, measure_figures
+from pafline.engine.measures import Measures, measure_af, measure_ectopy, measure_sinus
 from pafline.engine.models import Models, load_models
 from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.engine.risks import assess_rhythm
+from pafline.engine.settings import Settings
 from pafline.engine.variability import Variability, measure_variability
+from pafline.hrv.normal import select_normal
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal
 from pafline.risk.assess import Risk
@@ -41,6 +46,9 @@ class Findings:
     events: dict[str, FloatArray]  # stretches, by their kind
     figures: Figures
     models: Models
+    join_s: float = JOIN_S
+    typed_by: str = "ecg"  # as `Trace.typed_by`
+    measures: Measures = field(default_factory=dict)
 
     @property
     def duration_s(self) -> float:
@@ -50,14 +58,24 @@ class Findings:
     def start_time(self) -> Start:
         return self.recording.start_time
 
+    @cached_property
+    def episode_numbers(self) -> IntArray:
+        """For each row of `episodes_s`, the number of its counted episode, from 1."""
+        return count_episodes(self.episodes_s, self.unreadable_s, self.join_s)
+
+    @cached_property
+    def counted_lengths_s(self) -> FloatArray:
+        """For each counted episode, the AF that it holds."""
+        return measure_episodes(self.episodes_s, self.episode_numbers)
+
     @property
     def is_short(self) -> BoolArray:
-        """For each episode."""
-        return measure_spans(self.episodes_s) < SHORT_S
+        """For each row of `episodes_s`, whether its counted episode holds under 30 s."""
+        return self.counted_lengths_s[self.episode_numbers - 1] < SHORT_S
 
     @property
     def has_af(self) -> bool:
-        """Whether an episode lasts 30 s, or the recording is a strip that is mostly AF."""
+        """Whether a counted episode lasts 30 s, or the recording is a strip that is mostly AF."""
         is_strip = self.duration_s <= _STRIP_S + 1
         return not self.is_short.all() or (is_strip and (self.burden or 0) > 0.5)
 
@@ -94,18 +112,23 @@ def conclude(
     models: Models,
     chances: FloatArray | None = None,
     spare_core: bool = False,
+    settings: Settings | None = None,
 ) -> Findings:
     """Run the last stages. `rhythm` already holds what they need of `decisions` and `chances`."""
-    trace = scan.trace
-    left_out_s = np.vstack([rhythm.af_s, rhythm.tachycardia_s, rhythm.unreadable_s])
+    trace, settings = scan.trace, settings or Settings()
+    atrial_s = unite(rhythm.af_s, rhythm.tachycardia_s)
+    typed = trace, rhythm.beat_types, rhythm.unreadable_s
+    events = find_events(*typed, atrial_s)
+    rejected_s = intersect(rhythm.unreadable_s, rhythm.checked_s)
+    events["doubtful_pause"] = find_doubtful(trace, events["pause"], rejected_s)
+    left_out_s = unite(atrial_s, rhythm.unreadable_s)
+    normal = select_normal(trace.times_s, rhythm.beat_types, left_out_s, **settings.rr)
     risk, variability = run_both(
         lambda: assess_rhythm(trace, rhythm, models),
-        lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s),
+        lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s, normal),
         spare_core,
     )
-    typed = trace, rhythm.beat_types, rhythm.unreadable_s, unite(rhythm.af_s, rhythm.tachycardia_s)
-    events = {kind: spans_s.round(3) for kind, spans_s in find_events(*typed).items()}
-    return Findings(
+    found = Findings(
         scan.recording,
         trace.times_s,
         rhythm.probability,
@@ -116,10 +139,17 @@ def conclude(
         risk,
         variability,
         rhythm,
-        {"atrial_tachycardia": rhythm.tachycardia_s} | events,
-        measure_figures(*typed),
+        {"atrial_tachycardia": rhythm.tachycardia_s} | {k: s.round(3) for k, s in events.items()},
+        measure_figures(*typed, atrial_s),
         models,
+        settings.join_s,
+        trace.typed_by,
     )
+    if not found.problem:
+        found.measures.update(measure_af(trace, rhythm, found.counted_lengths_s))
+        found.measures.update(measure_ectopy(trace, rhythm, found.figures, events["sv_run"]))
+        found.measures.update(measure_sinus(normal))
+    return found
 
 
 def measure_spans(spans_s: FloatArray) -> FloatArray:

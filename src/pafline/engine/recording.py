@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from pafline.engine.settings import Settings
 from pafline.errors import PaflineError, RecordError
 from pafline.io.inputs import open_input
 from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
@@ -29,6 +30,7 @@ class Options:
     kind: str | None = None
     models: Path | None = None
     reference: Path | None = None
+    settings: Settings = field(default_factory=Settings)
 
     def __post_init__(self) -> None:
         if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
@@ -71,6 +73,11 @@ def open_item(item: Item, options: Options) -> Signal | BeatSeries:
         ordered = np.isfinite(bounded_s).all() and (np.diff(bounded_s) >= 0).all()
         if times_s.ndim != 1 or not ordered or not np.diff(times_s).all():
             raise RecordError("times_s must increase, from 0 to duration_s. Sort the beats.")
+        types = item.source.beat_types
+        if types is not None and not (
+            np.shape(types) == times_s.shape and np.isin(types, list("NSVQ")).all()
+        ):
+            raise RecordError("beat_types must hold N, S, V or Q for each beat. Correct them.")
         return replace(item.source, times_s=times_s, duration_s=float(item.source.duration_s))
     if len(item.source.names) > item.source.samples > 0:
         raise RecordError("has more leads than samples. Pass the array as (lead, sample).")

@@ -76,7 +76,7 @@ def read_rhythm(
     final = apply_decisions(af_s, tachycardia_s, unreadable_s, decisions, trace.duration_s)
     is_checked = lie_in(final.checked_s, trace.times_s)
     return Rhythm(
-        beat_types=typing.name_beats(unite(final.af_s, final.tachycardia_s)),
+        beat_types=typing.name_beats(unite(final.af_s, final.tachycardia_s), final.unreadable_s),
         probability=found.probability,
         model_af_s=af_s,
         model_confidence=found.confidence,

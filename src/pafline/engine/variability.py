@@ -11,10 +11,10 @@ from pafline.hrv.features import MIN_DIFFERENCES, HrvWindow, cut_windows
 from pafline.hrv.intervals import Intervals, clean_intervals
 from pafline.hrv.poincare import measure_poincare
 from pafline.hrv.time_domain import measure_time_domain
+from pafline.hrv.whole import FEWEST_DIFFERENCES
 
 # The defaults of the workflow's settings under `features`.
 WINDOW_S, SHORTEST_S, LEAST_COVERAGE = 1800.0, 240.0, 0.2
-_FEWEST_DIFFERENCES = 5
 
 
 @dataclass(frozen=True)
@@ -24,22 +24,31 @@ class Variability:
     rows: list[dict[str, Any]]
     times_s: FloatArray
     left_out_s: FloatArray
+    normal: Intervals | None = None
 
     def intervals(self, row: dict[str, Any]) -> Intervals:
         """The intervals behind a row."""
-        return _clean(self.times_s, self.left_out_s).between(row["start_s"], row["end_s"])
+        normal = self.normal or _clean(self.times_s, self.left_out_s)
+        return normal.between(row["start_s"], row["end_s"])
 
 
 def measure_variability(
-    times_s: FloatArray, left_out_s: FloatArray, duration_s: float
+    times_s: FloatArray, left_out_s: FloatArray, duration_s: float, normal: Intervals | None = None
 ) -> Variability:
-    """Measure each window, without ectopic beats and the intervals that touch `left_out_s`."""
-    windows = cut_windows(_clean(times_s, left_out_s), duration_s, WINDOW_S, SHORTEST_S)
-    rows = [
-        place | _measure(window, place["end_s"] - place["start_s"], place["coverage_fraction"])
-        for place, window in windows
-    ]
-    return Variability(rows, times_s, left_out_s)
+    """Measure each window of the `normal` intervals.
+
+    Without those, ectopic beats are told by their timing, and `left_out_s` is dropped too.
+    """
+    normal, rows = normal or _clean(times_s, left_out_s), []
+    for place, window in cut_windows(normal, duration_s, WINDOW_S, SHORTEST_S):
+        values = _measure(window, place["end_s"] - place["start_s"], place["coverage_fraction"])
+        rows.append(place | values | {"left_out_fraction": measure_left_out(window)})
+    return Variability(rows, times_s, left_out_s, normal)
+
+
+def measure_left_out(intervals: Intervals) -> float | None:
+    """The share of the beats whose interval is dropped, for whichever reason."""
+    return round(float(np.mean(~intervals.kept)), 6) if intervals.rr_ms.size else None
 
 
 def _clean(times_s: FloatArray, left_out_s: FloatArray) -> Intervals:
@@ -52,7 +61,7 @@ def _clean(times_s: FloatArray, left_out_s: FloatArray) -> Intervals:
 
 def _measure(intervals: Intervals, length_s: float, coverage: float) -> dict[str, Any]:
     differences_ms = intervals.differences_ms
-    if coverage < LEAST_COVERAGE or differences_ms.size < _FEWEST_DIFFERENCES:
+    if coverage < LEAST_COVERAGE or differences_ms.size < FEWEST_DIFFERENCES:
         return {
             "status": f"too little sinus rhythm: {intervals.nn_ms.size} normal intervals cover "
             f"{coverage:.0%} of the window."

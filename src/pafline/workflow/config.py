@@ -68,7 +68,7 @@ class Rr(Section):
     late: Positive | None = 0.75
     """An interval above the average by more than this fraction is a missed beat. null: keep it."""
     average: Literal["running", "record"] = "running"
-    """running: the mean of the kept intervals among the 20 nearest. record: the record's mean."""
+    """running: that of the 20 nearest kept intervals. record: the record's mean."""
     min_ms: Positive = 250
     """Shorter intervals are dropped as artefacts."""
     max_ms: Positive = 2500
@@ -81,6 +81,11 @@ class Rr(Section):
         if self.min_ms >= self.max_ms:
             raise ValueError("min_ms must be below max_ms.")
         return self
+
+
+class Episodes(Section):
+    join_s: Annotated[Number, Field(ge=0, le=86_400)] = 30
+    """AF that lies under this many seconds apart counts as one episode."""
 
 
 class Features(Section):
@@ -178,6 +183,7 @@ class Config(_StudySections):
     """Seeds the splits, the searches and the training."""
     beats: Beats = Beats()
     rr: Rr = Rr()
+    episodes: Episodes = Episodes()
     features: Features = Features()
     simulation: Simulation = Simulation()
     training: Training = Training()

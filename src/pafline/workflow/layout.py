@@ -32,6 +32,7 @@ FINDINGS_FOLDER = "results/findings/{dataset}"
 _GATHERED = ("summary", "episodes", "events", "unreadable", "subjects", "groups", "validation")
 FINDINGS = {
     **{name: f"{FINDINGS_FOLDER}/{name}.csv" for name in _GATHERED},
+    "measures": f"{FINDINGS_FOLDER}/measures.csv",
     "report": f"{FINDINGS_FOLDER}/report.html",
     "receipt": f"{FINDINGS_FOLDER}/.key",
 }

@@ -12,7 +12,7 @@ from rhythms import simulate_beats, write_rr
 from scipy.stats import bootstrap
 
 import pafline
-from pafline.analysis.outputs.people import People, tabulate_groups
+from pafline.analysis.outputs.people import People, tabulate_groups, tabulate_subjects
 from pafline.analysis.pages.cohort import render_cohort
 from pafline.analysis.pages.overview import Overview
 from pafline.engine.clock import sum_by_hour_of_day
@@ -111,3 +111,30 @@ def test_the_hours_add_up_to_the_whole(start, duration_s, first, second):
     hours = sum_by_hour_of_day(start, duration_s, af_s, np.empty((0, 2)))
     assert hours["readable_s"].sum() == pytest.approx(duration_s, abs=0.02)
     assert hours["af_s"].sum() == pytest.approx(np.ptp(af_s), abs=0.02)
+
+
+def test_measures_reach_people_and_groups_and_those_who_failed_are_counted():
+    def row(hours, af_s, **measures):
+        times = {"duration_s": 3600 * hours, "unreadable_s": 0, "af_s": af_s, "reviewed_s": 0}
+        counts = {"episodes": 0, "short_episodes": 0, "longest_episode_s": 0, "has_af": False}
+        return times | counts | {"af_burden": af_s / 3600 / hours} | measures
+
+    failed = {"af_burden": None, "duration_s": None}
+    summaries = {
+        "a1": row(1, 1800, rmssd_ms=10.0, af_hr_bpm=100.0, episodes_30s=1, longest_sv_run_beats=4),
+        "a2": row(2, 1800, rmssd_ms=50.0, af_hr_bpm=120.0, episodes_30s=2, longest_sv_run_beats=9),
+        "a3": failed,
+        "b1": row(1, 0, rmssd_ms=20.0),
+        "c1": failed,
+        "d1": failed,
+    }
+    arms = {record: {"arm": "sham" if record == "d1" else "drug"} for record in summaries}
+    people = People({record: record[0] for record in summaries}, arms)
+    first = tabulate_subjects(summaries, people)[1][0]
+    names = ("rmssd_ms", "af_hr_bpm", "episodes_30s", "longest_sv_run_beats")
+    assert [first[name] for name in names] == [40, 110, 3, 9]
+    drug, sham = tabulate_groups(summaries, people)
+    counts = ("people", "failed_people", "failed_records")
+    assert [[group[name] for name in counts] for group in (drug, sham)] == [[2, 1, 2], [0, 1, 1]]
+    parts = ("people", "mean", "median", "q1", "q3")
+    assert [drug[f"rmssd_ms_{part}"] for part in parts] == [2, 30, 30, 25, 35]

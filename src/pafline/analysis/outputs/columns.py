@@ -18,6 +18,17 @@ _SPAN = {"start_s": _FLOAT, "end_s": _FLOAT, "duration_s": _FLOAT}
 FIGURES = dict.fromkeys(("pac", "pvc"), _COUNT) | dict.fromkeys(
     ("mean_hr_bpm", "min_hr_bpm", "max_hr_bpm", "longest_pause_s"), _FLOAT
 )
+# docs/measures.md defines these.
+MEASURES = {
+    **dict.fromkeys(("episodes_30s", "episodes_6min", "episodes_1h", "episodes_24h"), _COUNT),
+    **dict.fromkeys(("af_hr_bpm", "af_over_110_s", "af_density"), _FLOAT),
+    **dict.fromkeys(("sinus_hr_bpm", "pac_per_h", "pvc_per_h"), _FLOAT),
+    "longest_sv_run_beats": _COUNT,
+    "excessive_sv_ectopy": _FLAG,
+    **dict.fromkeys(("sdnn_ms", "sdann_ms", "rmssd_ms", "dfa_alpha1", "sample_entropy"), _FLOAT),
+    **dict.fromkeys(("deceleration_capacity_ms", "pr_ms", "p_duration_ms", "f_wave_hz"), _FLOAT),
+}
+_CLEANING = {"left_out_fraction": _FLOAT, "typed_by": _TEXT}
 _COLUMNS = {
     "summary.csv": {
         "status": _TEXT,
@@ -47,8 +58,13 @@ _COLUMNS = {
         "model_af_burden": _FLOAT,
         "reviewed_s": _FLOAT,
         "models": _TEXT,
+        "longest_doubtful_pause_s": _FLOAT,
     },
-    "episodes.csv": _SPAN | {"short": _FLAG, "source": _TEXT, "confidence": _FLOAT},
+    "measures.csv": MEASURES | _CLEANING | {f"{name}_reason": _TEXT for name in MEASURES},
+    "episodes.csv": {
+        **_SPAN,
+        **{"short": _FLAG, "source": _TEXT, "confidence": _FLOAT, "episode": _COUNT},
+    },
     "events.csv": {"kind": _TEXT} | _SPAN,
     "unreadable.csv": _SPAN,
     "model_rhythm.csv": {"rhythm": _TEXT} | _SPAN | {"confidence": _FLOAT},
@@ -77,6 +93,7 @@ _COLUMNS = {
         "status": _TEXT,
         "coverage_fraction": _FLOAT,
         **dict.fromkeys(FEATURES, _FLOAT),
+        **_CLEANING,
     },
 }
 SCHEMAS = {name: pa.schema({"record": _TEXT, **columns}) for name, columns in _COLUMNS.items()}

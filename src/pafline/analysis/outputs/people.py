@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pafline.analysis.outputs.columns import MEASURES
 from pafline.evaluation.intervals import estimate_mean
 
 Row = Mapping[str, Any]
@@ -28,6 +29,7 @@ SUBJECTS = {
     "longest_episode_s": _FLOAT,
     "reviewed_s": _FLOAT,
 }
+_OF_MEASURES = {"people": _COUNT} | dict.fromkeys(("mean", "median", "q1", "q3"), _FLOAT)
 GROUPS = {
     "column": _TEXT,
     "group": _TEXT,
@@ -35,6 +37,9 @@ GROUPS = {
     "with_af": _COUNT,
     **dict.fromkeys(("mean_burden", "low", "high", "median_burden"), _FLOAT),
     "note": _TEXT,
+    "failed_people": _COUNT,
+    "failed_records": _COUNT,
+    **{f"{name}_{part}": kind for name in MEASURES for part, kind in _OF_MEASURES.items()},
 }
 NOT_GIVEN = "(not given)"
 _MOST_GROUPS, _MOST_NUMBERS = 12, 6
@@ -61,7 +66,8 @@ class People:
 
 def tabulate_subjects(summaries: Mapping[str, Row], people: People) -> tuple[pa.Schema, list[Row]]:
     """Where a person's records differ in a column, its values are joined with ` | `."""
-    names = {name: f"labels_{name}" if name in SUBJECTS else name for name in people.columns}
+    taken = SUBJECTS | MEASURES
+    names = {name: f"labels_{name}" if name in taken else name for name in people.columns}
     rows: list[Row] = []
     for subject, records in sorted(_by_subject(list(summaries), people).items()):
         row = {"subject": subject, **_add_up([summaries[record] for record in records])}
@@ -69,23 +75,38 @@ def tabulate_subjects(summaries: Mapping[str, Row], people: People) -> tuple[pa.
             values = dict.fromkeys(people.fact(record, column) for record in records)
             row[name] = " | ".join(filter(None, values)) or None
         rows.append(row)
-    return pa.schema(SUBJECTS | dict.fromkeys(names.values(), _TEXT)), rows
+    return pa.schema(SUBJECTS | dict.fromkeys(names.values(), _TEXT) | MEASURES), rows
 
 
 def tabulate_groups(summaries: Mapping[str, Row], people: People) -> Iterator[Row]:
-    """Each person counts once in a group, with the burden of their records that lie in it."""
-    answered = [record for record, row in summaries.items() if row["af_burden"] is not None]
+    """Each person counts once in a group, with those of their records that lie in it."""
     for column in people.columns:
-        for group, records in _split(answered, people, column).items():
+        for group, records in _split(list(summaries), people, column).items():
             members = _by_subject(records, people).values()
-            totals = [_add_up([summaries[record] for record in own]) for own in members]
-            burdens = np.array([total["af_burden"] for total in totals])
-            row = {"column": column, "group": group, "people": burdens.size}
-            row |= {"with_af": sum(total["has_af"] for total in totals)}
-            yield row | _estimate_burden(burdens)
+            everyone = [_add_up([summaries[record] for record in own]) for own in members]
+            totals = [total for total in everyone if "af_burden" in total]
+            yield {
+                "column": column,
+                "group": group,
+                "people": len(totals),
+                "with_af": sum(total["has_af"] for total in totals),
+                **_estimate_burden(np.array([total["af_burden"] for total in totals])),
+                "failed_people": len(everyone) - len(totals),
+                "failed_records": sum(total["failed_records"] for total in everyone),
+                **{k: v for name in MEASURES for k, v in _describe_measure(name, totals).items()},
+            }
+
+
+def _describe_measure(name: str, totals: Sequence[Row]) -> dict[str, Any]:
+    values = [float(total[name]) for total in totals if total[name] is not None]
+    figures = [np.mean(values), *np.quantile(values, [0.5, 0.25, 0.75])] if values else []
+    parts = [len(values), *(round(float(figure), 4) for figure in figures)]
+    return {f"{name}_{part}": value for part, value in zip(_OF_MEASURES, parts, strict=False)}
 
 
 def _estimate_burden(burdens: Any) -> dict[str, Any]:
+    if not burdens.size:
+        return {"note": "no recording gave an answer"}
     mean = estimate_mean(burdens, np.arange(burdens.size))
     row = {"mean_burden": round(mean.value, 6), "median_burden": round(np.median(burdens), 6)}
     # Resampling would give these an interval that is far too narrow, or of no width at all.
@@ -121,7 +142,24 @@ def _add_up(rows: Sequence[Row]) -> dict[str, Any]:
         "af_burden": round(weighted / max(readable_s, 1e-3), 6),
         "has_af": any(row["has_af"] for row in judged),
         "longest_episode_s": max(row["longest_episode_s"] for row in judged),
+        **{name: _join_measure(name, judged) for name in MEASURES},
     }
+
+
+def _join_measure(name: str, rows: Sequence[Row]) -> float | None:
+    """Of a person's records: a sum, the highest, or a mean by the time that each value rests on."""
+    rows = [row for row in rows if row.get(name) is not None]
+    if not (values := [row[name] for row in rows]):
+        return None
+    if name.startswith("episodes_") or name == "af_over_110_s":
+        return round(sum(values), 3) if MEASURES[name] == _FLOAT else int(sum(values))
+    if MEASURES[name] != _FLOAT:
+        return (bool if name == "excessive_sv_ectopy" else int)(max(values))
+    af_s = np.array([row["af_s"] for row in rows])
+    readable_s = np.array([row["duration_s"] - row["unreadable_s"] for row in rows])
+    is_of_af = name.startswith(("af_", "f_wave"))
+    times_s = af_s if is_of_af else readable_s if name == "pvc_per_h" else readable_s - af_s
+    return round(float(np.average(values, weights=times_s.clip(1e-3))), 4)
 
 
 def _split(records: Sequence[str], people: People, column: str) -> dict[str, list[str]]:

@@ -4,17 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from pafline.analysis.outputs.columns import FIGURES, SCHEMAS, Columns
+from pafline.analysis.outputs.columns import FIGURES, MEASURES, SCHEMAS, Columns
 from pafline.analysis.outputs.validation import Comparison
 from pafline.arrays import FloatArray
+from pafline.detection.episodes import SHORT_S
 from pafline.engine.clock import sum_by_hour_of_day
 from pafline.engine.findings import Findings, measure_spans
+from pafline.engine.measures import Measures
+from pafline.engine.variability import measure_left_out
 
 
 def summarize(found: Findings) -> dict[str, Any]:
     """The answers in the summary's row."""
-    risk, rhythm, lengths_s = found.risk, found.rhythm, measure_spans(found.episodes_s)
-    is_judged = found.burden is not None
+    risk, rhythm, lengths_s = found.risk, found.rhythm, found.counted_lengths_s
+    is_judged, has_ecg = found.burden is not None, found.typed_by == "ecg"
+    doubtful_s = measure_spans(found.events.get("doubtful_pause", np.empty((0, 2))))
     return {
         "af_burden": _round(found.burden),
         "af_burden_reason": found.problem,
@@ -23,7 +27,7 @@ def summarize(found: Findings) -> dict[str, Any]:
         "onset_risk": _round(risk.onset_risk),
         "onset_risk_reason": risk.onset_reason,
         "episodes": lengths_s.size,
-        "short_episodes": int(found.is_short.sum()),
+        "short_episodes": int(np.sum(lengths_s < SHORT_S)),
         "af_s": round(float(lengths_s.sum()), 3),
         **{name: getattr(found.figures, name) for name in FIGURES},
         **{f"{name}_reason": found.figures.reasons.get(name) for name in FIGURES},
@@ -32,7 +36,19 @@ def summarize(found: Findings) -> dict[str, Any]:
         "doubt": _round(found.doubt) if is_judged else None,
         "model_af_burden": _round(rhythm.model_burden),
         "reviewed_s": round(float(measure_spans(rhythm.checked_s).sum()), 3),
+        "longest_doubtful_pause_s": float(doubtful_s.max(initial=0)) if has_ecg else None,
     }
+
+
+def list_measures(found: Measures, otherwise: str) -> dict[str, Any]:
+    """A row of measures.csv. `otherwise` is the reason for each that is not among `found`."""
+    row = {}
+    for name in MEASURES:
+        value = found.get(name, otherwise)
+        row[name], row[f"{name}_reason"] = (
+            (None, value) if isinstance(value, str) else (round(float(value), 4), None)
+        )
+    return row
 
 
 def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]:
@@ -48,12 +64,17 @@ def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]
     model_rhythm["confidence"][np.isin(model_rhythm["rhythm"], ["af"])] = (
         rhythm.model_confidence.round(4)
     )
+    typed_by, normal = {"typed_by": found.typed_by}, found.variability.normal
+    measures = list_measures(found.measures, found.problem or "not measured") | typed_by
+    measures["left_out_fraction"] = measure_left_out(normal) if normal else None
     tables: dict[str, Columns] = {
+        "measures.csv": to_columns("measures.csv", [measures]),
         "episodes.csv": {
             **_list_spans(found.episodes_s),
             "short": found.is_short,
             "source": np.where(rhythm.is_reviewed, "review", "model").tolist(),
             "confidence": rhythm.confidence.round(4),
+            "episode": found.episode_numbers,
         },
         "unreadable.csv": _list_spans(found.unreadable_s),
         "events.csv": _list_kinds("kind", found.events),
@@ -72,7 +93,7 @@ def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]
             "onset_risk": found.risk.risks.astype(float).round(6),
             "onset_risk_reason": list(found.risk.reasons),
         },
-        "hrv.parquet": to_columns("hrv.parquet", found.variability.rows),
+        "hrv.parquet": to_columns("hrv.parquet", [r | typed_by for r in found.variability.rows]),
     }
     if compared:
         wrong = {"false_af": compared.false_s.round(3), "missed_af": compared.missed_s.round(3)}

@@ -32,9 +32,14 @@ def table_recipes(config: Config) -> dict[str, str]:
         "rhythm": rhythm,
         "rr": rr,
         "features": recipe("features", rr, rhythm, config.features.model_dump()),
-        "findings": recipe("findings", rhythm),
+        "findings": recipe("findings", rhythm, describe_settings(config)),
         "manifest": recipe("manifest", beats),
     }
+
+
+def describe_settings(config: Config) -> dict[str, Any]:
+    """The fields of the engine's `Settings`."""
+    return {"join_s": config.episodes.join_s, "rr": config.rr.model_dump(exclude={"target_bpm"})}
 
 
 def key_records(
@@ -103,6 +108,8 @@ def plan_step(
     for pack, records in data.packs.items():
         keys = key_records(step, data, records, recipes)
         given = settings or describe_records(config, data, records) | {"models": models}
+        if step == "findings":
+            given = {**given, "settings": describe_settings(config)}
         jobs.append(
             Job(
                 step,

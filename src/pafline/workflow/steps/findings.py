@@ -13,6 +13,7 @@ from pafline.analysis.outputs.columns import SCHEMAS, count_rows, to_arrow
 from pafline.engine.beats import restore_scan
 from pafline.engine.models import load_models
 from pafline.engine.recording import Item, Options, open_item
+from pafline.engine.settings import Settings
 from pafline.io.guard import guarding
 from pafline.io.tables import spare_pandas
 from pafline.workflow import layout
@@ -32,7 +33,8 @@ _PLAIN = {
 @guarding()
 def run(job: Job) -> None:
     spare_pandas()
-    pack, models, options = Pack(job), load_models(job.arguments["models"]), Options()
+    pack, models = Pack(job), load_models(job.arguments["models"])
+    options = Options(settings=Settings(**job.arguments["settings"]))
 
     def compute(record: str) -> dict[str, pa.Table]:
         source = pack.open(record)
