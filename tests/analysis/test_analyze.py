@@ -39,7 +39,7 @@ def test_the_tables_tell_of_a_simulated_episode(inputs, tmp_path):
         ("04043", "ok", 1),
         ("calm", "ok", 0),
     ]
-    ((record, start_s, end_s, _, short, source, _),) = tables.episodes.rows()
+    ((record, start_s, end_s, _, short, source, *_),) = tables.episodes.rows()
     assert (record, short, source) == ("04043", False, "model")
     assert (start_s, end_s) == pytest.approx(AF_S, abs=10)
     row = tables.summary.row(0, named=True)
@@ -137,7 +137,8 @@ def test_a_rerun_among_the_inputs_replaces_only_its_own_files(inputs):
         ".pafline-results",
     }
     assert now.keys() - theirs.keys() == ours | {"records/04043.html"}
-    assert now["episodes.csv"] == b"record,start_s,end_s,duration_s,short,source,confidence\n"
+    header = b"record,start_s,end_s,duration_s,short,source,confidence,episode\n"
+    assert now["episodes.csv"] == header
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "report.html", "records/calm.html", "annotations"])

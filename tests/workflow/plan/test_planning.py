@@ -23,6 +23,7 @@ from pafline.workflow.plan.packing import pack_records
 from pafline.workflow.plan.results import plan_jobs
 from pafline.workflow.steps import hash as hash_step
 
+FINDINGS = {"findings", "gather"}
 RESULTS = {"score", "models", "track", "report"}
 
 
@@ -58,8 +59,9 @@ def summarize(jobs):
         ),
         (
             {"rr": {"early": 0.3}},
-            {"rr", "features", "cohort onset_hrv", "train onset_hrv", *RESULTS},
+            {"rr", "features", "cohort onset_hrv", "train onset_hrv", *RESULTS, *FINDINGS},
         ),
+        ({"episodes": {"join_s": 60}}, FINDINGS),
     ],
 )
 def test_a_setting_touches_only_what_depends_on_it(raw, settings, steps):

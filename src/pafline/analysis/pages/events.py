@@ -14,6 +14,7 @@ _KINDS = {
     "sv_run": "Supraventricular run",
     "v_run": "Ventricular run",
     "pause": "Pause",
+    "doubtful_pause": "Pause or loose lead",
 }
 
 
@@ -62,7 +63,8 @@ def _list_figures(found: Findings) -> Facts:
 
 def _define(found: Findings, has_events: bool) -> Paragraph:
     if not isinstance(found.recording, Signal):
-        return Paragraph("Runs and pauses are not looked for, since they need the ECG.")
+        absent = "Pauses" if found.typed_by == "file" else "Runs and pauses"
+        return Paragraph(f"{absent} are not looked for, since they need the ECG.")
     return Paragraph(
         "No event was found. "
         * (not has_events)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pafline.analysis.outputs.columns import MEASURES
 from pafline.analysis.pages.charts import Axis, Chart, number_axis
 from pafline.analysis.pages.units import say_share
 from pafline.arrays import FloatArray
@@ -21,11 +22,34 @@ _METHOD = (
 def describe_groups(groups: Sequence[Mapping[str, Any]]) -> list[Block]:
     """From the rows of groups.csv."""
     blocks: list[Block] = [Paragraph(_METHOD)] if groups else []
-    x = number_axis(0, max([1, *(100 * (g.get("high") or g["mean_burden"]) for g in groups)]))
-    for column, rows in groupby(groups, lambda row: row["column"]):
+    highest = (100 * (row.get("high") or row.get("mean_burden", 0)) for row in groups)
+    x = number_axis(0, max([1, *highest]))
+    for column, own in groupby(groups, lambda row: row["column"]):
+        rows = list(own)
         header = [column, f"0 to {x.high:g}%", "Mean burden", "Median", "People", "With AF"]
-        blocks.append(Table(f"By {column}", header, [_describe(row, x) for row in rows], 2))
+        body = [_describe(row, x) for row in rows]
+        if any(row.get("failed_people") for row in rows):
+            header.append("Left out: no answer")
+            body = [
+                [*cells, f"{r['failed_people']:,}"] for cells, r in zip(body, rows, strict=True)
+            ]
+        blocks += [Table(f"By {column}", header, body, 2), _compare_measures(column, rows)]
     return blocks
+
+
+def _compare_measures(column: str, groups: Sequence[Mapping[str, Any]]) -> Table:
+    def describe(row: Mapping[str, Any], name: str) -> Cell | str:
+        if not (people := row.get(f"{name}_people")):
+            return "none"
+        if name == "excessive_sv_ectopy":
+            return Cell(say_share(row[f"{name}_mean"], 0), f"of {people:,}")
+        parts = (row[f"{name}_{part}"] for part in ("median", "q1", "q3"))
+        median, low, high = (f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in parts)
+        return Cell(median, f"{low} to {high}; n = {people:,}")
+
+    rows = [[name, *(describe(row, name) for row in groups)] for name in MEASURES]
+    caption = f"The measures by {column}: the median of people, with its quartiles"
+    return Table(caption, ["Measure", *(row["group"] for row in groups)], rows, 1, folded=True)
 
 
 def draw_hours(hours_s: FloatArray, caption: str = "") -> list[Block]:
@@ -45,6 +69,8 @@ def draw_hours(hours_s: FloatArray, caption: str = "") -> list[Block]:
 
 
 def _describe(row: Mapping[str, Any], x: Axis) -> list[object]:
+    if not row["people"]:
+        return [row["group"], "", "none", "none", "0", "0"]
     chart, interval = Chart(x, Axis(0, 1), 16), "no interval"
     chart.add_spans(np.array([[x.low, x.high]]), "calm faint")
     if row.get("low") is not None:
