@@ -1,7 +1,7 @@
 """`pafline.analyze`: the command as one function that returns its tables."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
@@ -88,9 +88,9 @@ def analyze(
     >>> round(tables.summary["af_burden"].item(), 1)
     0.3
     """
-    paths = (None if path is None else Path(path) for path in (models, reference))
-    options = Options(fs, lead, annotator, report and out is not None, kind, *paths)
-    options = replace(options, settings=Settings(join_s))
+    own, marks = (None if path is None else Path(path) for path in (models, reference))
+    report = report and out is not None
+    options = Options(fs, lead, annotator, report, kind, own, marks, Settings(join_s))
     from pafline.analysis.collection import COHORT_FILES
     from pafline.analysis.run import run_analysis
 

@@ -35,7 +35,8 @@ def find_pauses(
 ) -> tuple[FloatArray, FloatArray]:
     """The pauses and the doubtful ones, as rows from the beat before to the beat after."""
     rr_s = np.diff(times_s)
-    spans_s = times_s[np.flatnonzero((rr_s >= SHORTEST_S) & (rr_s <= LONGEST_S))[:, None] + [0, 1]]
+    long = np.flatnonzero((rr_s >= SHORTEST_S) & (rr_s <= LONGEST_S))
+    spans_s = np.column_stack([times_s[long], times_s[long + 1]])
     verdicts = np.array([_judge(signal, times_s, unreadable_s, *span_s) for span_s in spans_s], int)
     return spans_s[verdicts == Verdict.PAUSE], spans_s[verdicts == Verdict.DOUBTFUL]
 

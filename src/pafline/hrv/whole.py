@@ -10,7 +10,7 @@ from pafline.hrv.intervals import Intervals
 FEWEST_DIFFERENCES = 5
 FEWEST_FOR_PATTERNS = 200  # intervals, for DFA, entropy and deceleration capacity
 SEGMENT_S, LEAST_OF_SEGMENT_S, FEWEST_SEGMENTS = 300.0, 60.0, 3
-DFA_SCALES = np.arange(4, 17)
+DFA_SCALES = range(4, 17)
 ENTROPY_TOLERANCE = 0.2  # of SDNN
 MOST_TEMPLATES = 4000
 MOST_SLOWING = 0.05

@@ -42,7 +42,7 @@ def summarize(found: Findings) -> dict[str, Any]:
 
 def list_measures(found: Measures, otherwise: str) -> dict[str, Any]:
     """A row of measures.csv. `otherwise` is the reason for each that is not among `found`."""
-    row = {}
+    row: dict[str, Any] = {}
     for name in MEASURES:
         value = found.get(name, otherwise)
         row[name], row[f"{name}_reason"] = (
