@@ -116,7 +116,9 @@ def write_mfer(path, pause_s=0):
     """As a monitor does: in blocks of a second, with a slower pressure, and in two frames."""
     head = tag_mfer(0x40, b"MFR Monitoring".ljust(32)) + tag_mfer(0x81, PERSON[1].encode())
     head += tag_mfer(0x85, struct.pack(">H5B", *START)) + tag_mfer(8, b"\x14")
-    head += tag_mfer(11, struct.pack(">BbH", 0, 0, FS)) + tag_mfer(12, b"\0\xfa\x05")
+    head += tag_mfer(11, struct.pack(">BbH", 0, 0, FS)) + tag_mfer(
+        0x67, tag_mfer(12, b"\0\xfa\x05")
+    )
     head += tag_mfer(4, FS.to_bytes(2)) + tag_mfer(5, b"\3") + tag_mfer(18, b"\x80\0")
     pressure = tag_mfer(9, b"\0\x8f") + tag_mfer(12, b"\1\0\1") + tag_mfer(10, b"\3")
     pressure += tag_mfer(4, b"\x32") + tag_mfer(11, b"\1\xfd\x14")

@@ -22,7 +22,7 @@ from pafline.io.formats.shared.traces import CODED_LEADS, CUT_SHORT_NOTE, Trace,
 MAX_BYTES = 2 * 10**9
 _ORDER, _BLOCK, _CHANNELS, _SEQUENCES, _POINTER, _CLASS, _LEAD = 1, 4, 5, 6, 7, 8, 9
 _TYPE, _INTERVAL, _RESOLUTION, _OFFSET, _COMPRESSION, _NULL = 10, 11, 12, 13, 14, 18
-_DATA, _ATTRIBUTES, _END, _TIME = 0x1E, 0x3F, 0x80, 0x85
+_DATA, _ATTRIBUTES, _GROUP, _END, _TIME = 0x1E, 0x3F, 0x67, 0x80, 0x85
 _TYPES = ("i2", "u2", "i4", "u1", "u2", "i1", "u4", "f4", "f8")
 _STATUS_TYPE, _STATUS_LEAD = 4, 4160
 _ECG_CLASSES, _MEDIAN_CLASS, _EEG_CLASSES = range(1, 9), 9, range(40, 44)
@@ -73,7 +73,7 @@ def _list_tags(content: memoryview) -> Iterator[tuple[int, int | None, memoryvie
             length, at = int.from_bytes(content[at : at + size]), at + size
         if tag == _ATTRIBUTES:
             channel_end = len(content) if first == 128 else at + length
-        else:
+        elif tag != _GROUP:  # whose value is further tags
             yield tag, channel, content[at : at + length]
             at += length
 

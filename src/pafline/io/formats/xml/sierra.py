@@ -84,6 +84,8 @@ def _measure_calibration(counts: FloatArray, fs: float) -> int:
     """How many samples at the end are a square pulse on a flat line, the same in every lead."""
     tail = counts[:, -round(_LONGEST_CALIBRATION_S * fs) :]
     tail = tail[[0, 1, *range(6, len(tail))]] if len(tail) > 1 else tail
+    if not (tail := tail[tail.any(axis=1)]).size:  # A lead that is off may lack the pulse.
+        return 0
     height = tail[0, -tail.shape[1] // 3 :].max()
     is_square = (tail == tail[0]).all(axis=0) & np.isin(tail[0], (0, height))
     length = int(np.argmin(np.append(is_square[::-1], False)))
