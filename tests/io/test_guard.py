@@ -17,8 +17,11 @@ from signal_files import write_wfdb
 import pafline
 from pafline.errors import RecordError
 from pafline.io.guard import child, guarding, open_guarded, watch
+from pafline.io.tables import read_table
 from pafline.workflow.config import Config
 from pafline.workflow.plan.inventory import take_inventory
+from pafline.workflow.plan.results import plan_jobs
+from pafline.workflow.steps import beats as beats_step
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals or pipes")
 LONG = 2**21
@@ -142,3 +145,18 @@ def test_no_pipe_is_opened(tmp_path, monkeypatch):
     assert all("no regular file" in status[name] for name in "bcd")
     assert all("no regular file" in inventory.entries[name]["problem"] for name in "bcd")
     assert sum("no regular file" in remark for remark in inventory.remarks) == 2
+
+
+def test_a_job_gives_an_endless_file_a_row_and_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(watch, "BASE_S", 1.5)
+    monkeypatch.setattr(watch, "S_PER_MB", 0)
+    monkeypatch.setattr(beats_step, "spare_pandas", lambda: None)
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "data/raw/own").mkdir(parents=True)
+    write_endless_hdf5(folder / "a.h5")
+    write_hdf5(folder / "b.h5")
+    (job,) = (job for job in plan_jobs(Config(datasets=["own"], studies=[])) if job.step == "beats")
+    beats_step.run(job)
+    first, second = read_table(job.output("records"))["status"].to_pylist()
+    assert first.startswith("timed out: reading a.h5")
+    assert second == "ok"
