@@ -30,7 +30,7 @@ _BEFORE_S, _AFTER_S, _QRS_S = 0.3, 0.45, 0.12
 
 
 class Waves(NamedTuple):
-    """What the waves at one lead's beats are like. Each is a median, and free of the unit."""
+    """Medians, free of the unit, that describe the waves at one lead's detected beats."""
 
     likeness: float  # the correlation with the most similar neighbour
     unevenness: float  # the difference in height from the nearest neighbour, as a share
@@ -43,7 +43,7 @@ class Waves(NamedTuple):
 
 
 def doubt_heart(recording: Signal | BeatSeries, trace: Trace) -> str | None:
-    """Why no rhythm may be read from this recording, or None. It reads at most 64 beats' waves."""
+    """Why the recording is no ECG or is too short, or None. It reads the waves of 64 beats."""
     times_s = trace.times_s[~lie_in(trace.unreadable_s, trace.times_s)]
     if trace.duration_s < SHORTEST_S:
         return (
@@ -73,7 +73,7 @@ def doubt_heart(recording: Signal | BeatSeries, trace: Trace) -> str | None:
 
 
 def _doubt_waves(waves: Waves, readable: float, is_wild: bool) -> str | None:
-    """The limits lie just beyond the oddest real ECGs: paced, wide, tiny and handheld ones."""
+    """Why a lead's waves are no QRS complexes. The limits lie just beyond the oddest real ECGs."""
     is_lopsided = waves.comeback < 0.4 and waves.prominence < 15
     has_no_t = waves.t_wave < 0.03
     if waves.pitch_hz < (8 if is_lopsided else 7 if has_no_t else 5.5):
@@ -105,7 +105,7 @@ def _is_wild(trace: Trace) -> bool:
 
 
 def measure_waves(signal: Signal, times_s: FloatArray) -> list[Waves]:
-    """For each lead, at a few runs of these beats that are spread over the recording."""
+    """Describe each lead's waves, at a few runs of beats that are spread over the recording."""
     return list(_measure_leads(signal, times_s))
 
 

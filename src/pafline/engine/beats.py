@@ -31,7 +31,7 @@ def scan_recording(
     weights: Weights | None = None,
     spare_core: bool = False,
 ) -> Scan:
-    """`progress` gets the fraction of all work that is done. What is no heart is refused."""
+    """Find the beats, and refuse what is no ECG. `progress` gets the share of all work done."""
     span_s = max(recording.duration_s, 1.0)
     trace = trace_beats(
         recording, lambda done_s: progress(0.8 * done_s / span_s), weights, spare_core
@@ -42,7 +42,7 @@ def scan_recording(
 
 
 def store_scan(scan: Scan) -> dict[str, Any]:
-    """As arrays and plain values."""
+    """The scan as arrays and plain values, for the table `traces`."""
     opened = scan.recording
     return {
         **{TRACE + name: value for name, value in vars(scan.trace).items()},
@@ -55,7 +55,7 @@ def store_scan(scan: Scan) -> dict[str, Any]:
 
 
 def restore_scan(fields: Mapping[str, Any], reopen: Callable[[], Signal | BeatSeries]) -> Scan:
-    """`reopen` is called only if samples are asked for."""
+    """The scan from the fields of `store_scan`. `reopen` is called only if samples are needed."""
     trace = Trace(**{n.removeprefix(TRACE): v for n, v in fields.items() if n.startswith(TRACE)})
     about: dict[str, Any] = {
         "notes": tuple(fields["notes"]),

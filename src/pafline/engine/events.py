@@ -77,7 +77,7 @@ def find_timed(trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray) -> 
 def measure_figures(
     trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray, atrial_s: FloatArray
 ) -> Figures:
-    """The arguments are those of `find_events`."""
+    """Count the ectopic beats, and measure the heart rates and the longest pause."""
     times_s, rr_s = trace.times_s, np.diff(trace.times_s)
     types = _mask(times_s, beat_types, unreadable_s, atrial_s)
     certain = _find_certain(trace, types, unreadable_s)

@@ -15,7 +15,7 @@ _MODEL_ENDINGS = (".npz", ".json", ".keras", ".h5", ".pkl", ".pickle", ".joblib"
 
 
 def find_model_files(folder: Path) -> dict[str, Path]:
-    """By the model's name. A file that looks like a model is never passed over in silence."""
+    """The model files in a folder, by the model's name. An unknown model file is an error."""
     names = ", ".join(MODEL_FILES.values())
     if not folder.is_dir():
         raise PaflineError(f"{folder}: is no folder. Name one of models, such as results/models.")

@@ -18,7 +18,7 @@ _SHIPPED = Path(__file__).parents[1] / "shipped"
 
 @dataclass(frozen=True)
 class Models:
-    """None stands for the shipped model."""
+    """The models that the engine runs. None stands for the shipped one."""
 
     label: str  # for the column `models`
     detect: Weights | None = None

@@ -29,7 +29,7 @@ def list_sources(sources: Sources) -> dict[str, _Given] | list[_Given]:
 def find_items(
     sources: Sources, annotator: str | None, is_result: Callable[[Path], bool]
 ) -> tuple[list[Item], list[Skipped]]:
-    """With the files among them that are no recordings."""
+    """The recordings among the inputs, and the files that are skipped as no recordings."""
     if isinstance(given := list_sources(sources), dict):
         return _name_items([Item(name, "", source) for name, source in given.items()]), []
     paths = [source for source in given if isinstance(source, Path)]

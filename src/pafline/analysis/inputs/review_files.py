@@ -8,7 +8,7 @@ from pafline.io.reviews import find_reviews
 
 
 def match_reviews(folder: Path, stems: Sequence[str]) -> tuple[dict[str, Path], list[str]]:
-    """The files by their record's stem, and a warning if there are files of no record."""
+    """Each record's review file by its file stem, and a warning of files that match no record."""
     present = {path for path in folder.glob("[!.~]*") if path.is_file()}
     named = {path.stem.casefold() for path in present}
     found = {stem: find_reviews(folder, stem) for stem in stems if stem.casefold() in named}

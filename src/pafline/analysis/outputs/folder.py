@@ -163,7 +163,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def _is_held(path: Path) -> bool:
-    """As a spreadsheet holds the table that it shows."""
+    """Whether another program, such as a spreadsheet, has locked this file."""
     try:
         path.open("r+b").close()
     except OSError as error:

@@ -64,7 +64,7 @@ def open_tables(
 
 
 def write_csv(path: Path, schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> None:
-    """A column that a row lacks is null."""
+    """Write a whole table. A column that a row lacks is left empty."""
     with path.open("w", encoding="utf-8", newline="") as file:
         for cells in (schema.names, *(map(row.get, schema.names) for row in rows)):
             file.write(",".join(map(_to_cell, cells)) + "\n")

@@ -17,7 +17,7 @@ _Lines = list[tuple[int, dict[str, str]]]
 
 
 def read_episode_table(path: Path, records: Collection[str]) -> dict[str, Listed]:
-    """By record, those without files included. A bad row spoils only its own record."""
+    """Each record's reference episodes from a cohort's table. A bad row spoils only its record."""
     names = RecordNames(records)
     lines, own = _read_lines(path, ["record"], names), dict[str, _Lines]()
     for line, row in lines:
@@ -78,7 +78,7 @@ def _to_listed(path: Path, lines: _Lines, mark: str) -> Listed:
 
 
 def _to_stretch(row: Mapping[str, str], mark: str) -> Stretch | str:
-    """Or what is wrong with the row."""
+    """The start, end and rhythm of a row, or a text that says what is wrong with it."""
     start_s, end_s = (as_seconds(row[key], mark) for key in ("start_s", "end_s"))
     if start_s is None or end_s is None or not 0 <= start_s < end_s:
         return (

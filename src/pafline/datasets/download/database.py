@@ -126,7 +126,7 @@ def _find_unlisted(fetcher: Fetcher, url: str, source: Download, listed: list[st
 def _fetch_answer_keys(
     fetcher: Fetcher, root: str, source: Download, staged: Path, folder: Path
 ) -> None:
-    """These have no published sum, so their form is checked. The learning set needs none."""
+    """Download a challenge's answer files. They have no published sum, so their form is checked."""
     for name, places in source.answer_keys.items():
         for place in () if (folder / name).exists() else places:
             try:

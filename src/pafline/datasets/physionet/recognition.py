@@ -21,7 +21,7 @@ _TRAINED_ON = {
 
 
 def recognize_training_record(name: str, duration_s: float) -> str | None:
-    """The database that taught the shipped models and has such a record. A renamed one passes."""
+    """The training database with a record of this name and length. A renamed record is missed."""
     for database, (pattern, shortest_s, longest_s) in _TRAINED_ON.items():
         if re.fullmatch(pattern, name) and shortest_s <= duration_s <= longest_s:
             return database

@@ -41,7 +41,7 @@ def describe_namesakes(places: Sequence[str]) -> str:
 
 
 def tell_apart(inputs: list[Input]) -> list[Input]:
-    """Exports often share a stem. A plain WFDB, EDF or text file keeps it, and the others don't."""
+    """Give recordings that share a stem distinct names. A WFDB, EDF or text file keeps the stem."""
     for lengthen in (_lengthen, _spell_out):
         counts = Counter(one.name for one in inputs)
         inputs = [replace(x, name=lengthen(x)) if counts[x.name] > 1 else x for x in inputs]

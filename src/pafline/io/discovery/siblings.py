@@ -30,7 +30,7 @@ _RATE_NOTE = b"## time resolution"
 
 
 class Siblings:
-    """A recording goes by its head: the one of its files that `open_input` is given."""
+    """A folder's files by recording. A recording's head is the file that `open_input` is given."""
 
     def __init__(self, files: Iterable[str], read_start: ReadStart, annotator: str | None) -> None:
         self.files, self._read_start = set(files), read_start
@@ -67,7 +67,7 @@ class Siblings:
         return known + [name for name in names if self._is_foreign(name, known)]
 
     def head_of(self, name: str, among_others: bool) -> str | None:
-        """What the user means by a file. A pattern such as * brings side files along."""
+        """The head of the recording that a named file belongs to, even if that is a side file."""
         stem, ending = split_name(name)
         # Segments, and signal files with names of their own, show only in other headers.
         has_header = f"{stem}.hea".lower() in self._by_lower
@@ -186,5 +186,5 @@ def _is_json(name: str) -> bool:
 
 
 def _looks_like_annotations(start: bytes) -> bool:
-    """Those of WFDB or of ISHNE."""
+    """Whether the file holds WFDB or ISHNE annotations."""
     return _RATE_NOTE in start[:40] or start.startswith(b"ANN  1.0")

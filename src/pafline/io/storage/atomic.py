@@ -33,7 +33,7 @@ def atomic_path(path: Path, suffix: str = "", *, durable: bool = True) -> Iterat
 
 
 def replace_file(new: Path, path: Path) -> None:
-    """Windows refuses while a reader or a virus scanner has either file open, so this waits."""
+    """Rename a file over another. On Windows this waits while a program has either open."""
     for pause_s in (0.02, 0.1, 0.3, 1.0):
         with suppress(PermissionError):
             new.replace(path)

@@ -26,13 +26,13 @@ def open_file(path: Path, wish: Wish) -> Channels:
 
 
 def read_edf_annotations(path: Path) -> list[EdfAnnotation]:
-    """Those of an EDF+ or BDF+ file by their onsets. The file need not have a signal."""
+    """The annotations of an EDF+ or BDF+ file, in order. The file need not have a signal."""
     with _explained(path):
         return _read_annotations(DataRecords(path))
 
 
 def open_edf(path: Path) -> Channels:
-    """In a discontinuous file, the time between two data records is NaN."""
+    """The channels of an EDF or BDF file. Time between discontinuous data records is NaN."""
     with _explained(path):
         edf = DataRecords(path)
         signals = Signals(edf)

@@ -53,7 +53,7 @@ class DataRecords:
         self.head, self.records = head, self._count_records(int(read_number(head[236:244])))
 
     def read_start(self) -> datetime | time | None:
-        """EDF+ gives the whole year among the recording's details, or X for a hidden date."""
+        """The recording's start. EDF+ gives the whole year among its details, or X for no date."""
         day, clock = ([*map(int, re.findall(rb"\d+", self.head[at : at + 8]))] for at in (168, 176))
         stated = re.match(rb"Startdate (?:X\b|\d\d-\w{3}-(\d{4}))", self.head[88:168])
         if stated:
@@ -94,7 +94,7 @@ class DataRecords:
         return float(found[0]) if found else None
 
     def read_bytes(self, signals: Sequence[int], first: int, last: int) -> list[AnyArray]:
-        """For each signal (record, byte). The other signals pass through memory in small parts."""
+        """The bytes of each chosen signal as (record, byte), read a few data records at a time."""
         size, edges = self._offsets[-1], [self._offsets[at : at + 2] for at in signals]
         parts = [np.empty((last - first, high - low), dtype=np.uint8) for low, high in edges]
         batch = max(_READ_BYTES // size, 1)

@@ -116,7 +116,7 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def gunzip(file: IO[bytes]) -> IO[bytes]:
-    """Browsers unpack a download and keep its name, so the content decides."""
+    """Unpack a stream if it is gzip, whatever its name: browsers unpack and keep the `.gz`."""
     buffered = io.BufferedReader(file)  # type: ignore[type-var]
     if buffered.peek(2)[:2] != b"\x1f\x8b":
         return buffered

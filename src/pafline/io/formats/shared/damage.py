@@ -17,7 +17,7 @@ _TALKATIVE = ("pydicom", "bioread", "pyxdf.pyxdf")
 
 @contextmanager
 def explain_content(file: str, format_name: str) -> Iterator[None]:
-    """A library's errors, warnings and logs can hold a patient's name, so all are dropped."""
+    """Turn a parser's failure into one error. Its own words may hold a name, and are dropped."""
     for name in _TALKATIVE:
         logging.getLogger(name).addFilter(_drop)
     try:

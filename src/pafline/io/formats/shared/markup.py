@@ -20,7 +20,7 @@ MAX_ELEMENTS = 10**6
 
 
 def read_tree(path: Path) -> Element:
-    """The root. Its tags have no namespaces."""
+    """Parse an XML file, and return its root with the namespaces taken off all tags."""
     limits.check_bytes(path.name, path.stat().st_size, MAX_BYTES)
     content = path.read_bytes()
     # Files declare code pages that they do not use, and all that is read of them is ASCII.
@@ -62,7 +62,7 @@ class _Builder(TreeBuilder):
 
 
 def find_number(parent: Element, path: str, default: float = 0.0) -> float:
-    """Programs write the decimal mark of their country."""
+    """The number in an XML element, with a decimal point or a decimal comma."""
     return float(parent.findtext(path, "").strip().replace(",", ".") or default)
 
 

@@ -47,7 +47,7 @@ def open_columns(
 
 
 def _find_start(columns: Sequence[tuple[str, AnyArray]]) -> Start:
-    """From a column of dates and times that rises, as one of birth dates does not."""
+    """The start time from a rising column of dates. A column of birth dates does not rise."""
     dated = (values for _, values in columns if values.dtype.kind == "M" and values.size > 1)
     return next((parse_start(str(x[0])) for x in dated if x[-1] > x[0]), None)
 

@@ -49,7 +49,7 @@ def join_traces(
     start_time: datetime | time | None = None,
     notes: Sequence[str] = (),
 ) -> Channels:
-    """A trace that is shorter than others of its rate ends in NaN."""
+    """Make `Channels` of traces. One that is shorter than others of its rate ends in NaN."""
     if not traces:
         raise RecordError(f"no ECG: {file} holds no waveform. Export it again, with its samples.")
     limits.check_channels(file, len(traces))

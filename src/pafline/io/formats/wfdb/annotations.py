@@ -59,7 +59,7 @@ class Annotations:
 
 
 def read_annotations(record: Path, annotator: str, fs: float | None = None) -> Annotations:
-    """`record` has no ending. `fs` is for a file without a rate of its own and without a header."""
+    """Read `<record>.<annotator>`. `fs` is for a file with no rate of its own and no header."""
     path, header_path = with_ending(record, annotator), with_ending(record, "hea")
     header = parse_header(header_path) if header_path.is_file() else None
     if not path.is_file():

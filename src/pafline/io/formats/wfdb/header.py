@@ -107,7 +107,7 @@ def parse_header(path: Path) -> FullHeader:
 
 
 def peek_header(path: Path, follow_segments: bool = True) -> Header:
-    """What planning needs. Empty for a faulty header: the record's own job reports the cause."""
+    """The parts of a header that planning needs. They are empty if the header is faulty."""
     try:
         header = parse_header(path)
     except (OSError, RecordError) as error:

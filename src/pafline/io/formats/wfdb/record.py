@@ -41,7 +41,7 @@ def _open_record(record: Path, fs: float | None, annotator: str | None) -> Chann
 
 
 def open_beats(record: Path, annotators: list[str], fs: float | None) -> BeatSeries:
-    """From the first of these annotators that marks beats."""
+    """The beats from the first of these annotation files that marks any."""
     present = [ending for ending in annotators if with_ending(record, ending).is_file()]
     for ending in present or annotators:
         marks, file = read_annotations(record, ending, fs), with_ending(record, ending).name
@@ -72,7 +72,7 @@ def _as_excerpt(beats: BeatSeries, states_length: bool) -> BeatSeries:
 
 
 def ends_as_annotations(path: Path) -> bool:
-    """Archives and images can end in two zeros too, but they have no header beside them."""
+    """Whether the file ends as WFDB annotations do, and has a header or states its rate."""
     size = path.stat().st_size
     with path.open("rb") as file:
         described = b"## time resolution" in file.read(40)
