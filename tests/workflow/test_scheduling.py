@@ -10,7 +10,7 @@ import sys
 import time
 
 import pytest
-from projects import ENVIRONMENT, ROOT, Project
+from projects import ENVIRONMENT, ROOT, Project, jobs_in
 
 from pafline.io.machine import count_cores
 
@@ -114,3 +114,10 @@ def test_without_the_patch_a_group_with_a_wrong_account_keeps_the_run_waiting(tm
         finally:
             run.kill()
         assert "tpyo appears to be invalid" not in run.stderr.read()
+
+
+def test_several_outdated_results_can_be_asked_for_by_name(project):
+    """Snakemake lists a folder once, and must still find the mark of each outdated job."""
+    results = [f"results/{name}" for name in ("scores.csv", "report.html", "mlflow.json")]
+    output = project.snakemake(*results, "--dry-run", "--config", "scoring={resamples: 300}")
+    assert jobs_in(output).keys() >= {"score", "report", "track"}
