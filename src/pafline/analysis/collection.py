@@ -11,6 +11,7 @@ import pyarrow as pa
 from pafline.analysis.outcome import Outcome
 from pafline.analysis.outputs import people as by_person
 from pafline.analysis.outputs import validation
+from pafline.analysis.outputs.annotations import annotate_record
 from pafline.analysis.outputs.columns import MEASURES, count_rows
 from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES
 from pafline.analysis.outputs.people import People
@@ -18,7 +19,6 @@ from pafline.analysis.outputs.tabulation import list_measures, to_columns
 from pafline.analysis.outputs.writers import Batches, write_csv
 from pafline.analysis.pages.overview import Overview
 from pafline.engine.recording import Item, Options, choose_options
-from pafline.io.formats.wfdb.beats import encode_beats
 from pafline.io.formats.wfdb.episodes import write_episodes
 from pafline.io.storage.atomic import write_json
 
@@ -26,7 +26,6 @@ REPORT, RECORDINGS = "report.html", ".pafline-recordings.json"
 COHORT_FILES = ("subjects.csv", "groups.csv", "validation.csv", "skipped.csv", RECORDINGS)
 _SEE_SUMMARY = "not analyzed: see summary.csv"
 _SKIPPED = pa.schema({"file": pa.string(), "reason": pa.string()})
-_OF_EVENTS = {"atrial_tachycardia": "(AT", "sv_run": "(SVTA", "v_run": "(VT"}
 
 
 class Collection:
@@ -138,14 +137,9 @@ def write_record(stage: Path, item: Item, outcome: Outcome) -> None:
         of_af, of_beats = (stage / name for name in name_annotations(item))
         episodes_s, unreadable_s = map(outcome.spans_s, ("episodes.csv", "unreadable.csv"))
         write_episodes(of_af, episodes_s, unreadable_s, outcome.summary["duration_s"], outcome.fs)
-        beats, events_s = outcome.tables["beats.parquet"], outcome.spans_s("events.csv")
-        kinds = np.array(outcome.tables["events.csv"]["kind"], str)
-        rhythms = {"(AFIB": episodes_s}
-        rhythms |= {note: events_s[kinds == kind] for kind, note in _OF_EVENTS.items()}
-        rhythms["(NOISE"] = unreadable_s
-        times_s, types = np.asarray(beats["time_s"]), np.asarray(beats["beat_type"])
-        marks = encode_beats(times_s, types, rhythms, events_s[kinds == "pause", 0], outcome.fs)
-        of_beats.write_bytes(marks)
+        of_beats.write_bytes(
+            annotate_record(outcome.tables, outcome.summary["duration_s"], outcome.fs)
+        )
     if outcome.page:
         (stage / PAGES).mkdir(exist_ok=True)
         (stage / name_page(item)).write_text(outcome.page, encoding="utf-8")

@@ -9,6 +9,8 @@ from pafline.arrays import FloatArray, IntArray
 TOLERANCE_S = 0.15
 # Times that are exactly one tolerance apart match, however their division by the rate rounds.
 _ROUNDING_S = 1e-9
+REACH_S = TOLERANCE_S + _ROUNDING_S
+_LONGEST_GAP_S = 10.0  # between a reference's beats; in a longer one, nobody marked any
 
 
 @dataclass(frozen=True)
@@ -73,3 +75,10 @@ def match_beats(
         false=len(detected) - len(pairs),
         missed=len(reference) - len(pairs),
     )
+
+
+def find_unmarked(reference_s: FloatArray) -> FloatArray:
+    """Where a reference has no beats, as it may start late, stop early or have gaps."""
+    edges_s = np.concatenate([[-np.inf], reference_s, [np.inf]])
+    gaps = np.flatnonzero(np.diff(edges_s) > _LONGEST_GAP_S)
+    return np.column_stack([edges_s[gaps] + TOLERANCE_S, edges_s[gaps + 1] - TOLERANCE_S])

@@ -1,6 +1,7 @@
 """Scores with 95% intervals, from resampling people rather than samples."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +96,14 @@ def estimate_median(values: FloatArray, subject: AnyArray, resamples: int = 2000
 def _resample_subjects(subject: AnyArray, resamples: int) -> tuple[AnyArray, FloatArray]:
     """Each sample's subject number, and how often each resample draws it. Row 0 is the data."""
     names, group = np.unique(subject, return_inverse=True)
-    chances = np.full(names.size, 1 / names.size)
-    draws = np.random.default_rng(0).multinomial(names.size, chances, resamples)
-    return group, np.vstack([np.ones(names.size), draws])
+    return group, _draw_subjects(names.size, resamples)
+
+
+@lru_cache(maxsize=1)
+def _draw_subjects(count: int, resamples: int) -> FloatArray:
+    """Kept, since a table asks for dozens of scores of the same people. Do not write to it."""
+    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), resamples)
+    return np.vstack([np.ones(count), draws])
 
 
 def _summarize(series: FloatArray, group: AnyArray) -> Estimate:

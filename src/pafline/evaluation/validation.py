@@ -6,11 +6,10 @@ import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
 from pafline.ecg.spans import complement, intersect, lie_in
-from pafline.evaluation.beat_matching import TOLERANCE_S, match_beats
+from pafline.evaluation.beat_matching import find_unmarked, match_beats
 from pafline.evaluation.episode_matching import compare_episodes, match_episodes
 from pafline.evaluation.intervals import Estimate, estimate_counts, estimate_mean
 
-_LONGEST_GAP_S = 10.0  # between a reference's beats; in a longer one, nobody marked any
 # For each thing that is scored, the columns that count what is right, false, missed and absent.
 COUNTS = {
     "beat": ("beats_matched", "beats_false", "beats_missed"),
@@ -22,12 +21,9 @@ BURDENS = ("reference_burden", "burden")
 
 
 def count_beats(reference_s: FloatArray, detected_s: FloatArray) -> dict[str, float]:
-    """Only where the reference has beats, as it may start late, stop early or have gaps."""
+    """Only where the reference has marked beats."""
     marked_s = reference_s[np.isfinite(reference_s)]
-    edges_s = np.concatenate([[-np.inf], marked_s, [np.inf]])
-    gaps = np.flatnonzero(np.diff(edges_s) > _LONGEST_GAP_S)
-    gaps_s = np.column_stack([edges_s[gaps] + TOLERANCE_S, edges_s[gaps + 1] - TOLERANCE_S])
-    match = match_beats(marked_s, detected_s[~lie_in(gaps_s, detected_s)])
+    match = match_beats(marked_s, detected_s[~lie_in(find_unmarked(marked_s), detected_s)])
     return dict(zip(COUNTS["beat"], (match.matched, match.false, match.missed), strict=True))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.arrays import AnyArray
+from pafline.evaluation import ec57
 from pafline.evaluation.validation import BURDENS, COUNTS
 from pafline.hrv.names import FEATURES
 
@@ -78,6 +79,7 @@ _COLUMNS = {
             for name in names
         },
         **dict.fromkeys(BURDENS, _FLOAT),
+        **{name: _FLOAT if name.endswith("_s") else _COUNT for name in ec57.COLUMNS},
     },
     "disagreements.csv": {"kind": _TEXT} | _SPAN,
     "beats.parquet": {

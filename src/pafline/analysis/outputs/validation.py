@@ -13,8 +13,9 @@ from pafline.analysis.outputs.people import People
 from pafline.arrays import FloatArray
 from pafline.datasets.cohort.references import Reference
 from pafline.datasets.physionet.recognition import recognize_training_record
-from pafline.ecg.spans import complement, intersect
+from pafline.ecg.spans import complement, intersect, unite
 from pafline.engine.findings import Findings
+from pafline.evaluation import ec57
 from pafline.evaluation import validation as scoring
 from pafline.recordings import Signal
 
@@ -55,10 +56,17 @@ def compare(found: Findings, reference: Reference) -> Comparison:
     answers = {MODEL: rhythm.model_af_s} | (
         {REVIEWED: rhythm.af_s} if rhythm.checked_s.size else {}
     )
-    rows = []
+    rows, period_s = [], ec57.choose_period(found.duration_s)
     for scored, af_s in answers.items():
         beats_s = found.times_s if marked_s is None else marked_s
         of_af = scoring.count_af(reference.af_s, af_s, beats_s, scored_s) if scored_s.size else {}
+        if (tested_s := intersect(scored_s, period_s)).size:
+            of_af |= ec57.count_episodes(reference.af_s, af_s, tested_s)
+        if detected and marked_s is not None and reference.symbols is not None:
+            atrial_s = unite(reference.af_s, reference.flutter_s)
+            marked = ec57.Beats(marked_s, reference.symbols, atrial_s, reference.vf_s)
+            called = ec57.Beats(found.times_s, rhythm.beat_types, af_s)
+            of_af |= ec57.count_types(marked, called, period_s)
         if of_beats or of_af:
             rows.append({"scored": scored, "reference": reference.origin, **of_beats, **of_af})
     wrong_s = scoring.find_disagreements(reference.af_s, rhythm.model_af_s, scored_s)
@@ -75,11 +83,15 @@ def tabulate_scores(
     reviewed = {row["record"]: row for row in agreements if row["scored"] == REVIEWED}
     answers = {MODEL: by_model} | ({REVIEWED: by_model | reviewed} if reviewed else {})
     names = [*(name for group in scoring.COUNTS.values() for name in group), *scoring.BURDENS]
+    names += ec57.COLUMNS
     scores = []
     for scored, rows in answers.items():
         counts = {name: np.array([row.get(name) for row in rows.values()], float) for name in names}
         subject = np.array([people.subject(record) for record in rows])
-        for metric, estimate in scoring.score_cohort(counts, subject):
+        for metric, estimate in (
+            *scoring.score_cohort(counts, subject),
+            *ec57.score_cohort(counts, subject),
+        ):
             notes = [estimate.note, "" if is_blind else "not blind: see the report"]
             numbers = zip(("value", "low", "high"), estimate[:3], strict=True)
             scores.append(

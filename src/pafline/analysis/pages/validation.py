@@ -19,6 +19,18 @@ _UNITS = {
     "af_time": "AF, by time",
     "episode": "Episodes, one to one",
 }
+_EC57 = {
+    "s_beat": "S beats",
+    "v_beat": "V beats",
+    "sv_couplet": "S couplets",
+    "sv_short_run": "S runs of 3 to 5",
+    "sv_long_run": "Longer S runs, and AF",
+    "v_couplet": "V couplets",
+    "v_short_run": "V runs of 3 to 5",
+    "v_long_run": "Longer V runs",
+    "af_episode": "AF, by episode",
+    "af_duration": "AF, by duration in s",
+}
 _METHOD = (
     "Flutter and time without an annotated rhythm are left out, and unreadable time counts as no "
     "AF. The small figures are 95% intervals, from resampling people."
@@ -39,7 +51,9 @@ def describe_scores(scores: Sequence[Row], warnings: Sequence[str]) -> list[Bloc
         ]
         which = "The model's own answer" if scored == MODEL else "After the corrections"
         header = ["", "F1", "Sensitivity", "Precision", "Specificity"]
-        blocks.append(Table(f"{which}, against the reference.", header, rows, numbers_from=1))
+        if rows:
+            blocks.append(Table(f"{which}, against the reference.", header, rows, numbers_from=1))
+        blocks += _tabulate_ec57(own, which)
         if error := own.get("burden_error"):
             blocks.append(
                 Paragraph(
@@ -101,6 +115,26 @@ def describe_comparison(found: Findings, compared: Comparison | None) -> list[Bl
         caption = f"The longest of the disagreements ({len(spans_s):,} in all)."
         blocks.append(Table(caption, ["Kind", "Start", "Duration"], rows, 2, folded=True))
     return blocks
+
+
+def _tabulate_ec57(scores: Mapping[str, Row], which: str) -> list[Block]:
+    measures = {"sensitivity": "Se", "positive_predictivity": "+P"}
+    if any(row["n"] > 1 for name, row in scores.items() if name.endswith("_mean")):
+        measures |= {
+            f"{name}_mean": f"{title}, mean of records" for name, title in measures.items()
+        }
+    rows = []
+    for thing, title in _EC57.items():
+        own = [scores.get(f"ec57_{thing}_{measure}") for measure in measures]
+        if any(counts := [score["n"] for score in own[:2] if score]):
+            rows.append([title, *(f"{count:,}" for count in counts), *map(_show, own)])
+    caption = (
+        f"{which}, by the rules of ANSI/AAMI EC57: sensitivity (Se) and positive predictivity "
+        "(+P). Paced records are left out, and so are the first 5 minutes of a record that lasts "
+        "10 or more."
+    )
+    header = ["", "Marked", "Called", *measures.values()]
+    return [Table(caption, header, rows, numbers_from=1)] if rows else []
 
 
 def _show(score: Row | None) -> Cell | str:

@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.datasets.base import CLASSES
 from pafline.ecg.spans import complement, intersect, unite
 from pafline.engine.recording import Listed, Stretch
@@ -36,6 +36,8 @@ class Reference:
     known_s: FloatArray
     beats_s: FloatArray | None
     origin: str  # the file's name
+    symbols: AnyArray | None = None  # WFDB's, for each beat, if the types are marked
+    vf_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # ventricular flutter too
 
 
 def may_have_reference(path: Path, listed: Listed | None) -> bool:
@@ -60,7 +62,9 @@ def read_reference(
             f"{recording.duration_s:g} s. Give seconds from the start of the recording."
         )
     tabled = _assemble([(0, math.inf, "not_af"), *rows], recording.duration_s, origin)
-    return replace(tabled, beats_s=marked.beats_s if marked else None)
+    if marked is None:
+        return tabled
+    return replace(tabled, beats_s=marked.beats_s, symbols=marked.symbols, vf_s=marked.vf_s)
 
 
 def _find_annotated(path: Path) -> Path | None:
@@ -80,8 +84,15 @@ def _read_wfdb(path: Path, recording: Signal | BeatSeries, fs: float | None) -> 
     if any(words in comments for words in CLASSES):
         changes.insert(0, (0.0, "not_af"))
     found = _assemble(_last_until_next(changes), recording.duration_s, f"{record.name}.atr")
-    beats_s = marks.beat_times_s - shift_s
-    return replace(found, beats_s=beats_s) if beats_s.size else found if changes else None
+    beats = np.flatnonzero(np.isin(marks.symbols, BEAT_SYMBOLS))
+    if not beats.size:
+        return found if changes else None
+    beats = beats[np.unique(marks.samples[beats], return_index=True)[1]]
+    times_s = marks.samples / marks.fs - shift_s
+    brackets = np.isin(marks.symbols, ["[", "]"])
+    sides = _last_until_next(list(zip(times_s[brackets], marks.symbols[brackets], strict=True)))
+    vf_s = unite(np.reshape([row[:2] for row in sides if row[2] == "["], (-1, 2)))
+    return replace(found, beats_s=times_s[beats], symbols=marks.symbols[beats], vf_s=vf_s)
 
 
 def _read_edf(path: Path, duration_s: float) -> Reference | None:
@@ -89,7 +100,7 @@ def _read_edf(path: Path, duration_s: float) -> Reference | None:
     if ending_of(path.name) not in EDF_ENDINGS:
         return None
 
-    changes, lasting, beats_s = [], [], []
+    changes, lasting, beats = [], [], {}
     for onset_s, length_s, text in sorted(read_edf_annotations(path), key=lambda note: note[0]):
         rhythm = as_rhythm(_ENDS.sub("", _BEGINS.sub("", text))) or _OF_NOTES.get(text)
         if re.fullmatch(r"\([A-Z]+", text):
@@ -101,13 +112,15 @@ def _read_edf(path: Path, duration_s: float) -> Reference | None:
             if _BEGINS.search(text):
                 lasting.append((0.0, 0.0, rhythm))  # One who marks a start has looked before it.
         elif text in (*BEAT_SYMBOLS, "QRS"):
-            beats_s.append(onset_s)
+            beats[onset_s] = text
     # A lone "AF" without an end may be a remark on that moment, or on the patient.
     changes = changes if len(changes) > 1 or lasting else []
     whole = [(0.0, math.inf, "not_af")] * any(rhythm == "af" for _, _, rhythm in lasting)
     found = _assemble([*whole, *_last_until_next(changes), *lasting], duration_s, path.name)
-    if len(beats_s) >= _FEWEST_MARKS:
-        return replace(found, beats_s=np.unique(beats_s))
+    if len(beats) >= _FEWEST_MARKS:
+        # Without any N, an R or a Q is the name of a wave, and no type.
+        symbols = np.array(list(beats.values())) if "N" in beats.values() else None
+        return replace(found, beats_s=np.array(list(beats)), symbols=symbols)
     return found if found.known_s.size else None
 
 

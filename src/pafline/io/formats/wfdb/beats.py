@@ -1,13 +1,16 @@
 """Typed beats, rhythms and pauses as the content of one WFDB annotation file."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from pafline.arrays import AnyArray, FloatArray
-from pafline.io.formats.wfdb.annotations import FS_NOTE, NOTE, SKIP, SYMBOLS
+from pafline.io.formats.wfdb.annotations import FS_NOTE, NOTE, SKIP, SUBTYPE, SYMBOLS
+from pafline.io.formats.wfdb.episodes import NOT_AF, UNREADABLE
 
 _LONGEST_STEP, _LONGEST_SKIP = 2**10 - 1, 2**31 - 1
+_NO_LEAD_READABLE = np.array([SUBTYPE << 10 | 0xFF])  # the subtype -1 of a change in quality
 
 
 def encode_beats(
@@ -16,29 +19,41 @@ def encode_beats(
     rhythms: Mapping[str, FloatArray],
     pauses_s: FloatArray,
     fs: float,
+    duration_s: float = math.inf,
 ) -> bytes:
     """`types` are N, S, V and Q. `rhythms` has the stretches of each note, the last the strongest.
 
-    All other time is `(N`, and the start of a pause is the comment `PSE`. The file holds `fs`.
+    All other time is `(N`, and the start of a pause is the comment `PSE`. A stretch of `(NOISE`
+    also lies between two marks `~`, by which WFDB's programs know it. The file holds `fs`.
     """
     edges_s = np.unique(np.concatenate([[0], *(spans.ravel() for spans in rhythms.values())]))
-    notes = np.full(edges_s.size, "(N", object)
+    end_s = max(duration_s - 0.001, 1e-9)  # A rhythm that lasts to the end is followed by none.
+    edges_s = edges_s[edges_s < end_s]
+    notes = np.full(edges_s.size, NOT_AF, object)
     for note, spans_s in rhythms.items():
         notes[np.searchsorted(spans_s.ravel(), edges_s, side="right") % 2 == 1] = note
     changes = np.flatnonzero(np.append(True, notes[1:] != notes[:-1]))
+    noise_s = rhythms.get(UNREADABLE, np.empty((0, 2)))
+    lost_s, regained_s = noise_s[np.diff(np.round(noise_s * fs))[:, 0] > 0].T
+    regained_s = regained_s[regained_s < end_s]
     texts = [f"{FS_NOTE}{fs:.12g}", *notes[changes], *["PSE"] * pauses_s.size]
-    marks = np.array(['"', *"+" * changes.size, *'"' * pauses_s.size])
+    extras = [*map(_encode_note, texts), *[_NO_LEAD_READABLE] * lost_s.size]
+    quality = "~" * (lost_s.size + regained_s.size)
+    marks = np.array(['"', *"+" * changes.size, *'"' * pauses_s.size, *quality])
     symbols, kind = np.unique(np.append(marks, types), return_inverse=True)
-    samples = np.round(np.concatenate([[0], edges_s[changes], pauses_s, times_s]) * fs)
-    order = np.argsort(samples, kind="stable")
+    moments_s = np.concatenate([[0], edges_s[changes], pauses_s, lost_s, regained_s, times_s])
+    samples, ranks = np.round(moments_s * fs), np.ones(moments_s.size)
+    # bxb looks for the end of unreadable time in the very next mark.
+    ranks[0] = ranks[len(extras) : marks.size] = 0
+    order = np.lexsort((ranks, samples))
     steps = np.diff(samples[order], prepend=0).astype(np.int64)
     codes = np.array([SYMBOLS.index(symbol) for symbol in symbols])[kind[order]]
     skipped = np.where(steps > _LONGEST_STEP, steps, 0)
     words = codes << 10 | steps - skipped
 
-    # Most marks are one word. A note follows its mark, and a long step needs skips before it.
-    noted = np.flatnonzero(order < len(texts))
-    notes_words = [_encode_note(texts[at]) for at in order[noted]]
+    # Most marks are one word. A note or subtype follows its mark, and skips precede a long step.
+    noted = np.flatnonzero(order < len(extras))
+    notes_words = [extras[at] for at in order[noted]]
     counts = -(-skipped // _LONGEST_SKIP)
     skips = np.full(counts.sum(), _LONGEST_SKIP)
     skips[np.cumsum(counts)[counts > 0] - 1] = (skipped[counts > 0] - 1) % _LONGEST_SKIP + 1
