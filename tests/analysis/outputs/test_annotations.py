@@ -51,7 +51,7 @@ def test_unreadable_time_is_a_shutdown_and_af_to_the_end_has_no_end(tmp_path):
 
 
 def test_ventricular_runs_have_the_experts_names(real_data, tmp_path):
-    records = {name: real_data("mitdb") / name for name in ("124", "205")}
+    records = {name: real_data("mitdb") / name for name in ("124", "233")}
     pafline.analyze(records, tmp_path, progress=False, report=False)
     for name, record in records.items():
         ours = wfdb.rdann(str(tmp_path / "annotations" / name), "beats").aux_note
