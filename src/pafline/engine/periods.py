@@ -1,0 +1,66 @@
+"""What the engine has found, added up by the hour or the day. Nothing is judged anew."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.spans import covered
+from pafline.engine.clock import since_midnight_s
+from pafline.engine.findings import Findings
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Each array but `edges_s` has a value for each period. One that is unknown is NaN."""
+
+    edges_s: FloatArray
+    readable_s: FloatArray
+    af_s: FloatArray
+    burden: FloatArray
+    mean_bpm: FloatArray
+    min_bpm: FloatArray
+    max_bpm: FloatArray
+    pac: IntArray
+    pvc: IntArray
+    pauses: IntArray
+
+
+def sum_by_period(found: Findings, period_s: float) -> Periods:
+    """The periods follow the clock, if the recording's start is known."""
+    late_s = 0 if found.start_time is None else since_midnight_s(found.start_time) % period_s
+    starts_s = np.arange(-late_s, max(found.duration_s - 0.001, 0.001), period_s).clip(0)
+    edges_s = np.append(starts_s, found.duration_s)
+    readable_s = np.diff(edges_s) - covered(found.unreadable_s, edges_s)
+    af_s, beats = covered(found.episodes_s, edges_s), found.figures.beats
+
+    def count(times_s: FloatArray) -> IntArray:
+        return np.diff(np.searchsorted(times_s, np.append(starts_s, np.inf)))
+
+    # Ten intervals belong to the period in which they start.
+    firsts = np.searchsorted(found.times_s[: beats.rates_bpm.size], starts_s)
+    is_empty, rates_bpm = np.diff(firsts, append=beats.rates_bpm.size) == 0, np.append(beats.rates_bpm, np.nan)
+    mean_bpm = measure_mean_rates(found, np.column_stack([starts_s, edges_s[1:]]))
+    min_bpm, max_bpm = (
+        np.where(is_empty, np.nan, pick.reduceat(rates_bpm, firsts)) for pick in (np.fmin, np.fmax)
+    )
+    return Periods(
+        edges_s,
+        readable_s,
+        af_s,
+        af_s / np.where(readable_s > 0.01, readable_s, np.nan),
+        mean_bpm,
+        np.minimum(min_bpm, mean_bpm),
+        np.maximum(max_bpm, mean_bpm),
+        *(count(found.times_s[beats.types == letter]) for letter in "SV"),
+        count(found.events["pause"][:, 0]),
+    )
+
+
+def measure_mean_rates(found: Findings, spans_s: FloatArray) -> FloatArray:
+    """In beats a minute, from the intervals that start in each stretch and count for the rate."""
+    counted = found.figures.beats.counted
+    starts_s, rr_s = found.times_s[:-1][counted], np.diff(found.times_s)[counted]
+    places = np.searchsorted(starts_s, spans_s)
+    sums_s = np.diff(np.append(0, np.cumsum(rr_s))[places])[:, 0]
+    return 60 * np.diff(places)[:, 0] / np.where(sums_s > 0, sums_s, np.nan)
