@@ -1,6 +1,7 @@
 """Runs of ectopic beats, pauses, and a Holter report's counts. See shipped/beat_types.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,14 @@ ONLY_AF = "AF or atrial tachycardia throughout"
 TOO_FEW = f"no {RATE_INTERVALS} readable intervals in a row"
 
 
+class Counted(NamedTuple):
+    """What the figures rest on, for those who split them by the hour or show their strips."""
+
+    types: AnyArray = np.empty(0, "U1")  # of each beat
+    intervals: BoolArray = np.empty(0, bool)  # whether each counts for the mean rate
+    rates_bpm: FloatArray = np.empty(0)  # over `RATE_INTERVALS` from each beat on, or NaN
+
+
 @dataclass(frozen=True)
 class Figures:
     """The summary's columns. `reasons` says, by its name, why each that is None is so."""
@@ -38,6 +47,7 @@ class Figures:
     max_hr_bpm: float | None
     longest_pause_s: float | None
     reasons: dict[str, str]
+    counted: Counted = field(default=Counted(), compare=False, repr=False)
 
 
 def find_events(
@@ -83,10 +93,11 @@ def measure_figures(
     certain = _find_certain(trace, types, unreadable_s)
     counted = find_timed(trace, types, unreadable_s)
     found: dict[str, float | str] = dict.fromkeys(Figures.__annotations__, NO_BEATS)
+    steady = counted if trace.forms is None else counted & _lie_between_known(types)
+    basis = Counted(types, counted, _measure_rates(rr_s, steady))
     if counted.any():
         mean_bpm = 60 / rr_s[counted].mean()
-        steady = counted if trace.forms is None else counted & _lie_between_known(types)
-        rates_bpm = _measure_rates(rr_s, steady)
+        rates_bpm = basis.rates_bpm[np.isfinite(basis.rates_bpm)]
         found["mean_hr_bpm"] = round(float(mean_bpm), 1)
         for name, pick in (("min_hr_bpm", np.min), ("max_hr_bpm", np.max)):
             extreme_bpm = round(float(pick(rates_bpm, initial=mean_bpm)), 1)
@@ -101,10 +112,10 @@ def measure_figures(
             found["pvc"] = int((types == "V").sum())
             if certain.any():
                 found["longest_pause_s"] = round(float(rr_s[certain].max()), 3)
-    del found["reasons"]
+    del found["reasons"], found["counted"]
     reasons = {name: value for name, value in found.items() if isinstance(value, str)}
     values = {name: None if name in reasons else value for name, value in found.items()}
-    return Figures(**values, reasons=reasons)  # type: ignore[arg-type]
+    return Figures(**values, reasons=reasons, counted=basis)  # type: ignore[arg-type]
 
 
 def _mask(
@@ -152,4 +163,5 @@ def _may_hide_beats(rr_s: FloatArray) -> BoolArray:
 def _measure_rates(rr_s: FloatArray, usable: BoolArray) -> FloatArray:
     sums_s, faults = (np.append(0, np.cumsum(x)) for x in (rr_s, ~usable))
     whole = faults[RATE_INTERVALS:] == faults[:-RATE_INTERVALS]
-    return 60 * RATE_INTERVALS / (sums_s[RATE_INTERVALS:] - sums_s[:-RATE_INTERVALS])[whole]
+    spans_s = np.where(whole, sums_s[RATE_INTERVALS:] - sums_s[:-RATE_INTERVALS], np.nan)
+    return 60 * RATE_INTERVALS / spans_s

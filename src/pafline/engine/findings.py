@@ -10,7 +10,8 @@ from pafline._jit.threads import run_both
 from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.counting import JOIN_S, count_episodes, measure_episodes
 from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
-from pafline.ecg.spans import intersect, lie_in, unite
+from pafline.ecg.spans import complement, intersect, lie_in, unite
+from pafline.engine.atria import measure_atria
 from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import Start
 from pafline.engine.events import Figures, find_doubtful, find_events, measure_figures
@@ -149,6 +150,9 @@ def conclude(
         found.measures.update(measure_af(trace, rhythm, found.counted_lengths_s))
         found.measures.update(measure_ectopy(trace, rhythm, found.figures, events["sv_run"]))
         found.measures.update(measure_sinus(normal))
+        sinus_s = intersect(complement(left_out_s), np.array([[0, trace.duration_s]]))
+        beats = trace.times_s, rhythm.beat_types
+        found.measures.update(measure_atria(scan.recording, *beats, sinus_s, rhythm.af_s))
     return found
 
 

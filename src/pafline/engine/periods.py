@@ -32,14 +32,17 @@ def sum_by_period(found: Findings, period_s: float) -> Periods:
     starts_s = np.arange(-late_s, max(found.duration_s - 0.001, 0.001), period_s).clip(0)
     edges_s = np.append(starts_s, found.duration_s)
     readable_s = np.diff(edges_s) - covered(found.unreadable_s, edges_s)
-    af_s, beats = covered(found.episodes_s, edges_s), found.figures.beats
+    af_s, beats = covered(found.episodes_s, edges_s), found.figures.counted
 
     def count(times_s: FloatArray) -> IntArray:
         return np.diff(np.searchsorted(times_s, np.append(starts_s, np.inf)))
 
     # Ten intervals belong to the period in which they start.
     firsts = np.searchsorted(found.times_s[: beats.rates_bpm.size], starts_s)
-    is_empty, rates_bpm = np.diff(firsts, append=beats.rates_bpm.size) == 0, np.append(beats.rates_bpm, np.nan)
+    is_empty, rates_bpm = (
+        np.diff(firsts, append=beats.rates_bpm.size) == 0,
+        np.append(beats.rates_bpm, np.nan),
+    )
     mean_bpm = measure_mean_rates(found, np.column_stack([starts_s, edges_s[1:]]))
     min_bpm, max_bpm = (
         np.where(is_empty, np.nan, pick.reduceat(rates_bpm, firsts)) for pick in (np.fmin, np.fmax)
@@ -52,14 +55,15 @@ def sum_by_period(found: Findings, period_s: float) -> Periods:
         mean_bpm,
         np.minimum(min_bpm, mean_bpm),
         np.maximum(max_bpm, mean_bpm),
-        *(count(found.times_s[beats.types == letter]) for letter in "SV"),
+        count(found.times_s[beats.types == "S"]),
+        count(found.times_s[beats.types == "V"]),
         count(found.events["pause"][:, 0]),
     )
 
 
 def measure_mean_rates(found: Findings, spans_s: FloatArray) -> FloatArray:
     """In beats a minute, from the intervals that start in each stretch and count for the rate."""
-    counted = found.figures.beats.counted
+    counted = found.figures.counted.intervals
     starts_s, rr_s = found.times_s[:-1][counted], np.diff(found.times_s)[counted]
     places = np.searchsorted(starts_s, spans_s)
     sums_s = np.diff(np.append(0, np.cumsum(rr_s))[places])[:, 0]

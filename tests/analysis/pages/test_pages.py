@@ -74,10 +74,11 @@ def test_the_cohort_lists_failures_and_leads_to_names_that_stay_text(out, browse
 @pytest.mark.parametrize("width", [1200, 360])
 def test_a_strip_is_true_to_scale(out, browse, width):
     page, _ = browse(out / "records/ecg.html", width)
-    box = page.eval_on_selector(".paper .trace", "path => path.getBoundingClientRect().toJSON()")
-    # The calibration pulse starts 9 mm before the 10 s.
-    assert box["width"] / PX_PER_MM == pytest.approx(9 + 10 * 25, abs=0.5)
-    assert box["height"] / PX_PER_MM == pytest.approx(1.5 * 10, abs=0.5)
+    pieces = page.locator(".paper").first.locator(".trace")
+    boxes = pieces.evaluate_all("paths => paths.map(path => path.getBoundingClientRect().toJSON())")
+    assert sum(box["width"] for box in boxes) / PX_PER_MM == pytest.approx(10 * 25, abs=0.5)
+    assert boxes[0]["height"] / PX_PER_MM == pytest.approx(1.5 * 10, abs=0.5)
+    assert (boxes[0]["y"] == pytest.approx(boxes[1]["y"], abs=5)) == (width > 1000)
     scales = page.eval_on_selector(".paper .fine", "p => [p.getScreenCTM().a, p.getScreenCTM().d]")
     assert scales == pytest.approx([PX_PER_MM, PX_PER_MM], rel=1e-3)
 
