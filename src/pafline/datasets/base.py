@@ -65,6 +65,7 @@ class Adapter:
     download: Download | None = None
     # Whether a record whose signal file is absent may go on with its annotated beats.
     signals_optional: bool = False
+    people_of: str | None = None  # another data set, whose subjects of the same name these are
 
 
 _RECORD_ENDINGS = {"hea", "dat", "mat", "atr", "qrs"}

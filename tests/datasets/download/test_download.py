@@ -11,7 +11,7 @@ from mirror import serve
 
 from pafline.cli import main
 from pafline.datasets.adapters import ADAPTERS
-from pafline.datasets.download.database import UNFINISHED, download_dataset
+from pafline.datasets.download.database import UNFINISHED, download_dataset, find_download
 from pafline.errors import PaflineError
 from pafline.workflow.config import Config
 
@@ -210,12 +210,17 @@ def test_the_default_mirror_is_the_one_that_wfdb_uses():
     assert f"{Config().downloads.mirror}/" == PN_INDEX_URL
 
 
-@pytest.mark.parametrize("name", ADAPTERS)
+@pytest.mark.parametrize("name", [name for name in ADAPTERS if ADAPTERS[name].download])
 def test_a_download_takes_every_file_that_the_adapter_reads(real_data, name):
     adapter, prefix = ADAPTERS[name], "training/" * (name == "cinc2017")
     files = {file for record in adapter.list_records(real_data(name)) for file in record.files}
     files = {file for file in files if not file.endswith(".csv")}  # a copy's, not PhysioNet's
     assert all(re.fullmatch(adapter.download.pattern, prefix + file) for file in files)
+
+
+def test_a_data_set_without_a_download_is_told_from_a_misspelt_one():
+    with pytest.raises(PaflineError, match=r"no download. Copy .* data/raw/cpsc2021_lowpass"):
+        find_download("cpsc2021_lowpass")
 
 
 def test_the_published_list_of_sums_is_understood(real_data, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pafline.datasets.adapters import ADAPTERS
+from pafline.datasets.adapters import ADAPTERS, name_person
 from pafline.datasets.cohort import records as cohort
 from pafline.datasets.duplicates import find_duplicates, merge_people, sketch_series
 from pafline.datasets.simulation.cohort import write_cohort
@@ -16,6 +16,7 @@ from pafline.evaluation.beat_matching import match_beats
 from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.formats.wfdb.signals import read_recording
 from pafline.risk.excerpts import cut_probes, find_probes
+from pafline.studies import load_study
 
 
 def touch(folder, *paths):
@@ -44,6 +45,8 @@ def by_name(name, folder):
         ("nstdb", 3, 3, 3),
         ("nsr2db", 27, 27, 0),
         ("chf2db", 15, 15, 0),
+        ("svdb", 52, 52, 52),
+        ("cpsc2021_lowpass", 186, 19, 186),
     ],
 )
 def test_each_adapter_lists_its_database(real_data, name, records, subjects, with_signal):
@@ -53,6 +56,23 @@ def test_each_adapter_lists_its_database(real_data, name, records, subjects, wit
     assert len(listed) == records
     assert len({record.subject for record in listed}) == subjects
     assert sum(record.has_signal for record in listed) == with_signal
+
+
+def test_svdb_says_nothing_of_af(real_data):
+    records = by_name("svdb", real_data("svdb")).values()
+    assert {(r.label, r.rhythms, r.beats) for r in records} == {(None, None, "atr")}
+    for study in ("detect", "screen", "forecast", "episodes_bilstm", "segment_cnn"):
+        assert not any(load_study(study).wants("svdb", record) for record in records)
+
+
+def test_the_filtered_cpsc2021_has_rhythms_no_beats_and_people_of_the_original(real_data):
+    listed = {name: by_name(name, real_data(name)) for name in ("cpsc2021", "cpsc2021_lowpass")}
+    assert {(r.rhythms, r.beats) for r in listed["cpsc2021_lowpass"].values()} == {("atr", None)}
+    original, filtered = (
+        {name_person(name, r.subject) for r in records.values()} for name, records in listed.items()
+    )
+    assert original & filtered >= {"cpsc2021/66", "cpsc2021/92", "cpsc2021/101"}
+    assert name_person("mitdb", "101") not in filtered
 
 
 def test_afpdb_labels_follow_the_names_and_the_answer_keys(tmp_path):

@@ -23,9 +23,10 @@ _ANSWER_KEY = re.compile(rb"(\s*t\d+\s+[AN])+\s*")
 
 
 def find_download(name: str) -> Download:
-    source = ADAPTERS[name].download if name in ADAPTERS else None
-    if source is None:
+    if name not in ADAPTERS:
         raise PaflineError(f"There is no database {name!r}. {suggest(name, ADAPTERS)}")
+    if (source := ADAPTERS[name].download) is None:
+        raise PaflineError(f"{name} has no download. Copy its files into data/raw/{name}/.")
     return source
 
 

@@ -172,7 +172,7 @@ def plan_fetch(config: Config, name: str) -> Job | None:
             return None
     elif present:
         return None
-    elif name in ADAPTERS:
+    elif adapter_for(name).download:
         settings, key, code = config.downloads.model_dump(), "", {}
     else:
         others = {f.name for f in folder.parent.glob("[!.]*") if f.is_dir()} - {name}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from pafline.datasets.adapters import name_person
 from pafline.datasets.duplicates import find_duplicates, merge_people
 from pafline.errors import PaflineError
 from pafline.io.storage.atomic import write_json
@@ -81,7 +82,7 @@ def _identify_people(job: Job, wanted: pl.DataFrame) -> pl.DataFrame:
     people = manifest.join(wanted, on=RECORD, how="semi").select(person)
     related = manifest.join(people, on=person, how="semi").sort(RECORD)
     several = related["dataset"].n_unique() > 1
-    listed = [f"{dataset}/{name}" if several else name for dataset, name in related[person].rows()]
+    listed = [name_person(*row) if several else row[1] for row in related[person].rows()]
     subjects = merge_people(listed, find_duplicates(related["sketch"].to_list()))
     identified = related.with_columns(subject=pl.Series(subjects)).drop("sketch", "duplicate_of")
     return identified.join(wanted, on=RECORD, how="semi").sort(RECORD)
