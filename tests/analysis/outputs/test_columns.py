@@ -1,13 +1,18 @@
 """Every numeric column, on a simulated cohort whose answers are known by construction."""
 
+import tempfile
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pafline
 from pafline import BeatSeries
+from pafline.io.reviews import RHYTHMS
 
 # Two hours from 23:00. A reader has decided the whole rhythm, so no model's error comes in.
 AF_S = [(1200, 1500), (1510, 1810), (3000, 3020), (4500, 4800)]
@@ -118,3 +123,31 @@ def test_every_empty_measure_has_a_reason_and_every_record_a_row():
     for reason in measures.select(pl.col("^.*_reason$")):
         value = measures[reason.name.removesuffix("_reason")]
         assert (value.is_null() == reason.is_not_null()).all()
+
+
+DECISIONS = st.lists(
+    st.tuples(st.integers(0, 399), st.integers(1, 400), st.sampled_from(RHYTHMS)), max_size=6
+)
+
+
+@given(DECISIONS, st.integers(0, 100))
+def test_the_tables_agree_with_each_other_after_any_decisions(decided, seed):
+    rng = np.random.default_rng(seed)
+    times_s = np.cumsum(rng.uniform(0.7, 0.9, 490))
+    types = rng.choice(list("NSVQ"), times_s.size, p=[0.7, 0.2, 0.05, 0.05])
+    with tempfile.TemporaryDirectory() as out:
+        lines = [f"{start},{min(start + length, 400)},{kind}" for start, length, kind in decided]
+        Path(out, "reviews").mkdir()
+        Path(out, "reviews/a.csv").write_text("\n".join(["start_s,end_s,rhythm", *lines]))
+        beats = {"a": BeatSeries(times_s, 400, beat_types=types)}
+        tables = pafline.analyze(beats, out, report=False, progress=False)
+    summary, measures = tables.summary.row(0, named=True), tables.measures.row(0, named=True)
+    assert summary["status"] == "ok"
+    assert all((measures[name] is None) == bool(measures[f"{name}_reason"]) for name in MEASURES)
+    if summary["af_burden"] is not None:
+        assert summary["episodes"] == tables.episodes["episode"].n_unique()
+        assert summary["episodes"] - summary["short_episodes"] == measures["episodes_30s"]
+        assert summary["has_af"] == (measures["episodes_30s"] > 0)
+        assert (measures["af_over_110_s"] or 0) <= summary["af_s"]
+        for name, letter in (("pac", "S"), ("pvc", "V")):
+            assert summary[name] in (None, (tables.beats["beat_type"] == letter).sum())
