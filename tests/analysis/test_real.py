@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import wfdb
+from sklearn.metrics import brier_score_loss, roc_auc_score
 
 import pafline
 from pafline.datasets.physionet import cinc2017
@@ -29,6 +30,38 @@ def test_beats_are_flagged_as_annotated(real_data, database, record):
     beats = pafline.analyze(path.with_suffix(".hea")).beats
     truth = lie_in(annotated_af_s(path), beats["time_s"].to_numpy())
     assert np.mean(beats["is_af"].to_numpy() == truth) > 0.85
+
+
+def test_the_probabilities_and_the_doubt_follow_the_experts_marks(real_data):
+    folder, names = real_data("mitdb"), ("103", "201", "202", "210", "219")
+    tables = pafline.analyze([folder / f"{name}.hea" for name in names], progress=False)
+    chances, truths, wrong, claims = [], [], {}, []
+    for name in names:
+        beats, true_s = tables.beats.filter(record=name).drop_nulls(), annotated_af_s(folder / name)
+        truth = lie_in([(0, 0), *true_s], beats["time_s"].to_numpy())
+        chances += beats["af_probability"].to_list()
+        truths += truth.tolist()
+        wrong[name] = np.mean(beats["is_af"].to_numpy() != truth)
+        stretches = tables.model_rhythm.filter(record=name, rhythm="af")
+        for start_s, end_s, chance in stretches.select("start_s", "end_s", "confidence").rows():
+            claims.append((chance, lie_in(true_s, np.linspace(start_s, end_s)).mean() > 0.5))
+        burden = tables.summary.filter(record=name)["model_af_burden"].item()
+        assert burden == pytest.approx(lie_in([(0, 0), *true_s], np.arange(1805)).mean(), abs=0.07)
+    assert brier_score_loss(truths, chances) < 0.25 * np.var(truths)  # which a constant scores
+    assert np.mean(claims, axis=0)[0] == pytest.approx(np.mean(claims, axis=0)[1], abs=0.15)
+    assert tables.summary["doubt"].to_list() == pytest.approx(list(wrong.values()), abs=0.07)
+    assert tables.summary["doubt"].arg_min() == 0
+
+
+def test_the_risks_rank_the_challenges_records_above_chance(real_data):
+    """These records were learned from, so this guards the columns and is no score."""
+    names = [f"{kind}{number:02}" for kind in "np" for number in range(1, 17)]
+    summary = pafline.analyze([real_data("afpdb") / f"{name}.hea" for name in names]).summary
+    assert summary["record"].to_list() == names
+    has_paf = [name[0] == "p" for name in names]
+    assert roc_auc_score(has_paf, summary["paf_probability"].fill_null(1)) > 0.7
+    far, near = summary["onset_risk"][16:].fill_null(1).to_numpy().reshape(-1, 2).T
+    assert np.mean(near > far) >= 0.75
 
 
 def test_strips_and_sinus_rhythm_get_their_labels(real_data):

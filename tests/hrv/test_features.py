@@ -54,6 +54,15 @@ def test_lomb_scargle_keeps_the_slow_bands():
     assert values["lomb_vlf_ms2"] == pytest.approx(200, rel=0.1)
 
 
+@pytest.mark.parametrize("method", ["fft", "welch", "wavelet"])
+def test_the_detrended_spectra_keep_the_share_of_slow_waves_that_the_filter_passes(method):
+    values = features(modulated({0.0017: 30, 0.025: 20}))
+    stiffness = (1000 * (2 - 2 * np.cos(2 * np.pi * 0.025 / 4))) ** 2  # Tarvainen et al. 2002
+    passed_ms2 = 200 * (stiffness / (1 + stiffness)) ** 2
+    assert values[f"{method}_vlf_ms2"] == pytest.approx(passed_ms2, rel=0.15)
+    assert values[f"{method}_ulf_ms2"] < 0.02 * 450
+
+
 def test_the_poincare_axes_of_a_sine_follow_from_its_phase_step():
     values, half_step = features(modulated({0.25: 10})), np.pi * 0.25 * 0.8
     assert values["sd1_ms"] == pytest.approx(10 * np.sin(half_step), rel=0.01)
@@ -65,6 +74,7 @@ def test_counts_of_differences_by_hand():
     values = features(np.cumsum([0] + [800, 850, 790, 820] * 100) / 1000)
     # Each round differs by 50, 60, 30 and 20 ms, and a count takes those above its limit.
     assert (values["nn50_count"], values["nn20_count"]) == (100, 300)
+    assert values["pnn50_fraction"] == pytest.approx(100 / 399)
     assert values["mean_hr_bpm"] == pytest.approx(np.mean(60_000 / np.array([800, 850, 790, 820])))
     assert values["triangular_index_ratio"] == 4
 
@@ -174,6 +184,8 @@ def test_equal_coefficients_have_the_log_of_their_number_as_entropy():
     assert entropies["wavelet_hf_entropy_bits"] == pytest.approx(7)
     assert entropies["wavelet_ulf_entropy_bits"] == pytest.approx(4)
     assert np.isnan(entropies["wavelet_lf_entropy_bits"])
+    powers[0], powers[1] = 0, 1
+    assert measure_wavelet_entropies(powers, fs=4)["wavelet_vlf_entropy_bits"] == pytest.approx(4)
 
 
 def test_a_metronome_has_no_ratios():

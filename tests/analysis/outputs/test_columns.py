@@ -1,6 +1,7 @@
 """Every numeric column, on a simulated cohort whose answers are known by construction."""
 
 import tempfile
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pafline
-from pafline import BeatSeries
+from pafline import BeatSeries, Trace
+from pafline.engine.measures import measure_af
+from pafline.engine.rhythm import read_rhythm
 from pafline.io.reviews import RHYTHMS
 
 # Two hours from 23:00. A reader has decided the whole rhythm, so no model's error comes in.
@@ -114,6 +117,16 @@ def test_the_first_half_hour_of_variability(tables):
     check(tables.hrv, start_s=0, end_s=1800, coverage_fraction=near(kept * 0.8 / 1800))
     check(tables.hrv, left_out_fraction=near((120 + in_af) / (kept + 120 + in_af)))
     check(tables.hrv, mean_nn_ms=near(800, 0.002), rmssd_ms=near(10 * 2**0.5, 0.05))
+
+
+def test_long_episodes_and_their_density():
+    edges_s = np.array([[0, 90_000], [100_000, 103_600], [110_000, 113_599]], float)
+    rhythm = replace(read_rhythm(trace := Trace(np.empty(0), None, edges_s[:0], 2e5)), af_s=edges_s)
+    found = measure_af(trace, replace(rhythm, unreadable_s=edges_s[:0]), np.diff(edges_s)[:, 0])
+    assert [found[f"episodes_{length}"] for length in ("30s", "6min", "1h", "24h")] == [3, 3, 2, 1]
+    # The shortest stretch takes in a gap of 10,000 s for 7,199 s of the AF, and 6,400 for 3,599.
+    lost_s = (10_000 * 7199 + 6400 * 3599) / 97_199
+    assert found["af_density"] == near(1 - 2 * lost_s / (2e5 - 97_199), 0.003)
 
 
 def test_every_empty_measure_has_a_reason_and_every_record_a_row():

@@ -77,6 +77,8 @@ def test_a_groups_interval_is_that_of_scipy():
     (group,) = tabulate_groups(rows, People({}, {name: {"arm": "drug"} for name in rows}))
     theirs = bootstrap([burdens], np.mean, method="percentile", rng=0).confidence_interval
     assert (group["low"], group["high"]) == pytest.approx(theirs, abs=0.004)
+    middles = group["mean_burden"], group["median_burden"]
+    assert middles == pytest.approx((burdens.mean(), np.median(burdens)), abs=1e-6)
 
 
 def test_the_page_of_2000_records_is_light_and_sorts_and_filters(browse, tmp_path):
