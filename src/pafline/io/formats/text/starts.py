@@ -55,6 +55,13 @@ def from_unix(seconds: float) -> datetime | None:
     return datetime.fromtimestamp(round(seconds, 3), UTC) if low < seconds < high else None
 
 
+def from_number(number: float) -> datetime | None:
+    """From Excel's days since 1900, or from Unix time in s or ms."""
+    if 2e4 < number < 1e5:
+        return datetime(1899, 12, 30) + timedelta(seconds=round(number * 86_400, 3))
+    return from_unix(number) or from_unix(number / 1000)
+
+
 def _parse_day(text: str) -> datetime | None:
     if found := _YEAR_FIRST.search(text):
         return datetime(int(found[1]), int(found[2]), int(found[3]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Column
@@ -28,16 +28,26 @@ def interval_unit_s(median: float) -> float | None:
     return next((s for s in (1.0, 1e-3) if MEDIAN_RR_S[0] <= median * s <= MEDIAN_RR_S[1]), None)
 
 
-def from_times(file: str, axis: Column, fs: float | None, declared: bool = False) -> BeatSeries:
-    """`declared` is whether the user has said that these are beats."""
+def from_times(
+    file: str,
+    axis: Column,
+    fs: float | None,
+    declared: bool = False,
+    types: AnyArray | None = None,
+    has_origin: bool = False,
+) -> BeatSeries:
+    """`declared` is whether the user has said that these are beats. `types` are by row."""
     values, notes = read_axis(file, axis), []
-    values = values[np.isfinite(values)]
+    known = np.isfinite(values) & (types != "none")
+    if marks := np.count_nonzero(types == "none"):
+        notes.append(f"Left out {marks:,} rows whose type is no beat.")
+    values, types = values[known], None if types is None else types[known]
     steps = np.diff(values)
     require_beats(file, np.count_nonzero(steps > 0) + 1)
     median, unit_s = float(np.median(steps[steps > 0])), known_unit_s(axis)
     whole = not (values % 1).any()
     if not (unit_s and 0.15 <= median * unit_s <= 4):
-        if whole and median >= 10:
+        if (whole and median >= 10) or axis.unit == "samples":
             what = "sample numbers"
             if not names_samples(axis.name):
                 what = f"whole numbers about {median:g} apart, which may be sample numbers or ms"
@@ -52,7 +62,7 @@ def from_times(file: str, axis: Column, fs: float | None, declared: bool = False
             f"no beats: {file} has only times, and their steps of about {median:g} are no "
             "heartbeats. Check the unit and --fs, or export the voltages too."
         )
-    beats = from_moments(file, values * unit_s, axis.is_clock, notes)
+    beats = from_moments(file, values * unit_s, axis.is_clock, notes, types, has_origin)
     named = names_beats(axis.name)
     doubt = doubt_intervals(np.diff(beats.times_s), named)
     if not named and ticks_like_a_clock(beats.times_s):
@@ -68,9 +78,10 @@ def from_times(file: str, axis: Column, fs: float | None, declared: bool = False
 
 
 def marks_beats(column: Column) -> bool:
-    """Whether a column is 0 but for a 1 in a few rows."""
-    ones = np.count_nonzero(column.start == 1)
-    return bool(1 < ones < 0.2 * column.start.size and ones == np.count_nonzero(column.start))
+    """Whether a column is 0 or empty but for a 1 in a few rows."""
+    first = np.nan_to_num(column.values[:200_000])
+    ones = np.count_nonzero(first == 1)
+    return bool(1 < ones < 0.2 * first.size and ones == np.count_nonzero(first))
 
 
 def from_marks(file: str, column: Column, axis: Column | None, fs: float | None) -> BeatSeries:
@@ -87,8 +98,14 @@ def from_marks(file: str, column: Column, axis: Column | None, fs: float | None)
     return replace(beats, duration_s=float(times_s[-1]))
 
 
-def from_moments(file: str, times_s: FloatArray, is_clock: bool, notes: list[str]) -> BeatSeries:
-    times_s = times_s[np.isfinite(times_s)]
+def from_moments(
+    file: str,
+    times_s: FloatArray,
+    is_clock: bool,
+    notes: list[str],
+    types: AnyArray | None = None,
+    has_origin: bool = False,
+) -> BeatSeries:
     steps = np.diff(times_s)
     if steps[back := int(steps.argmin())] < -MEDIAN_RR_S[1]:
         raise RecordError(
@@ -98,19 +115,23 @@ def from_moments(file: str, times_s: FloatArray, is_clock: bool, notes: list[str
     if disordered := np.count_nonzero(steps <= 0):
         notes.append(f"Sorted or merged {disordered:,} beats that are repeated or out of order.")
     first = float(times_s.min())
-    if 0 <= first <= _EXCERPT_S:
-        return to_series(file, times_s, notes)
     if is_clock or first > UNIX_TIMES_S[0]:
-        return to_series(file, times_s - first, [*notes, "Times count from the first beat."])
+        return to_series(file, times_s - first, [*notes, "Times count from the first beat."], types)
+    if first >= 0 and (has_origin or first <= _EXCERPT_S):
+        return to_series(file, times_s, notes, types)
     notes.append(f"Times count from the first beat, which the file has at {first:.12g} s.")
-    return replace(to_series(file, times_s - first, notes), offset_s=first)
+    return replace(to_series(file, times_s - first, notes, types), offset_s=first)
 
 
-def to_series(file: str, times_s: FloatArray, notes: list[str]) -> BeatSeries:
+def to_series(
+    file: str, times_s: FloatArray, notes: list[str], types: AnyArray | None = None
+) -> BeatSeries:
     limits.check_duration(file, float(times_s.max()))
     # A microsecond is finer than any recorder, and coarser than the rounding of a long sum.
-    times_s = np.unique(np.round(times_s, 6))
-    return BeatSeries(times_s, float(times_s[-1]), tuple(notes))
+    times_s, rows = np.unique(np.round(times_s, 6), return_index=True)
+    # A program that finds beats and does not tell them apart calls them all normal.
+    types = types[rows].astype("U1") if types is not None and {"S", "V"} & set(types) else None
+    return BeatSeries(times_s, float(times_s[-1]), tuple(notes), beat_types=types)
 
 
 def require_beats(file: str, count: int | np.integer) -> None:

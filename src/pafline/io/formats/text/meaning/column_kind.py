@@ -7,9 +7,9 @@ import numpy as np
 from pafline.arrays import FloatArray
 from pafline.io.formats.text.meaning.beats import interval_unit_s
 
-_WINDOW = 400  # at any sampling rate, most windows of an ECG have a QRS complex or a T wave
-_WINDOWS = 100
-_LONG = 3000  # fewer values are half an hour of intervals, or only seconds of ECG
+_WINDOW, _WINDOWS = 160, 30  # at 100 to 200 Hz, most windows of an ECG have a QRS complex
+_REACH = 12
+_MERGED = (1, 2, 4, 8)  # samples that are averaged, to bring any rate near to that
 
 
 class Look(Enum):
@@ -22,36 +22,40 @@ class Look(Enum):
 def look_at(values: FloatArray, rate_given: bool = False) -> Look:
     """What a column without a telling name resembles.
 
-    Raw counts around 1000 have the size of intervals in ms. But an ECG's steps are spiky and come
-    in runs of one sign, and its spikes are alike, while an odd interval gives one step up and one
-    straight down. A user who gives a sampling rate more likely has voltages.
+    Raw counts around 1000 have the size of intervals in ms. But an ECG has the same spike every
+    second or so, while a heart's intervals swing now more and now less, and never twice alike. A
+    user who gives a sampling rate more likely has voltages.
     """
-    if values.size > _WINDOWS * _WINDOW:
-        starts = np.linspace(0, values.size - _WINDOW, _WINDOWS).astype(np.int64)
-        values = values[starts[:, None] + np.arange(_WINDOW)].ravel()
-    values = values[np.isfinite(values)].astype(np.float64)
+    values = values[np.isfinite(values)]
     if values.size < 2:
         return Look.NEITHER
-    median = float(np.median(values))
-    sized = interval_unit_s(median) is not None and (
-        np.count_nonzero(values < 0.15 * median) <= max(0.1 * values.size, 1)
-    )
-    if values.size < (1 if rate_given else 2) * _WINDOW:
-        return Look.INTERVALS if sized else Look.NEITHER
-    windows = values[: values.size // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
-    steps = np.diff(windows[:, 3:])  # a first interval is often no real one
-    power = (steps**2).mean(axis=1) + 1e-30
-    spikiness = np.median((steps**4).mean(axis=1) / power**2)
-    smoothness = np.median((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / power)
-    fine = not sized or np.median(np.abs(steps)) < 0.01 * median
-    if (spikiness > 5.5 and smoothness > 0.3) or (spikiness > 3.3 and smoothness > 0.5 and fine):
+    if any(_has_spikes(values, merged, 0.85, 0.7) for merged in _MERGED):
         return Look.WAVEFORM
-    if not sized:
-        return Look.WAVEFORM if smoothness > 0.97 else Look.NEITHER
-    if values.size < _LONG and not rate_given:
-        return Look.INTERVALS
-    low, high = np.quantile(np.abs(steps).reshape(2 * len(steps), -1).max(axis=1), [0.25, 0.75])
-    spikes = spikiness > 5 and smoothness > -0.25 and low > (0.5 if rate_given else 0.7) * high
-    runs = spikiness > 5.5 and smoothness > 0.15
-    dead = np.median(power) < (0.003 * median) ** 2
-    return Look.EITHER if spikes or runs or dead else Look.INTERVALS
+    some = values[:: values.size // 40_000 + 1]
+    median = float(np.median(some))
+    if not interval_unit_s(median) or np.sum(some < 0.15 * median) > max(0.1 * some.size, 1):
+        return Look.NEITHER
+    is_dead = values.size > 3000 and np.mean(np.diff(values[:40_000]) ** 2) < (0.002 * median) ** 2
+    is_faint = rate_given and any(_has_spikes(values, merged, 0.7, 0.5) for merged in _MERGED)
+    return Look.EITHER if is_dead or is_faint else Look.INTERVALS
+
+
+def _has_spikes(values: FloatArray, merged: int, likeness: float, evenness: float) -> bool:
+    """Whether the steepest waves of windows all over the series are alike in shape and size."""
+    if (count := min(values.size // (_WINDOW * merged), _WINDOWS)) < 4:
+        return False
+    starts = np.linspace(0, values.size - _WINDOW * merged, count).astype(np.int64)
+    windows = values[starts[:, None] + np.arange(_WINDOW * merged)].astype(np.float64)
+    steps = np.diff(windows.reshape(count, _WINDOW, merged).mean(axis=2))
+    slopes = steps[:, 1:] + steps[:, :-1]
+    steepest = np.abs(slopes[:, _REACH:-_REACH]).argmax(axis=1)
+    around = np.arange(count)[:, None], steepest[:, None] + np.arange(2 * _REACH + 1)
+    waves, own = slopes[around], steps[around]
+    sizes = np.linalg.norm(waves, axis=1) + 1e-30
+    alike = np.sort(waves @ waves.T / sizes / sizes[:, None], axis=1)[:, -2 - count // 5]
+    if np.median(alike) < likeness or np.divide(*np.quantile(sizes, [0.35, 0.8])) < evenness:
+        return False
+    # An early or a missed beat gives a step and one straight back, and breathing a plain sine.
+    runs = (own[:, 1:] * own[:, :-1]).sum(axis=1) / ((own**2).sum(axis=1) + 1e-30)
+    prominence = np.abs(waves[:, _REACH]) / (np.abs(slopes).mean(axis=1) + 1e-30)
+    return bool(np.median(runs) > -0.3 and np.median(prominence) > 2.6)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pafline.arrays import BoolArray, FloatArray
+from pafline.arrays import AnyArray, BoolArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Column
@@ -14,11 +14,11 @@ from pafline.io.formats.text.meaning.beats import (
     interval_unit_s,
     require_beats,
     require_rate,
-    to_series,
 )
 from pafline.io.formats.text.meaning.plausibility import doubt_intervals
 from pafline.io.formats.text.meaning.times import UNIX_TIMES_S, counts_rows, known_unit_s, read_axis
-from pafline.io.formats.text.names import names_intervals, names_samples, names_time, seconds_per
+from pafline.io.formats.text.names import names_intervals, names_samples, names_time
+from pafline.io.units import seconds_per
 from pafline.recordings import BeatSeries
 
 _SHORTEST_GAP_S = 2.0  # a phone stamps beats up to a second or so late
@@ -27,11 +27,18 @@ _USUAL_RR_S = (0.3, 1.6)
 
 
 def from_intervals(
-    file: str, column: Column, axis: Column | None, fs: float | None, declared: bool = False
+    file: str,
+    column: Column,
+    axis: Column | None,
+    fs: float | None,
+    declared: bool = False,
+    types: AnyArray | None = None,
+    has_origin: bool = False,
 ) -> BeatSeries:
     """The first beat is at 0 s. A time column places the beats, or at least the gaps.
 
-    `declared` is whether the user has said that these are intervals.
+    `declared` is whether the user has said that these are intervals. `types` has, by row, the type
+    of the beat that ends the interval.
     """
     values, notes = column.checked(file).astype(np.float64), list[str]()
     usable = values > 0
@@ -46,7 +53,6 @@ def from_intervals(
         notes.append(f"Left out {dropped:,} intervals that are empty, zero or negative.")
     rr_s = values[usable] * unit_s
     limits.check_duration(file, float(rr_s.max()))
-    times_s = np.concatenate([[0], np.cumsum(values[usable]) * unit_s])
     stamps_s = _read_stamps_s(file, axis, usable, declared, notes)
     agreed = 0.0 if stamps_s is None else share_agreeing(stamps_s[usable], rr_s)
     if stamps_s is not None and agreed < 0.3:
@@ -57,11 +63,27 @@ def from_intervals(
             f"ambiguous: {file} has numbers of the size of RR intervals, but {doubt}. If each is "
             "one heartbeat, pass --kind intervals. If they are an ECG, pass --kind ecg and --fs."
         )
-    if axis is None or stamps_s is None:
-        return to_series(file, times_s, notes)
-    if agreed > 0.9 and not axis.is_clock and np.nanmin(stamps_s) < UNIX_TIMES_S[0]:
-        return from_moments(file, stamps_s[values != 0], False, notes)
-    return to_series(file, _open_gaps(times_s, stamps_s[usable], notes), notes)
+    ends_s = np.cumsum(values[usable]) * unit_s
+    if axis is not None and stamps_s is not None:
+        ends_s = _place(ends_s, rr_s, stamps_s[usable], agreed >= 0.3 and not axis.is_clock)
+    # An interval that follows no other, at the start or after a gap, has its own first beat.
+    starts_s = ends_s - rr_s
+    fresh = np.flatnonzero(np.append(starts_s[0] > -0.01, starts_s[1:] - ends_s[:-1] > 0.2))
+    times_s = np.insert(ends_s, fresh, starts_s[fresh].clip(min=0))
+    if types is not None and types.size == usable.size:
+        types = np.insert(types[usable], fresh, "N")
+        if marks := np.count_nonzero(types == "none"):
+            notes.append(f"Left out {marks:,} rows whose type is no beat.")
+        times_s, types = times_s[types != "none"], types[types != "none"]
+        require_beats(file, times_s.size)
+    else:
+        types = None
+    beats = from_moments(file, times_s, False, notes, types, has_origin)
+    if not (fresh := fresh[fresh > 0]).size:
+        return beats
+    gaps_s = np.column_stack([ends_s[fresh - 1], starts_s[fresh]]) - beats.offset_s
+    note = f"Gaps in the time column: {fresh.size:,}, of {np.diff(gaps_s).sum():.4g} s in all."
+    return replace(beats, notes=(*beats.notes, note), gaps_s=tuple(map(tuple, gaps_s.tolist())))
 
 
 def join_row(columns: Sequence[Column], axis: Column | None) -> tuple[Column, Column | None]:
@@ -118,7 +140,7 @@ def _find_unit_s(
     notes: list[str],
 ) -> float:
     median, stated_s = float(np.median(values)), seconds_per(column.unit)
-    if names_samples(f"{column.name} {column.unit}"):
+    if names_samples(column.unit) or (names_samples(column.name) and not stated_s):
         return 1 / require_rate(file, "intervals in samples", fs)
     if stated_s and 0.15 <= median * stated_s <= 4:
         return stated_s
@@ -191,13 +213,16 @@ def _check_pace(file: str, stamps_s: FloatArray, rr_s: FloatArray) -> None:
         )
 
 
-def _open_gaps(times_s: FloatArray, stamps_s: FloatArray, notes: list[str]) -> FloatArray:
-    """Add the time for which the stamps run ahead of the intervals and stay ahead."""
-    lag_s = np.concatenate([stamps_s - times_s[1:], np.full(_LATE_BEATS - 1, np.nan)])
+def _place(sums_s: FloatArray, rr_s: FloatArray, stamps_s: FloatArray, own: bool) -> FloatArray:
+    """When each interval ends. Stamps of the recorder's `own` clock may be the beats' times."""
+    if own and stamps_s.max() < UNIX_TIMES_S[0]:
+        # They are the ends of the intervals or their starts, and some intervals may be missing.
+        options = ((x, np.diff(x) - rr_s[1:]) for x in (stamps_s, stamps_s + rr_s))
+        ends_s, slack_s = min(options, key=lambda pair: np.sum(np.abs(pair[1]) > 0.006))
+        if np.mean((np.abs(slack_s) < 0.02) | (slack_s > 0.2)) > 0.9:
+            return ends_s
+    # Otherwise a gap is the time for which the stamps run ahead of the intervals and stay ahead.
+    lag_s = np.concatenate([stamps_s - sums_s, np.full(_LATE_BEATS - 1, np.nan)])
     floor_s = np.fmin.reduce(np.lib.stride_tricks.sliding_window_view(lag_s, _LATE_BEATS), axis=1)
     jumps_s = np.diff(floor_s, prepend=floor_s[0])
-    gaps = np.flatnonzero(jumps_s > _SHORTEST_GAP_S)
-    if not gaps.size:
-        return times_s
-    notes.append(f"Gaps in the time column: {gaps.size}, of {jumps_s[gaps].sum():.4g} s in all.")
-    return np.concatenate([[0], np.insert(np.diff(times_s), gaps, jumps_s[gaps]).cumsum()])
+    return sums_s + np.where(jumps_s > _SHORTEST_GAP_S, jumps_s, 0).cumsum()

@@ -46,7 +46,7 @@ def doubt_intervals(rr_s: FloatArray, named: bool) -> str | None:
     smoothest = np.interp(step, [0.025, 0.05, 0.15], [1, 0.5, 0.45] if named else [0.75, 0.5, 0.2])
     if likeness[0] > smoothest and not breathes:
         return "they run too smoothly from row to row, as a sampled or resampled signal does"
-    return None if named else _doubt_level(rr_s.clip(low * median, high * median))
+    return None if named else _doubt_level(rr_s.clip(low * median, high * median), likeness[0])
 
 
 def ticks_like_a_clock(times_s: FloatArray) -> bool:
@@ -63,10 +63,10 @@ def ticks_like_a_clock(times_s: FloatArray) -> bool:
     return bool(error < (0.02 if is_even else 0.002) and upper - lower < 0.005 * period)
 
 
-def _doubt_level(rr_s: FloatArray) -> str | None:
-    """A heart's rate wanders over the minutes, and comes back."""
+def _doubt_level(rr_s: FloatArray, likeness: float) -> str | None:
+    """A heart's rate wanders over the minutes, and comes back. Chance steps have no `likeness`."""
     near = np.mean(np.diff(rr_s) ** 2)
-    if np.mean((rr_s[_WALK:] - rr_s[:-_WALK]) ** 2) > 0.6 * _WALK * near:
+    if abs(likeness) < 0.15 and np.mean((rr_s[_WALK:] - rr_s[:-_WALK]) ** 2) > 0.6 * _WALK * near:
         return "they drift without coming back, as prices and temperatures do"
     if rr_s.size < _LONG:
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from pafline.io.channels import Channel, Channels
 from pafline.io.formats.text.columns import Column, Table
 from pafline.io.formats.text.meaning.times import find_grid
 from pafline.io.formats.text.names import states_unit
+from pafline.io.leads import Kind, classify_channel, millivolts_per
+
+_HEIGHTS_MV = (0.01, 100.0)  # beyond these, a unit is off by a factor of 1000
 
 
 def to_channels(
@@ -30,8 +34,10 @@ def to_channels(
     gaps = np.column_stack([(ends + shifts)[:-1], grid.samples[1:]])
     gaps_s = tuple((a / grid.fs, b / grid.fs) for a, b in gaps.tolist() if b > a)
 
+    fill = cache(lambda at: _fill_slower(columns[at].checked(table.file), grid.fs))
+
     def read(chosen: Sequence[int], start: int, stop: int) -> FloatArray:
-        leads = [columns[at].checked(table.file) for at in chosen]
+        leads = [fill(at) for at in chosen]
         if grid.rows.size == 1:
             return np.array([lead[start:stop] for lead in leads], dtype=np.float32)
         values = np.full((len(leads), stop - start), np.nan, dtype=np.float32)
@@ -49,4 +55,30 @@ def to_channels(
     ]
     if len(channels) == 1 and unit and not columns[0].name:
         channels = [channels[0]._replace(name="ECG")]
+    leads = [at for at, x in enumerate(channels) if classify_channel(*x[:2]) is not Kind.OTHER]
+    stated = [at for at in leads if millivolts_per(channels[at].unit)]
+    heights = [_measure(columns[at], grid.fs) * (millivolts_per(channels[at].unit) or 0) for at in stated]
+    if (height := max(heights, default=0)) and not _HEIGHTS_MV[0] < height < _HEIGHTS_MV[1]:
+        notes.append(f"The stated unit is not used, since it makes the waves {height:.2g} mV high.")
+        channels = [x._replace(unit="") if at in stated else x for at, x in enumerate(channels)]
     return Channels(table.file, channels, read, (*table.notes, *notes), gaps_s=gaps_s)
+
+
+def _measure(column: Column, fs: float) -> float:
+    """The height of the waves in 15 stretches of 2 s, in the column's unit."""
+    length = min(round(2 * fs) + 1, column.values.size)
+    starts = np.linspace(0, column.values.size - length, 15).astype(np.int64)
+    probes = column.values[starts[:, None] + np.arange(length)]
+    heights = np.fmax.reduce(probes, axis=1) - np.fmin.reduce(probes, axis=1)
+    return float(np.median(heights[heights > 0])) if (heights > 0).any() else 0.0
+
+
+def _fill_slower(values: FloatArray, fs: float) -> FloatArray:
+    """Draw lines through the rows that a channel leaves empty because another is faster."""
+    rows = np.flatnonzero(np.isfinite(values)) if np.isnan(values[:1000]).any() else np.empty(0)
+    if rows.size < 2 or not 1 < (stride := np.quantile(np.diff(rows), 0.9)) <= fs / 100 + 1:
+        return values
+    every = np.arange(values.size)
+    is_gap = np.diff(rows, append=values.size)[np.searchsorted(rows, every, "right") - 1] > 2 * stride
+    filled = np.interp(every, rows, values[rows], left=np.nan)
+    return np.where(is_gap & np.isnan(values), np.nan, filled)

@@ -8,7 +8,8 @@ from pafline.arrays import FloatArray, IntArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Column
-from pafline.io.formats.text.names import names_samples, names_time, seconds_per
+from pafline.io.formats.text.names import names_samples, names_time
+from pafline.io.units import seconds_per
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 UNIX_TIMES_S = (5e8, 4e9)  # from 1985 to 2096
@@ -82,7 +83,7 @@ def find_grid(file: str, axis: Column | None, fs: float | None) -> tuple[Grid, l
     """Where the rows of a sampled signal lie in time. `fs` is the rate from elsewhere."""
     unit_s = None if axis is None else known_unit_s(axis)
     # No ECG has one sample a second, so such a column counts samples whatever its header says.
-    if axis is None or (counts_rows(axis) and (unit_s is None or unit_s >= 1)):
+    if axis is None or axis.unit == "samples" or (counts_rows(axis) and (unit_s or 1) >= 1):
         if fs is None:
             cause = "has voltages but no time column"
             if axis is not None and (axis.name or axis.unit):
@@ -91,7 +92,7 @@ def find_grid(file: str, axis: Column | None, fs: float | None) -> tuple[Grid, l
                 f"ambiguous: {file} {cause}, so the sampling rate is unknown. Pass --fs, for "
                 "example --fs 250."
             )
-        if axis is None or not (names_samples(axis.name) or names_time(axis.name)):
+        if axis is None or not (names_samples(f"{axis.name} {axis.unit}") or names_time(axis.name)):
             return Grid(fs, np.array([0]), np.array([0])), []
         unit_s = 1 / fs
     times, notes = read_axis(file, axis), []

@@ -13,9 +13,9 @@ from pafline.io.formats.text.columns import Column, Table
 _SEAM_S = 0.25  # left empty between two blocks, so that no wave runs from one into the next
 
 
-def join_blocks(blocks: Sequence[Table]) -> Table:
+def join_blocks(blocks: Sequence[Table], fs: float | None = None) -> Table:
     """Each block lies at its own clock time. Where that cannot be, they follow one another."""
-    first, fs = blocks[0], blocks[0].stated_fs
+    first, fs = blocks[0], blocks[0].stated_fs or fs
     if len(blocks) == 1:
         return first
     if len({(b.stated_fs, *((c.name, c.unit) for c in b.columns)) for b in blocks}) > 1:

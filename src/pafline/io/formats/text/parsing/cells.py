@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pafline.arrays import AnyArray, BoolArray, FloatArray
-from pafline.io.formats.text.parsing.layout import MISSING, PADDING, UNIT_SUFFIX
+from pafline.io.formats.text.names import read_beat_type
+from pafline.io.formats.text.parsing.structure import MISSING, PADDING, UNIT_SUFFIX
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _LARGEST = 1e30  # float32 holds it, also in another unit
@@ -37,7 +38,7 @@ class Block:
         self._offsets = np.concatenate([[0], ends + 1, [text.size]]).astype(np.int32)
         buffers = pa.py_buffer(self._offsets), pa.py_buffer(content)
         self._cells = pa.StringArray.from_buffers(ends.size + 1, *buffers)
-        self._padding = PADDING + (delimiter or "")
+        self._delimiter = delimiter
         self.rows = self._last.size
 
     def line(self, row: int) -> str:
@@ -51,7 +52,10 @@ class Block:
         wanted = self._first + place
         wanted[wanted > self._last] = len(self._cells) - 1
         indices = pa.Array.from_buffers(pa.int64(), wanted.size, [None, pa.py_buffer(wanted)])
-        return pc.utf8_trim(pc.take(self._cells, indices), self._padding)
+        cells = pc.utf8_trim(pc.take(self._cells, indices), PADDING + (self._delimiter or ""))
+        # A spreadsheet pads the rows of a single column to the width of the header above them.
+        is_padded = not self._delimiter and (b",\n" in self._content or b";" in self._content)
+        return pc.utf8_rtrim(cells, PADDING + ",;") if is_padded else cells
 
     def _find_delimiters(self, text: AnyArray, delimiter: str) -> BoolArray:
         found = text == ord(delimiter)
@@ -78,6 +82,13 @@ def is_missing(cells: pa.Array) -> BoolArray:
     return matches(cells, MISSING)
 
 
+def read_codes(cells: pa.Array) -> AnyArray:
+    """The type of each beat, as `names.read_beat_type` gives it."""
+    coded = cells.dictionary_encode()
+    codes = np.array([read_beat_type(cell) or "Q" for cell in coded.dictionary.to_pylist()])
+    return codes[_to_numpy(coded.indices, np.int32)]
+
+
 def matches(cells: pa.Array, pattern: str) -> BoolArray:
     return _to_numpy(pc.match_substring_regex(cells, f"^({pattern})$").cast(pa.uint8()), np.bool_)
 
@@ -97,7 +108,6 @@ def parse_numbers(cells: pa.Array) -> FloatArray:
     try:
         values = _cast(plain, ~is_empty(plain))
     except pa.ArrowInvalid:
-        plain = pc.replace_substring(plain, "\u2212", "-")
         plain = pc.replace_substring_regex(plain, f"{UNIT_SUFFIX}$|['\u2019\u00a0\u202f]", "")
         # A cell such as `812 790` is two intervals, and must not pass for one number.
         plain = pc.replace_substring_regex(plain, r"^(-?\d\d?) (\d{3})", r"\1\2")

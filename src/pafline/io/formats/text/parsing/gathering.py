@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from pafline.arrays import BoolArray
+from pafline.arrays import AnyArray, BoolArray
 from pafline.io.formats.text.columns import Column, Fault, Table
-from pafline.io.formats.text.names import NO_BEAT, names_time, seconds_per, split_unit
+from pafline.io.formats.text.names import names_time, split_unit
 from pafline.io.formats.text.parsing.cells import (
     Block,
     is_empty,
     is_missing,
-    matches,
     parse_clock,
     parse_numbers,
+    read_codes,
 )
-from pafline.io.formats.text.parsing.layout import PADDING, Cell, Layout, is_comment
+from pafline.io.formats.text.parsing.structure import PADDING, Cell, Structure, is_comment
 from pafline.io.storage.text import SUMMARY
+from pafline.io.units import seconds_per
 
 SHORTEST_GAP_ROWS = 10  # fewer blank rows in a row are layout, and more are missing samples
 _LONGEST_FOOTER = 20
 
 
 class Gatherer:
-    def __init__(self, layout: Layout, exact: bool) -> None:
+    def __init__(self, layout: Structure, exact: bool) -> None:
         self._layout, self._exact = layout, exact
         self._kinds = dict(layout.columns)
         self._names = {place: split_unit(name) for place, name in layout.names.items()}
@@ -38,7 +39,7 @@ class Gatherer:
         self._values = {place: bytearray() for place in self._kinds}
         self._types: dict[int, type[np.floating[Any]]] = {}
         self._blank: list[BoolArray] = []
-        self._marks: list[BoolArray] = []
+        self._marks: list[AnyArray] = []
         self._faults: dict[int, Fault] = {}
         self._repeats = {line.strip(PADDING) for line in layout.preamble}
         self._rows = self._clean_rows = 0
@@ -76,7 +77,7 @@ class Gatherer:
         if (clean := np.flatnonzero(has_number & ~any_fault)).size:
             self._clean_rows = self._rows + int(clean[-1]) + 1
         if self._layout.beat_types is not None:
-            self._marks.append(matches(block.column(self._layout.beat_types), NO_BEAT))
+            self._marks.append(read_codes(block.column(self._layout.beat_types)))
         self._blank.append(blank)
         self._rows += block.rows
 
@@ -102,7 +103,8 @@ class Gatherer:
                     values=values if kept.all() else values[kept],
                     is_clock=kind is Cell.CLOCK,
                     fault=fault if fault and fault.row < end else None,
+                    place=place,
                 )
             )
-        is_beat = ~np.concatenate(self._marks)[:end][kept] if self._marks else None
-        return Table(file, columns, self._layout.preamble, tuple(notes), is_beat=is_beat)
+        types = np.concatenate(self._marks)[:end][kept] if self._marks else None
+        return Table(file, columns, self._layout.preamble, tuple(notes), beat_types=types)

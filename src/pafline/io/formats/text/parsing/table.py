@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import time
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TextIO
@@ -13,18 +12,19 @@ from typing import TextIO
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Table
-from pafline.io.formats.text.names import count_known_words, states_unit
+from pafline.io.formats.text.layout import Layout, compile_pattern, find_shipped
+from pafline.io.formats.text.parsing import sections
+from pafline.io.formats.text.parsing.blocks import join_blocks
 from pafline.io.formats.text.parsing.cells import Block
-from pafline.io.formats.text.parsing.devices import Preface, read_preface
 from pafline.io.formats.text.parsing.gathering import Gatherer
-from pafline.io.formats.text.parsing.labchart import is_labchart, read_labchart
-from pafline.io.formats.text.parsing.layout import PADDING, Cell, Layout, find_layout
-from pafline.io.formats.text.parsing.packed import find_packing, read_packed
+from pafline.io.formats.text.parsing.opensignals import read_opensignals
+from pafline.io.formats.text.parsing.packed import find_packed, spread_packed
+from pafline.io.formats.text.parsing.structure import PADDING, Cell, find_structure
 from pafline.io.formats.text.starts import find_start, parse_start
 from pafline.io.storage.text import find_encoding
+from pafline.io.units import count_known_words
 
 _WIDE = re.compile("[\uff0b-\uff1a]+")  # the digits and signs of East Asian keyboards
-_SPLIT_DECIMAL = re.compile(r'(?m)^"?(-?\d+)"?[,;\t] ?"?(\d{1,3})\b.*')
 # With semicolons or spaces between the numbers, a comma would be a decimal mark.
 _LONG_ROW = re.compile(r"\s*[-+\d.eE]+(, ?|[;\t]| +)(?:[-+\d.eE]+(?:\1| +)){200}")
 _MOST_ROW_SERIES = 16
@@ -34,8 +34,13 @@ _LONGEST_LINE = 2**26
 _EXACT_BYTES = 2**27  # in a larger file, voltages are kept as float32
 
 
-def read_columns(path: Path, only_characters: int | None = None) -> Table:
-    """`only_characters` stops after about so many, for a quick look."""
+def read_columns(
+    path: Path,
+    only_characters: int | None = None,
+    layout: Layout | None = None,
+    fs: float | None = None,
+) -> Table:
+    """`only_characters` stops after about so many. `layout` and `fs` are the user's."""
     size = path.stat().st_size
     limits.check_bytes(path.name, size, limits.MAX_TEXT_BYTES)
     with path.open("rb") as raw:
@@ -44,16 +49,32 @@ def read_columns(path: Path, only_characters: int | None = None) -> Table:
         head = _read_lines(file, only_characters or _HEAD_CHARACTERS).replace("\ufeff", "")
         _check_head(path.name, head)
         rest = iter(lambda: "" if only_characters else _read_lines(file, _BLOCK_CHARACTERS), "")
-        parse = partial(_parse, path.name, exact=size <= _EXACT_BYTES)
-        if is_labchart(head):
-            return read_labchart(path.name, chain([head], rest), parse)
-        if packing := find_packing(head):
-            return read_packed(path.name, "".join([head, *rest]), packing, parse)
-        if not only_characters and _LONG_ROW.match(head):
+        notes = []
+        if layout and not layout.fits(head):
+            layout, notes = None, [f"The layout {layout.name!r} does not match, and is not used."]
+        layout = layout or find_shipped(head) or read_opensignals(path.name, head)
+        if not layout and (packed := find_packed(head)):
+            head = spread_packed("".join([head, *rest]), *packed)
+        elif not layout and not only_characters and _LONG_ROW.match(head):
             while head.count("\n") <= _MOST_ROW_SERIES and (more := next(rest, "")):
                 head += more
             head = _turn_rows(head)
-        return parse(chain([head], rest))
+        table = read_table(path.name, head, rest, layout or Layout(), fs, size <= _EXACT_BYTES)
+    return replace(table, notes=(*notes, *table.notes))
+
+
+def read_table(
+    file: str, head: str, rest: Iterator[str], layout: Layout, fs: float | None, exact: bool
+) -> Table:
+    """`head` and `rest` are runs of whole lines."""
+    for pattern, cause in layout.refuse.items():
+        if compile_pattern(pattern).search(head):
+            raise RecordError(str(cause).replace("{file}", file))
+    notes = [str(note) for key, note in layout.warn.items() if compile_pattern(key).search(head)]
+    blocks = sections.split_blocks(layout, chain([head], rest))
+    tables = [_parse(file, layout, *block, exact) for block in blocks]
+    table = join_blocks(tables or [_parse(file, layout, 0, iter([head]), exact)], fs)
+    return replace(table, notes=(*notes, *table.notes), layout=layout)
 
 
 def _turn_rows(text: str) -> str:
@@ -67,46 +88,38 @@ def _turn_rows(text: str) -> str:
     return "".join("\t".join(cells) + "\n" for cells in zip(*rows, strict=True))
 
 
-def _parse(
-    file: str, texts: Iterator[str], preface: Preface | None = None, *, exact: bool
-) -> Table:
-    """`texts` are runs of whole lines, of which the first shows the layout."""
-    lines = next(texts).split("\n")[:-1]
-    if preface := preface or read_preface(file, lines):
-        lines[: preface.lines] = [""] * preface.lines
-    layout = find_layout(file, lines)
-    if _splits_decimals(layout, lines):
-        join = partial(_SPLIT_DECIMAL.sub, r"\1.\2")
-        lines[layout.skip :], texts = map(join, lines[layout.skip :]), map(join, texts)
-        layout = replace(layout, columns={0: Cell.NUMBER}, names={0: ""})
-    if preface:
-        names = {at: name for at, name in enumerate(preface.names) if name is not None}
-        layout = replace(layout, columns=dict.fromkeys(names, Cell.NUMBER), names=names)
-        layout = replace(layout, skip=max(layout.skip, preface.lines))
-    body = "\n".join(lines[layout.skip :]) + "\n"
-    if layout.across:
-        body = re.sub(f"{layout.delimiter} *", "\n", body)
-    gatherer = Gatherer(layout, exact)
-    for text in chain([body], texts):
-        gatherer.add(Block(text.encode(), None if layout.across else layout.delimiter))
-    table = gatherer.finish(file)
-    if preface:
-        return replace(table, stated_fs=preface.fs, start_time=preface.start)
-    above, own = find_start(layout.preamble), parse_start(layout.first_clock)
+def _parse(file: str, layout: Layout, before: int, texts: Iterator[str], exact: bool) -> Table:
+    """One recording, with so many lines `before` it."""
+    header, texts = sections.split_header(file, layout, texts)
+    text = next(texts)
+    text += next(texts, "") if len(text) < _HEAD_CHARACTERS // 2 else ""
+    cut = text.find("\n", 2 * _HEAD_CHARACTERS) + 1 or len(text)
+    lines = text[:cut].split("\n")[:-1]
+    found = find_structure(file, lines, "" if layout.values else layout.delimiter)
+    row = next(line for line in lines[found.skip :] if line.strip(PADDING))
+    if names := sections.find_names(layout, header, row, found.delimiter):
+        kinds = {place: found.columns.get(place, Cell.NUMBER) for place in names}
+        found = replace(found, columns=kinds, names=names)
+    if (types := layout.roles.get("types", {}).get("column")) is not None:
+        if isinstance(types, str) and types in found.header:
+            types = found.header.index(types)
+        if not isinstance(types, int) or types < 0:
+            raise RecordError(f"missing: {file} has no column {types!r}. Correct the layout.")
+        found = replace(found, beat_types=types)
+    body = "\n".join(lines[found.skip :]) + "\n" + text[cut:]
+    if found.across:
+        body = re.sub(f"{found.delimiter} *", "\n", body)
+    gatherer = Gatherer(replace(found, skip=found.skip + before + header.count("\n")), exact)
+    for part in filter(None, chain([body], texts)):
+        gatherer.add(Block(part.encode(), None if found.across else found.delimiter))
+    above, own = find_start(found.preamble), parse_start(found.first_clock)
     # A clock that begins in the first minute after midnight counts the time elapsed.
     if isinstance(own, time) and (above or own < time(0, 1)):
         own = None
-    return replace(table, start_time=own or above)
-
-
-def _splits_decimals(layout: Layout, lines: list[str]) -> bool:
-    """Whether a spreadsheet has cut a watch's one column of voltages at its decimal commas."""
-    if not layout.delimiter or not any(map(states_unit, layout.preamble)):
-        return False
-    rows = lines[layout.skip :]
-    found = [match for match in map(_SPLIT_DECIMAL.match, rows) if match]
-    padded = any(re.match(r"0\d", match[2]) for match in found)
-    return len(found) > 0.9 * len(rows) and padded and any("-" in match[1] for match in found)
+    header = "\n".join([header, *found.preamble]).lstrip("\n")
+    start, fs = sections.find_stated_start(layout, header), sections.find_rate(layout, header)
+    table = gatherer.finish(file)
+    return replace(table, stated_fs=fs, start_time=start or own or above, has_origin=bool(start))
 
 
 def _read_lines(file: TextIO, characters: int) -> str:
@@ -118,6 +131,7 @@ def _read_lines(file: TextIO, characters: int) -> str:
         )
     if not text.isascii():
         text = _WIDE.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+        text = text.replace("\u2212", "-")
     return text if text.endswith("\n") or not text else text + "\n"
 
 

@@ -24,7 +24,7 @@ MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|null|none|
 UNIT_SUFFIX = r"\s*(ms|s|[muµμ]?V)"
 PADDING = " \t\n\"'\u00a0\u202f\ufeff\x1a\0"
 _NUMBER = re.compile(
-    r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+|\d{1,3}([.,'\u2019\u00a0\u202f ]\d{3})+([.,]\d+)?)"
+    r"[-+]?(\d+[.,]?\d*|[.,]\d+|\d{1,3}([.,'\u2019\u00a0\u202f ]\d{3})+([.,]\d+)?)"
     rf"([eE][-+]?\d+)?({UNIT_SUFFIX})?"
 )
 _CLOCK = re.compile(
@@ -33,6 +33,9 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?( \d+/\d+/\d+)?\]?",
     re.IGNORECASE,
 )
+# A sentence or a `key: value`, which above a single column is not its name.
+_REMARK = re.compile(r"(?i)(?!\W*(label|channel|signal|lead)\w*\W.{,20}$)"
+    r"([^(\[]*[:=]\s*\S|\W*(\w[^\s(\[]*\s+){5}\w)")
 _SAMPLE_LINES = 60
 _FEWEST_ACROSS = 8
 _SPARE_INTERVALS = 4
@@ -46,7 +49,7 @@ class Cell(Enum):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Structure:
     delimiter: str | None  # a space stands for any run of spaces; None for a single column
     across: bool  # one series, along a single line
     skip: int  # lines before the data
@@ -55,22 +58,25 @@ class Layout:
     preamble: tuple[str, ...]  # the lines before the data that are not blank
     beat_types: int | None = None  # the position of a column with symbols such as N and V
     first_clock: str = ""  # the first row's date and time of day
+    header: Sequence[str] = ()  # of all columns
 
 
-def find_layout(file: str, lines: Sequence[str]) -> Layout:
-    """`lines` are the first few hundred or thousand of the file."""
+def find_structure(file: str, lines: Sequence[str], stated: str | None = None) -> Structure:
+    """From the first few thousand `lines`. A `stated` delimiter is empty for a single column."""
     filled = [at for at, line in enumerate(lines) if line.strip(PADDING + ",;|")]
     numeric = [at for at in filled if re.search(r"\d|nan", lines[at], re.IGNORECASE)]
     numeric = [at for at in numeric if not is_comment(lines[at])]
     if not numeric:
         raise _no_numbers(file)
-    if across := _find_series_across(lines, numeric):
+    if stated is None and (across := _find_series_across(lines, numeric)):
         above = tuple(lines[at] for at in filled if at < numeric[-1])
         name = above[-1] if above else ""
-        return Layout(across, True, numeric[-1], {0: Cell.NUMBER}, {0: name}, above)
+        return Structure(across, True, numeric[-1], {0: Cell.NUMBER}, {0: name}, above)
     # The later lines are data, however long the preamble is.
     sample = [lines[at] for at in numeric[len(numeric) // 2 :][-_SAMPLE_LINES:]]
-    delimiter = _find_delimiter(sample, [lines[at] for at in filled])
+    delimiter = stated or None
+    if stated is None:
+        delimiter = _find_delimiter(sample, [lines[at] for at in filled])
     limits.check_channels(file, len(_split(sample[0], delimiter)))
     cells = [_split(line, delimiter) for line in sample]
     rows = [[_kind(cell) for cell in row] for row in cells]
@@ -115,8 +121,8 @@ def find_layout(file: str, lines: Sequence[str]) -> Layout:
     types = find_beat_types(header, list(zip_longest(*cells, fillvalue="")))
     elapsed = "elapsed" in " ".join(header).lower()
     moment = [] if elapsed else [x for x in _split(lines[first], delimiter) if _is_moment(x)]
-    in_order = dict(sorted(columns.items()))
-    return Layout(delimiter, False, skip, in_order, names, above, types, " ".join(moment))
+    kinds = dict(sorted(columns.items()))
+    return Structure(delimiter, False, skip, kinds, names, above, types, " ".join(moment), header)
 
 
 def _is_moment(cell: str) -> bool:
@@ -144,7 +150,7 @@ def _kind(cell: str) -> Cell:
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [line.strip(PADDING)]
+        return [line.rstrip(PADDING + ",;").strip(PADDING)]
     if '"' in line and len(line) < csv.field_size_limit():
         spaced = line.strip().replace("\t", " ") if delimiter == " " else line
         cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True), [])
@@ -242,6 +248,8 @@ def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
 def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width: int) -> list[str]:
     """The names of the columns, each with its unit if the next row gives one."""
     rows = []
+    if needed == 1 and delimiter in (None, " ") and above and _REMARK.match(above[-1]):
+        return []
     for line in above[-4:]:
         line = re.sub(r"^\s*(#|//|%)+ ?", "", line)
         if needed == 1 and delimiter in (None, " "):
