@@ -79,3 +79,4 @@ class BeatSeries:
     start_time: datetime | time | None = None
     offset_s: float = 0.0  # what was taken off the file's own times, if it is an excerpt
     beat_types: AnyArray | None = None
+    gaps_s: tuple[tuple[float, float], ...] = ()  # where beats are missing, in order

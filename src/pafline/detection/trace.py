@@ -88,7 +88,7 @@ def trace_beats(
         trace = _scan(recording, progress, beat_weights, spare_core)
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
-        trace = Trace(times_s, None, np.empty((0, 2)), recording.duration_s)
+        trace = Trace(times_s, None, np.reshape(recording.gaps_s, (-1, 2)), recording.duration_s)
         # A program that only finds beats calls them all N, which says nothing of their types.
         if recording.beat_types is not None and np.isin(recording.beat_types, ["S", "V"]).any():
             trace = replace(trace, given_types=np.asarray(recording.beat_types, "U1"))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from pafline.errors import RecordError
 from pafline.io import limits
@@ -22,11 +23,14 @@ from pafline.io.formats import (
     ENDINGS,
     FORMATS,
     START_BYTES,
+    TEXT,
     Format,
     Wish,
     bids,
     find_format,
+    find_layout_file,
 )
+from pafline.io.formats.plugins import load_plugins
 from pafline.io.formats.shared import archives
 from pafline.io.formats.wfdb.record import ends_as_annotations, open_beats
 from pafline.io.guard import open_guarded
@@ -34,7 +38,7 @@ from pafline.recordings import BeatSeries, Signal
 
 __all__ = ["Input", "find_inputs", "open_channels", "open_input"]
 _WFDB_ENDINGS = (*FORMATS[0].endings, "mat", "ecg")
-_TEXT = next(entry for entry in FORMATS if "txt" in entry.endings)
+_HEAD_BYTES = 4 * START_BYTES  # the characters by which a layout is told, in any encoding
 KINDS = ("ecg", "intervals", "beats")
 
 
@@ -46,6 +50,7 @@ def open_input(
     annotator: str | None = None,
     kind: str | None = None,
     member: str | None = None,
+    layout: Path | str | None = None,
 ) -> Signal | BeatSeries:
     """Open a recording in any format that pafline reads.
 
@@ -63,6 +68,8 @@ def open_input(
         What the numbers of a table or an array are: "ecg", "intervals" or "beats".
     member
         The path of one recording inside a .zip file.
+    layout
+        A layout file, which says how to read a text file.
 
     Returns
     -------
@@ -79,8 +86,8 @@ def open_input(
     annotator = annotator.lstrip(".") if annotator else None
     lead = None if lead is None else str(lead)
     with explain_faults(path.name):
-        path = path if member else _locate(path, annotator)
-        source = open_channels(path, fs, lead, annotator, kind=kind, member=member)
+        path = path if member else locate_input(path, annotator)
+        source = open_channels(path, fs, lead, annotator, kind=kind, member=member, layout=layout)
         return to_signal(source, *source.choose(lead)) if isinstance(source, Channels) else source
 
 
@@ -92,38 +99,70 @@ def open_channels(
     *,
     kind: str | None = None,
     member: str | None = None,
+    layout: Path | str | None = None,
 ) -> Channels | BeatSeries:
     """All channels of a file that is there, or its beats."""
-    if fs is not None and not 0 < fs < math.inf:
-        raise RecordError(f"unsupported: {path.name} cannot have {fs:g} Hz. Correct --fs.")
-    if kind not in (None, *KINDS):
-        raise RecordError(f"unsupported: there is no kind {kind!r}. Set --kind to one of {KINDS}.")
-    return _open(path, Wish(fs, lead, annotator, kind), member, depth=0)
+    wish = Wish(fs, lead, annotator, kind, Path(layout) if layout else None)
+    return open_as_wished(path, wish, member)
 
 
-def list_readers(path: Path, member: str | None = None) -> list[str]:
-    """The modules, below `pafline`, that opening this file may load on demand."""
-    name = member or path.name
+def open_as_wished(path: Path, wish: Wish, member: str | None = None) -> Channels | BeatSeries:
+    if wish.fs is not None and not 0 < wish.fs < math.inf:
+        raise RecordError(f"unsupported: {path.name} cannot have {wish.fs:g} Hz. Correct --fs.")
+    if wish.kind not in (None, *KINDS):
+        raise RecordError(
+            f"unsupported: there is no kind {wish.kind!r}. Set --kind to one of {KINDS}."
+        )
+    return _open(path, wish, member, depth=0)
+
+
+def check_layout(path: Path) -> None:
+    """Raise `PaflineError` for a faulty layout, before it can spoil any record."""
+    import_module("pafline.io.formats.text.layout").load_layout(path)
+
+
+class Reading(NamedTuple):
+    """All that a file's result depends on, beside the file and the code that opens every file."""
+
+    modules: list[str]  # below `pafline`, and loaded on demand
+    layouts: list[Path]
+    packages: list[str]  # each with its version
+
+
+def plan_reading(path: Path, member: str | None = None, layout: Path | None = None) -> Reading:
+    name, start = member or path.name, b""
     try:
         if split_name(name)[1] == "zip":
-            return [entry.reader for entry in FORMATS]
-        if member:
-            with archives.open_zip(path) as archive:
-                found = find_member(list_folders(archive), member)
-                start = read_member_start(archive, found, START_BYTES) if found else b""
+            entries = [*FORMATS, *load_plugins(Format)]
         else:
-            start = read_file_start(str(path), START_BYTES)
+            if member:
+                with archives.open_zip(path) as archive:
+                    found = find_member(list_folders(archive), member)
+                    start = read_member_start(archive, found, _HEAD_BYTES) if found else b""
+            else:
+                start = read_file_start(str(path), _HEAD_BYTES)
+            entries = [_identify(name, start[:START_BYTES], layout) or TEXT]
     except RecordError:
-        return []  # the archive's damage is the record's result
-    return [(_identify(name, start) or _TEXT).reader]
+        return Reading([], [], [])  # the archive's damage is the record's result
+    layouts = []
+    if any(entry is TEXT or entry.module == "xlsx" for entry in entries):
+        # The text of a sheet, or of an archive within an archive, is not known yet.
+        every = Path(__file__).parent.glob("formats/text/layouts/*/*.toml")
+        shipped = [find_layout_file(start)] if entries == [TEXT] else sorted(every)
+        layouts = list(filter(None, [layout, *shipped]))
+    modules = [entry.reader for entry in entries if not entry.package]
+    return Reading(modules, layouts, [entry.package for entry in entries if entry.package])
 
 
-def _identify(name: str, start: bytes) -> Format | None:
-    """None for text under another ending, and for what no reader knows."""
+def _identify(name: str, start: bytes, layout: Path | None) -> Format | None:
+    """None for text under an unknown ending, and for what no reader knows."""
     if split_name(name)[1] in FORMATS[0].endings:
         return FORMATS[0]
-    is_text_ecg = split_name(name)[1] == "ecg" and not find_format("", start) and is_text(start)
-    return None if is_text_ecg else find_format(name, start)
+    # Text of any kind may have these endings.
+    shared = ("ecg", "json", "xml") if layout else ("ecg",)
+    if split_name(name)[1] in shared and is_text(start) and not find_format("", start):
+        return TEXT
+    return find_format(name, start)
 
 
 def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | BeatSeries:
@@ -141,7 +180,7 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
         return _read(FORMATS[0], path, wish)
     with path.open("rb") as file:
         start = file.read(START_BYTES)
-    entry = _identify(path.name, start)
+    entry = _identify(path.name, start, wish.layout)
     unmarked = entry is None or (ending == "ecg" and not find_format("", start))
     if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
         return open_beats(record, [path.suffix[1:]], wish.fs)
@@ -171,7 +210,7 @@ def _fall_back(path: Path, start: bytes) -> Format:
         )
     if problem := explain_unknown_format(path.name, start):
         raise RecordError(problem)
-    return _TEXT
+    return TEXT
 
 
 def _has_packed_signals(header: Path) -> bool:
@@ -227,7 +266,7 @@ def _unpack_member(
     return written
 
 
-def _locate(path: Path, annotator: str | None) -> Path:
+def locate_input(path: Path, annotator: str | None) -> Path:
     """The file that stands for the record which `path` names."""
     if (ending_of(path.name) in ("hea", "zip") or _is_whole(path.name)) and path.is_file():
         return path

@@ -5,15 +5,17 @@ imported only when such a file is opened.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pafline.io.channels import Channels
 from pafline.io.endings import split_name
+from pafline.io.formats.plugins import load_plugins
 from pafline.io.formats.shared.damage import explain_content
+from pafline.io.storage.text import decode_text
 from pafline.recordings import BeatSeries
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
@@ -30,14 +32,22 @@ class Wish(NamedTuple):
     lead: str | None = None
     annotator: str | None = None
     kind: str | None = None
+    layout: Path | None = None
+    characters: int | None = None  # how much of a text file is enough, for a quick look
+    facts: dict[str, Any] | None = None  # where `pafline inspect` collects what was decided
+
+    def tell(self, **facts: Any) -> None:
+        if self.facts is not None:
+            self.facts.update(facts)
 
 
 class Format(NamedTuple):
     name: str
-    module: str  # below `pafline.io.formats`
+    module: str  # below `pafline.io.formats`, or the full name of another package's module
     endings: tuple[str, ...]
     mark: bytes = b""  # a pattern that the start of such a file matches, whatever its name
     stem: str = ""  # how the name ends before the ending
+    package: str = ""  # the name and version of the package that adds it, which pafline fills in
 
     @property
     def reader(self) -> str:
@@ -48,10 +58,13 @@ class Format(NamedTuple):
         opener: Callable[[Path, Wish], Channels | BeatSeries]
         explains_itself = self.module in ("wfdb.record", "edf", "text.recording")
         with nullcontext() if explains_itself else explain_content(path.name, self.name):
-            opener = import_module(f"pafline.{self.reader}").open_file
+            opener = import_module(
+                self.module if self.package else f"pafline.{self.reader}"
+            ).open_file
             return opener(path, wish)
 
 
+TEXT = Format("Text", "text.recording", TEXT_ENDINGS)
 _XML = rb"(\xef\xbb\xbf)?\s*(?=<).*(<|<\w+:|DOCTYPE )"
 _FHIR = (
     rb"(\xef\xbb\xbf)?\s*[{\[].*"
@@ -85,7 +98,7 @@ FORMATS = (
     Format("HDF5", "hdf5", ("h5", "hdf5", "hdf"), rb"\x89HDF\r\n|MATLAB 7\.3 MAT"),
     Format("Parquet", "parquet", ("parquet",), rb"PAR1\x15"),
     Format("Excel", "xlsx", ("xlsx", "xlsm")),
-    Format("Text", "text.recording", TEXT_ENDINGS),
+    TEXT,
 )
 ENDINGS = tuple(dict.fromkeys(ending for entry in FORMATS for ending in entry.endings))
 
@@ -95,6 +108,22 @@ def find_format(name: str, start: bytes) -> Format | None:
     if start[:4] in (b"\xff\xfe<\0", b"\xfe\xff\0<"):
         start = start.decode("utf-16", "replace").encode()
     stem, ending = split_name(name)
-    marked = (entry for entry in FORMATS if entry.mark and re.match(entry.mark, start, re.DOTALL))
-    named = (entry for entry in FORMATS if ending in entry.endings and stem.endswith(entry.stem))
-    return next(marked, None) or next(named, None)
+
+    def by_mark(entries: Iterable[Format]) -> Format | None:
+        return next((x for x in entries if x.mark and re.match(x.mark, start, re.DOTALL)), None)
+
+    # Looking for other packages takes a moment, which most files need not wait for.
+    if marked := by_mark(FORMATS) or by_mark(load_plugins(Format)):
+        return marked
+    if re.match(rb"(\xef\xbb\xbf)?\s*[{\[<]", start) and find_layout_file(start):
+        return TEXT
+    every = (*FORMATS, *load_plugins(Format))
+    return next((x for x in every if ending in x.endings and stem.endswith(x.stem)), None)
+
+
+def find_layout_file(start: bytes) -> Path | None:
+    """The shipped layout that a text file with this start is read by."""
+    # By name, so that the workflow's keys of other formats do not follow the text reader.
+    layouts = import_module("pafline.io.formats.text.layout")
+    head = decode_text(start).replace("\u2212", "-")
+    return next((path for path, one in layouts.list_shipped().items() if one.fits(head)), None)

@@ -17,7 +17,7 @@ from pafline.io.formats import Wish
 from pafline.io.formats.shared import archives
 from pafline.io.formats.shared.traces import Trace, join_traces
 from pafline.io.formats.shared.variables import MAX_LOADED_BYTES, Variable, open_variables
-from pafline.io.formats.text.names import seconds_per
+from pafline.io.units import seconds_per
 from pafline.recordings import BeatSeries
 
 _MATRIX, _COMPRESSED = 14, 15

@@ -13,8 +13,8 @@ from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.shared.dates import make_start, shift_start
-from pafline.io.formats.text.names import count_known_words
 from pafline.io.storage.text import decode_text
+from pafline.io.units import count_known_words
 
 _FIELD_BYTES = {
     **{"name": 16, "sensor": 80, "unit": 8},

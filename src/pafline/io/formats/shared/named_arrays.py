@@ -1,16 +1,15 @@
 """A recording from named arrays, for the formats that store a table and not what it means."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from pafline.arrays import AnyArray, BoolArray
+from pafline.arrays import AnyArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats.text.columns import Column, Table
-from pafline.io.formats.text.names import NO_BEAT, find_beat_types, split_unit
+from pafline.io.formats.text.names import find_beat_types, read_beat_type, split_unit
 from pafline.io.formats.text.recording import interpret_table
 from pafline.io.formats.text.starts import Start, find_start, parse_start
 from pafline.recordings import BeatSeries
@@ -42,7 +41,9 @@ def open_columns(
             "beat times."
         )
     start = start_time or _find_start(columns) or find_start(preamble)
-    table = Table(file, numeric, tuple(preamble), (), stated_fs, start, _find_beats(columns, rows))
+    table = Table(
+        file, numeric, tuple(preamble), (), stated_fs, start, beat_types=_find_types(columns, rows)
+    )
     return interpret_table(table, fs, lead, kind)
 
 
@@ -52,13 +53,13 @@ def _find_start(columns: Sequence[tuple[str, AnyArray]]) -> Start:
     return next((parse_start(str(x[0])) for x in dated if x[-1] > x[0]), None)
 
 
-def _find_beats(columns: Sequence[tuple[str, AnyArray]], rows: int) -> BoolArray | None:
+def _find_types(columns: Sequence[tuple[str, AnyArray]], rows: int) -> AnyArray | None:
     texts = [(name, x) for name, x in columns if not _is_numeric(x) and len(x) == rows]
     samples = [[str(cell) for cell in values[:1000]] for _, values in texts]
     if (at := find_beat_types([name for name, _ in texts], samples)) is None:
         return None
     symbols, places = np.unique(texts[at][1].astype(str), return_inverse=True)
-    return np.array([not re.fullmatch(NO_BEAT, symbol) for symbol in symbols])[places]
+    return np.array([read_beat_type(symbol) or "Q" for symbol in symbols])[places]
 
 
 def _is_numeric(values: AnyArray) -> bool:

@@ -57,7 +57,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 @cache
 def list_shipped() -> dict[Path, Layout]:
-    paths = sorted(Path(__file__).with_name("layouts").glob("*/*.toml"))
+    paths = sorted(Path(__file__).parent.glob("layouts/*/*.toml"))
     return {path: _build(path, tomllib.loads(path.read_text("utf-8"))) for path in paths}
 
 

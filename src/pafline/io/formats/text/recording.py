@@ -1,5 +1,6 @@
 """Opening a table as a recording: voltages, RR intervals or beat times."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,20 +11,26 @@ from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
 from pafline.io.formats.text.columns import Column, Table
-from pafline.io.formats.text.meaning.beats import from_times
+from pafline.io.formats.text.layout import load_layout
+from pafline.io.formats.text.meaning.beats import from_marks, from_times
 from pafline.io.formats.text.meaning.evidence import Evidence
-from pafline.io.formats.text.meaning.roles import is_rr
+from pafline.io.formats.text.meaning.intervals import from_intervals, join_row
+from pafline.io.formats.text.meaning.roles import Roles, is_rr, pick_columns
 from pafline.io.formats.text.meaning.signals import to_channels
 from pafline.io.formats.text.meaning.times import best_axis, is_axis, known_unit_s
-from pafline.io.formats.text.names import find_stated_rate, names_rate
+from pafline.io.formats.text.names import find_stated_rate, names_intervals, names_rate
 from pafline.io.formats.text.parsing.table import read_columns
-from pafline.io.formats.text.starts import Start, from_unix
+from pafline.io.formats.text.starts import from_unix
 from pafline.io.leads import Kind, choose_leads, classify_channel, find_lead
 from pafline.recordings import BeatSeries
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
-    return open_text(path, wish.fs, wish.lead, kind=wish.kind)
+    table = read_columns(path, wish.characters, wish.layout and load_layout(wish.layout), wish.fs)
+    wish.tell(table=table)
+    table, roles = find_roles(table, wish.fs, wish.lead, wish.kind)
+    wish.tell(table=table, roles=roles)
+    return read_roles(table, roles, wish.fs, wish.lead)
 
 
 def open_text(
@@ -34,45 +41,83 @@ def open_text(
     *,
     kind: str | None = None,
 ) -> Channels | BeatSeries:
-    return interpret_table(read_columns(path, only_characters), fs, lead, kind)
+    return open_file(path, Wish(fs, lead, kind=kind, characters=only_characters))
 
 
 def interpret_table(
     table: Table, fs: float | None, lead: str | None, kind: str | None
 ) -> Channels | BeatSeries:
-    """`lead` counts among the columns that are neither times nor row numbers."""
+    return read_roles(*find_roles(table, fs, lead, kind), fs, lead)
+
+
+def find_roles(
+    table: Table, fs: float | None, lead: str | None, kind: str | None
+) -> tuple[Table, Roles]:
+    """Also the table with its rate. `lead` counts among columns that are no times or counters."""
+    stated = table.layout.roles if table.layout else {}
+    given = {role: pick_columns(table, role, stated[role]) for role in stated if role != "types"}
     # An empty lead still has its position and its name, for a user who picks one.
     columns = [c for c in table.columns if c.start.size or (lead and _is_lead(c))]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not is_rr(c)]
-    others = [c for c in columns if c not in axes]
-    stated_fs = table.stated_fs or find_stated_rate(table.preamble)
-    stated_fs = stated_fs or next((float(c.start[0]) for c in others if _holds_rate(c)), None)
-    others = [c for c in others if not _holds_rate(c)]
+    others = [c for c in columns if c not in axes and not _holds_rate(c)]
+    rates = (float(c.start[0]) for c in columns if _holds_rate(c))
+    stated_fs = table.stated_fs or find_stated_rate(table.preamble) or next(rates, None)
+    unix = (from_unix(float(axis.start[0]) * (known_unit_s(axis) or 0)) for axis in axes)
+    start = table.start_time or next(filter(None, unix), None)
+    if table.beat_types is None and table.is_beat is not None:
+        table = replace(table, beat_types=np.where(table.is_beat, "N", "none"))
+    table = replace(table, stated_fs=stated_fs, start_time=start)
+    times = [time for time in given.pop("time", []) if time.start.size]
+    taken = {column.place for picked in given.values() for column in picked}
+    axis = times[0] if times else best_axis([c for c in axes if c.place not in taken])
+    for holds, picked in given.items():
+        if holds == "intervals" and len(times) == len(picked) > 1:
+            axis, picked = _stack(times), [_stack(picked)]
+        return table, Roles(holds, picked, axis, "the layout says so", declared=True)
     if not axes and not any(column.start.size > 1 for column in others):
         raise RecordError(f"too short: {table.file} has hardly any numbers. Export it again.")
-    names = [column.name or str(at) for at, column in enumerate(others)]
-    named = None if lead is None else find_lead(names, lead)
-    axis = best_axis(axes)
-    source: Channels | BeatSeries | None
+    named = None if lead is None else find_lead(_list_names(others), lead)
     if lead and named is None and lead in (timed := {axis.name: axis for axis in axes}):
-        source = from_times(table.file, timed[lead], stated_fs or fs, declared=True)
-    else:
-        chosen = others if named is None else [others[named]]
-        source = Evidence(table, chosen, axis, fs, stated_fs, kind, named is not None).find_beats()
-    if source:
-        source = replace(source, notes=(*table.notes, *source.notes))
-    else:
-        if stated_fs:
-            limits.check_given_rate(table.file, stated_fs, fs)
+        return table, Roles("beats", [timed[lead]], None, "--lead names them", declared=True)
+    chosen = others if named is None else [others[named]]
+    roles = Evidence(table, chosen, axis, fs, stated_fs, kind, named is not None).find_roles()
+    return table, roles or Roles("ecg", others, axis, "nothing shows intervals or beats in them")
+
+
+def read_roles(
+    table: Table, roles: Roles, fs: float | None, lead: str | None
+) -> Channels | BeatSeries:
+    (holds, columns, axis, _, declared), file, rate = roles, table.file, table.stated_fs or fs
+    if holds == "ecg":
+        if table.stated_fs:
+            limits.check_given_rate(file, table.stated_fs, fs)
         # A file without an ECG should say that, and not ask for a rate first.
-        choose_leads(table.file, names, [column.unit for column in others], lead)
-        source = to_channels(table, others, names, axis, stated_fs or fs)
-        if not stated_fs:
-            limits.check_given_rate(table.file, source.channels[0].fs, fs)
-    start = table.start_time or next(filter(None, map(_read_unix_start, axes)), None)
-    if isinstance(source, BeatSeries) and source.offset_s and table.start_time:
-        start = None  # The file's clock is that of the whole recording, and not of this excerpt.
-    return replace(source, start_time=start)
+        choose_leads(file, _list_names(columns), [column.unit for column in columns], lead)
+        source = to_channels(table, columns, _list_names(columns), axis, rate)
+        if not table.stated_fs:
+            limits.check_given_rate(file, source.channels[0].fs, fs)
+        return replace(source, start_time=table.start_time)
+    notes, about = table.notes, (rate, declared, table.beat_types, table.has_origin)
+    if holds == "marks":
+        beats = from_marks(file, columns[0], axis, rate)
+    elif holds == "beats":
+        beats = from_times(file, columns[0], *about)
+    else:
+        beats = from_intervals(file, *join_row(columns, axis), *about)
+        if not declared and not names_intervals(columns[0].name):
+            notes += ("The values are read as RR intervals.",)
+    # The file's clock is that of the whole recording, and not of an excerpt.
+    start = None if beats.offset_s else table.start_time
+    return replace(beats, notes=(*notes, *beats.notes), start_time=start)
+
+
+def _list_names(columns: Sequence[Column]) -> list[str]:
+    return [column.name or str(at) for at, column in enumerate(columns)]
+
+
+def _stack(columns: Sequence[Column]) -> Column:
+    """Pairs of times and intervals that stand side by side are parts of one recording."""
+    return replace(columns[0], values=np.concatenate([column.values for column in columns]))
 
 
 def _is_lead(column: Column) -> bool:
@@ -81,7 +126,3 @@ def _is_lead(column: Column) -> bool:
 
 def _holds_rate(column: Column) -> bool:
     return names_rate(column.name) and column.start.size > 0 and not np.ptp(column.start)
-
-
-def _read_unix_start(axis: Column) -> Start:
-    return from_unix(float(axis.start[0]) * (known_unit_s(axis) or 0))

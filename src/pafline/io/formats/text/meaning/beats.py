@@ -115,10 +115,11 @@ def from_moments(
     if disordered := np.count_nonzero(steps <= 0):
         notes.append(f"Sorted or merged {disordered:,} beats that are repeated or out of order.")
     first = float(times_s.min())
-    if is_clock or first > UNIX_TIMES_S[0]:
-        return to_series(file, times_s - first, [*notes, "Times count from the first beat."], types)
-    if first >= 0 and (has_origin or first <= _EXCERPT_S):
+    is_absolute = is_clock or first > UNIX_TIMES_S[0]
+    if 0 <= first <= _EXCERPT_S or (first > 0 and has_origin and not is_absolute):
         return to_series(file, times_s, notes, types)
+    if is_absolute:
+        return to_series(file, times_s - first, [*notes, "Times count from the first beat."], types)
     notes.append(f"Times count from the first beat, which the file has at {first:.12g} s.")
     return replace(to_series(file, times_s - first, notes, types), offset_s=first)
 

@@ -6,8 +6,7 @@ need evidence for them, and none against. Where that is lacking, the user is ask
 A header such as `rr` or `ibi`, or a time column that is the values' running sum, is evidence,
 unless most values are too short or long for a heart, or were resampled. Without a telling header,
 the values must behave like a heart. Another header, other measures beside them, or a time column
-that contradicts them is evidence against. Of 2,809 tables made from real reference beats, none is
-refused.
+that contradicts them is evidence against.
 """
 
 from collections.abc import Sequence
@@ -19,15 +18,11 @@ import numpy as np
 from pafline.errors import RecordError
 from pafline.io.formats.text import names
 from pafline.io.formats.text.columns import Column, Table
-from pafline.io.formats.text.meaning.beats import (
-    from_marks,
-    from_times,
-    interval_unit_s,
-    marks_beats,
-)
+from pafline.io.formats.text.meaning.beats import interval_unit_s, marks_beats
 from pafline.io.formats.text.meaning.column_kind import Look, look_at
-from pafline.io.formats.text.meaning.intervals import from_intervals, join_row, share_agreeing
+from pafline.io.formats.text.meaning.intervals import join_row, share_agreeing
 from pafline.io.formats.text.meaning.roles import (
+    Roles,
     find_strangers,
     is_code,
     is_rr,
@@ -37,7 +32,7 @@ from pafline.io.formats.text.meaning.roles import (
 )
 from pafline.io.formats.text.meaning.times import counts_rows, is_axis, known_unit_s, typical_step
 from pafline.io.leads import Kind, classify_channel, list_names
-from pafline.recordings import BeatSeries
+from pafline.io.units import seconds_per
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ class Evidence:
     kind: str | None  # the user's word, which counts where the file does not say
     is_picked: bool
 
-    def find_beats(self) -> BeatSeries | None:
+    def find_roles(self) -> Roles | None:
         """None if the columns are for a sampled signal."""
         rr = [column for column in self.columns if is_rr(column)]
         rest = [self._without_title(c) for c in self.columns if c not in rr]
@@ -63,34 +58,40 @@ class Evidence:
         unknown = [c for c in rest if may_be_anything(c) or (self.is_picked and self.kind)]
         if self.kind == "ecg" and rest and (unknown or not rr) and not self._steps_as_beats:
             return None
-        marks = [c for c in rest if marks_beats(c) and names.names_beats(c.name)]
-        if marks := marks or [c for c in unknown if marks_beats(c) and self.kind == "beats"]:
-            return from_marks(self.table.file, marks[0], self.axis, self._fs)
+        marks = [c for c in rest if names.names_beats(c.name) and not names.says("verdict", c.name)]
+        marks += unknown if self.kind == "beats" else []
+        if marks := [c for c in marks if marks_beats(c) and not self._steps_as_beats]:
+            return Roles("marks", marks[:1], self.axis, "a column has a 1 at each beat")
         if len(rest) > 1 or self._steps_as_beats:  # a constant among them is an id
             unknown = [column for column in unknown if np.ptp(column.start)]
         looks = {column: look_at(column.values, self._fs is not None) for column in unknown}
         declared = self.kind in ("intervals", "beats")
         confirmed = [column for column in unknown if self._follows_axis(column)]
-        waves = Look.WAVEFORM in looks.values() or (unknown and self._is_sampled(rr))
+        # Beside a sampled signal, an interval is empty or repeated in most rows.
+        is_listed = rr and np.mean(np.abs(np.diff(rr[0].values[:5000])) > 0) > 0.3
+        waves = (Look.WAVEFORM in looks.values() and not is_listed) or (
+            unknown and self._is_sampled(rr)
+        )
         if waves and not declared and not confirmed:
             return None
         if len(rr) > 1 and all(column.name[-1].isdecimal() for column in rr):
             rr.sort(key=lambda column: (len(column.name), column.name))
-            return self._read_intervals(rr)
+            return self._as_intervals(rr, "the header names them")
         if found := rr or confirmed:
-            return self._read_intervals(self._from(found[0]))
-        typed = self.table.is_beat is not None
+            why = "the header names them" if rr else "the time column is their running sum"
+            return self._as_intervals(self._from(found[0]), why)
+        typed = self.table.beat_types is not None
         if self.axis and (self.kind == "beats" or not rest or (typed and self._steps_as_beats)):
-            return self._read_times(self.axis, rest)
+            return self._as_times(self.axis, rest)
         if self.kind == "beats":
             raise RecordError(
                 f"ambiguous: {self.table.file} has no column that rises as beat times do. If it "
                 "has the time from each beat to the next, pass --kind intervals."
             )
-        if beats := self._find_unnamed_intervals(looks):
-            return beats
+        if roles := self._find_unnamed_intervals(looks):
+            return roles
         if self.axis and self._steps_as_beats:
-            return self._read_times(self.axis, rest)
+            return self._as_times(self.axis, rest)
         if not (self._fs or self._step_s) and any(names.says_nothing(c.name) for c in unknown):
             raise RecordError(
                 f"ambiguous: {self.table.file} has numbers that could be voltages or something "
@@ -151,7 +152,7 @@ class Evidence:
         axis_s = known_unit_s(self.axis) or interval_unit_s(self._step_s) or 0
         return share_agreeing(self.axis.values[:5000] * axis_s, column.values[:5000] * unit_s) > 0.3
 
-    def _find_unnamed_intervals(self, looks: dict[Column, Look]) -> BeatSeries | None:
+    def _find_unnamed_intervals(self, looks: dict[Column, Look]) -> Roles | None:
         file, declared = self.table.file, self.kind == "intervals"
         fitting = (Look.INTERVALS, Look.EITHER)
         sized = [c for c, look in looks.items() if look in fitting and not is_code(c)]
@@ -170,7 +171,7 @@ class Evidence:
                 f"{list_names(listed)}. If one is, name it with --lead. If they are an ECG, pass "
                 "--fs."
             )
-        timed = names.seconds_per(first.unit) is not None
+        timed = seconds_per(first.unit) is not None
         if not declared and looks[first] is Look.EITHER and not (timed or self._step_s):
             return None
         if not declared and (doubt := self._doubt_name(first, spare)):
@@ -181,8 +182,7 @@ class Evidence:
                 "are the times between heartbeats, pass --kind intervals. If they are an ECG, "
                 "pass --kind ecg and --fs."
             )
-        beats = self._read_intervals(self._from(first))
-        return replace(beats, notes=("The values are read as RR intervals.", *beats.notes))
+        return self._as_intervals(self._from(first), "they have their size, and vary as they do")
 
     def _counts_samples(self, looks: dict[Column, Look]) -> bool:
         """Whether a lone column would be intervals if its whole numbers counted samples."""
@@ -192,9 +192,10 @@ class Evidence:
 
     def _doubt_name(self, column: Column, spare: bool) -> str | None:
         context = " ".join([self.table.file, *self.table.preamble[:-1]])
-        if names.names_no_heart(f"{self.table.file} {column.name}") and not self.is_picked:
+        title = column.name or "".join(self.table.preamble[-1:])
+        if names.names_no_heart(f"{self.table.file} {title}") and not self.is_picked:
             return "its name or its header says that they are something else"
-        if self.is_picked or names.mentions_heart(f"{context} {column.name}"):
+        if self.is_picked or names.mentions_heart(f"{context} {title}"):
             return None
         if not names.says_nothing(column.name) and not names.names_beats(column.name):
             return f"their column is named {column.name[:40]!r}"
@@ -209,17 +210,16 @@ class Evidence:
         later = self.table.columns[self.table.columns.index(first) + 1 :]
         return [first, *(c for c in later if is_rr(c) or names.says_nothing(c.name))]
 
-    def _read_intervals(self, row: Sequence[Column]) -> BeatSeries:
-        column, axis = join_row(row, self.axis)
-        return from_intervals(self.table.file, column, axis, self._fs, self.kind == "intervals")
+    def _as_intervals(self, row: Sequence[Column], why: str) -> Roles:
+        return Roles("intervals", row, self.axis, why, self.kind == "intervals")
 
-    def _read_times(self, axis: Column, rest: Sequence[Column]) -> BeatSeries:
-        file, is_beat = self.table.file, self.table.is_beat
+    def _as_times(self, axis: Column, rest: Sequence[Column]) -> Roles:
+        file, typed = self.table.file, self.table.beat_types is not None
         if self.kind != "beats" and not names.names_beats(axis.name):
             # A measure that only rises, as a temperature may, has passed for a time so far.
             rising = [c for c in self.table.columns if c.start.size > 1 and is_axis(c)]
             measures = [*rest, *(c for c in rising if not names_moments(c) and not counts_rows(c))]
-            strangers = [] if is_beat is not None else find_strangers(measures, axis)
+            strangers = [] if typed else find_strangers(measures, axis)
             if strangers or not names_moments(axis) or names.names_no_heart(f"{file} {axis.name}"):
                 listed = list_names([c.name or "unnamed values" for c in strangers or [axis]])
                 raise RecordError(
@@ -227,9 +227,4 @@ class Evidence:
                     "heartbeats. It needs an ECG, RR intervals or beat times; a heart rate is not "
                     "enough. If each row is one beat, pass --kind beats."
                 )
-        notes = []
-        if is_beat is not None and (marks := np.count_nonzero(~is_beat)):
-            axis = replace(axis, values=np.where(is_beat, axis.values, np.nan))
-            notes.append(f"Left out {marks:,} rows whose type is no beat.")
-        beats = from_times(file, axis, self._fs, self.kind == "beats")
-        return replace(beats, notes=(*notes, *beats.notes))
+        return Roles("beats", [axis], None, "they rise by a heartbeat a row", self.kind == "beats")

@@ -57,7 +57,9 @@ def to_channels(
         channels = [channels[0]._replace(name="ECG")]
     leads = [at for at, x in enumerate(channels) if classify_channel(*x[:2]) is not Kind.OTHER]
     stated = [at for at in leads if millivolts_per(channels[at].unit)]
-    heights = [_measure(columns[at], grid.fs) * (millivolts_per(channels[at].unit) or 0) for at in stated]
+    heights = [
+        _measure(columns[at], grid.fs) * (millivolts_per(channels[at].unit) or 0) for at in stated
+    ]
     if (height := max(heights, default=0)) and not _HEIGHTS_MV[0] < height < _HEIGHTS_MV[1]:
         notes.append(f"The stated unit is not used, since it makes the waves {height:.2g} mV high.")
         channels = [x._replace(unit="") if at in stated else x for at, x in enumerate(channels)]
@@ -79,6 +81,8 @@ def _fill_slower(values: FloatArray, fs: float) -> FloatArray:
     if rows.size < 2 or not 1 < (stride := np.quantile(np.diff(rows), 0.9)) <= fs / 100 + 1:
         return values
     every = np.arange(values.size)
-    is_gap = np.diff(rows, append=values.size)[np.searchsorted(rows, every, "right") - 1] > 2 * stride
+    is_gap = (
+        np.diff(rows, append=values.size)[np.searchsorted(rows, every, "right") - 1] > 2 * stride
+    )
     filled = np.interp(every, rows, values[rows], left=np.nan)
     return np.where(is_gap & np.isnan(values), np.nan, filled)

@@ -34,8 +34,10 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 # A sentence or a `key: value`, which above a single column is not its name.
-_REMARK = re.compile(r"(?i)(?!\W*(label|channel|signal|lead)\w*\W.{,20}$)"
-    r"([^(\[]*[:=]\s*\S|\W*(\w[^\s(\[]*\s+){5}\w)")
+_REMARK = re.compile(
+    r"(?i)(?!\W*(label|channel|signal|lead)\w*\W.{,20}$)"
+    r"([^(\[]*[:=]\s*\S|\W*(\w[^\s(\[]*\s+){5}\w)"
+)
 _SAMPLE_LINES = 60
 _FEWEST_ACROSS = 8
 _SPARE_INTERVALS = 4
@@ -237,7 +239,7 @@ def _has_known_name(cells: Sequence[str]) -> bool:
 
 
 def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
-    if all(map(is_unit, filter(None, cells))):
+    if all(is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filter(None, cells)):
         return len(above) >= len(cells)
     is_header = len(above) == len(cells) > 1 and all(above[1:]) and _has_known_name(above)
     return (
