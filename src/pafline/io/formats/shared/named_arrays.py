@@ -41,9 +41,7 @@ def open_columns(
             "beat times."
         )
     start = start_time or _find_start(columns) or find_start(preamble)
-    table = Table(
-        file, numeric, tuple(preamble), (), stated_fs, start, beat_types=_find_types(columns, rows)
-    )
+    table = Table(file, numeric, tuple(preamble), (), stated_fs, start, _find_types(columns, rows))
     return interpret_table(table, fs, lead, kind)
 
 

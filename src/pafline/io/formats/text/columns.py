@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io.formats.text.layout import Layout
 from pafline.io.formats.text.starts import Start
@@ -26,6 +26,8 @@ class Column:
     is_clock: bool
     fault: Fault | None  # the first cell with something else, which matters if the column is used
     place: int | None = None  # among the columns of a text file, from 0
+    types: AnyArray | None = None  # of the beat in each row, as in `Table`
+    has_origin: bool = False  # whether its times count from the stated start
 
     @cached_property
     def start(self) -> FloatArray:
@@ -51,7 +53,6 @@ class Table:
     notes: tuple[str, ...]
     stated_fs: float | None = None  # from a part of the file that is not in the preamble
     start_time: Start = None
-    is_beat: BoolArray | None = None  # for each row, where `beat_types` does not say
     beat_types: AnyArray | None = None  # for each row: N, S, V, Q, or `none` if it is no beat
     has_origin: bool = False  # whether the time column counts from `start_time`
     layout: Layout | None = None

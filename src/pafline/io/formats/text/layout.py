@@ -2,12 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from pafline.errors import PaflineError, suggest
 from pafline.io.leads import millivolts_per
@@ -15,12 +16,8 @@ from pafline.io.storage.text import read_text
 from pafline.io.units import seconds_per
 
 MATCH_CHARACTERS = 4096
-_TEXTS = ("name", "match", "after", "before", "blocks", "values", "delimiter", "units", "period")
 _ROLES = ("time", "ecg", "intervals", "beats", "marks", "types")
 _NUMBER = int | float
-_KEYS: dict[str, Any] = dict.fromkeys(_TEXTS, str) | dict.fromkeys(_ROLES, dict)
-_KEYS |= {"refuse": dict, "warn": dict, "skip": int, "replace": list, "names": str | list}
-_KEYS |= {"fs": _NUMBER | str, "start": datetime | str | list}
 _ROLE_KEYS = {"column": int | str | list, "unit": str, "scale": _NUMBER, "missing": _NUMBER}
 
 
@@ -30,21 +27,21 @@ class Layout:
 
     name: str = ""
     match: str = ""
-    refuse: Mapping[str, str] = field(default_factory=dict)
-    warn: Mapping[str, str] = field(default_factory=dict)
+    refuse: dict[str, str] = field(default_factory=dict)
+    warn: dict[str, str] = field(default_factory=dict)
     blocks: str = ""
     skip: int = 0
     after: str = ""
     before: str = ""
     values: str = ""
-    replace: Sequence[str] = ()
+    replace: list[str] | None = None
     delimiter: str | None = None
-    names: str | Sequence[str] = ()
+    names: str | list[str] = ""
     units: str = ""
-    fs: float | str | None = None
+    fs: int | float | str | None = None
     period: str = ""
-    start: datetime | str | Sequence[str] | None = None
-    roles: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    start: datetime | str | list[str] | None = None
+    roles: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def fits(self, head: str) -> bool:
         return bool(compile_pattern(self.match).search(head[:MATCH_CHARACTERS]))
@@ -72,7 +69,8 @@ def load_layout(path: Path) -> Layout:
         if not path.is_file():
             raise ValueError("there is no such file")
         keys = tomllib.loads(read_text(path))
-        _check_keys(keys, _KEYS)
+        known = {key.name: key.type for key in fields(Layout)[:-1]} | dict.fromkeys(_ROLES, dict)
+        _check_keys(keys, known)
         _check(layout := _build(path, keys))
     except (ValueError, TypeError, IndexError, re.error) as error:
         raise PaflineError(
@@ -92,7 +90,8 @@ def _check_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:
         if key not in known:
             raise ValueError(f"there is no key {key!r}. {suggest(key, known)}")
         is_small = key in ("fs", "skip") and isinstance(value, _NUMBER) and not 0 <= value < 1e9
-        if not isinstance(value, known[key]) or isinstance(value, bool) or is_small:
+        kinds = get_args(known[key]) if isinstance(known[key], UnionType) else [known[key]]
+        if is_small or type(value) not in [get_origin(kind) or kind for kind in kinds]:
             raise ValueError(f"`{key}` cannot be {value!r}")
 
 

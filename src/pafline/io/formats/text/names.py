@@ -11,23 +11,28 @@ from pafline.io.units import seconds_per
 
 _LISTS = tomllib.loads(Path(__file__).with_name("words.toml").read_text("utf-8"))
 _TYPES: dict[str, str] = _LISTS.pop("types")
-_WORDS = {meaning: "|".join(patterns) for meaning, patterns in _LISTS.items()}
+_UNLESS, _ALSO = _LISTS.pop("unless"), _LISTS.pop("also")
+_WORDS = {key: "|".join(words + _LISTS.get(_ALSO.get(key), [])) for key, words in _LISTS.items()}
 _AMOUNT = r"(?<![\d.])(\d+(?:[.,]\d+)?)"
-NO_BEAT = _TYPES["none"]
 
 
 @lru_cache(4096)
 def says(meaning: str, name: str) -> bool:
     """Whether a name has one of the words for `meaning`, also within one such as `RRData`."""
     apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    return any(re.search(_WORDS[meaning], plain_words(form)) for form in {name, apart})
+    is_said = any(re.search(_WORDS[meaning], plain_words(form)) for form in {name, apart})
+    return is_said and not (meaning in _UNLESS and says(_UNLESS[meaning], name))
 
 
 names_time = partial(says, "time")
 names_intervals = partial(says, "intervals")
 names_beats = partial(says, "beats")
 names_samples = partial(says, "samples")
+names_rate = partial(says, "rate")
 names_heart_rate = partial(says, "heart_rate")
+names_no_heart = partial(says, "no_heart")
+describes_beats = partial(says, "about_a_beat")
+mentions_heart = partial(says, "heart")
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -43,30 +48,9 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def is_unit(text: str) -> bool:
     bare = text.strip("()[] ")
-    return bool(
-        millivolts_per(bare)
-        or seconds_per(bare)
-        or is_no_voltage(bare)
-        or re.fullmatch(_WORDS["counts"], plain_words(bare))
-        or re.fullmatch(r"(?i)(h+:)?m+:s+\S*( \S+)?|[\d.]+ sec", bare)
-    )
-
-
-def describes_beats(name: str) -> bool:
-    return names_beats(name) or says("about_a_beat", name)
-
-
-def mentions_heart(text: str) -> bool:
-    return says("heart", text) or names_intervals(text)
-
-
-def names_no_heart(name: str) -> bool:
-    """Whether these are the times or amounts of something else that has a heartbeat's size."""
-    return says("no_heart", name) and not says("surely_heart", name)
-
-
-def names_rate(name: str) -> bool:
-    return says("rate", name) and not says("filter", name)
+    is_clock = re.fullmatch(r"(?i)(h+:)?m+:s+\S*( \S+)?|[\d.]+ sec", bare)
+    is_count = re.fullmatch(_WORDS["counts"], plain_words(bare))
+    return any([millivolts_per(bare), seconds_per(bare), is_no_voltage(bare), is_count, is_clock])
 
 
 def says_nothing(name: str) -> bool:

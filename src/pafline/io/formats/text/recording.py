@@ -15,13 +15,13 @@ from pafline.io.formats.text.layout import load_layout
 from pafline.io.formats.text.meaning.beats import from_marks, from_times
 from pafline.io.formats.text.meaning.evidence import Evidence
 from pafline.io.formats.text.meaning.intervals import from_intervals, join_row
-from pafline.io.formats.text.meaning.roles import Roles, is_rr, pick_columns
+from pafline.io.formats.text.meaning.roles import Roles, is_rr, is_voltage, pick_columns
 from pafline.io.formats.text.meaning.signals import to_channels
 from pafline.io.formats.text.meaning.times import best_axis, is_axis, known_unit_s
 from pafline.io.formats.text.names import find_stated_rate, names_intervals, names_rate
 from pafline.io.formats.text.parsing.table import read_columns
 from pafline.io.formats.text.starts import from_unix
-from pafline.io.leads import Kind, choose_leads, classify_channel, find_lead
+from pafline.io.leads import choose_leads, find_lead
 from pafline.recordings import BeatSeries
 
 
@@ -57,22 +57,22 @@ def find_roles(
     stated = table.layout.roles if table.layout else {}
     given = {role: pick_columns(table, role, stated[role]) for role in stated if role != "types"}
     # An empty lead still has its position and its name, for a user who picks one.
-    columns = [c for c in table.columns if c.start.size or (lead and _is_lead(c))]
+    columns = [c for c in table.columns if c.start.size or (lead and is_voltage(c))]
     axes = [c for c in columns if c.start.size > 1 and is_axis(c) and not is_rr(c)]
     others = [c for c in columns if c not in axes and not _holds_rate(c)]
     rates = (float(c.start[0]) for c in columns if _holds_rate(c))
     stated_fs = table.stated_fs or find_stated_rate(table.preamble) or next(rates, None)
     unix = (from_unix(float(axis.start[0]) * (known_unit_s(axis) or 0)) for axis in axes)
     start = table.start_time or next(filter(None, unix), None)
-    if table.beat_types is None and table.is_beat is not None:
-        table = replace(table, beat_types=np.where(table.is_beat, "N", "none"))
     table = replace(table, stated_fs=stated_fs, start_time=start)
     times = [time for time in given.pop("time", []) if time.start.size]
     taken = {column.place for picked in given.values() for column in picked}
     axis = times[0] if times else best_axis([c for c in axes if c.place not in taken])
     for holds, picked in given.items():
         if holds == "intervals" and len(times) == len(picked) > 1:
-            axis, picked = _stack(times), [_stack(picked)]
+            # Pairs of times and intervals that stand side by side are parts of one recording.
+            stacks = ((x[0], np.hstack([column.values for column in x])) for x in (times, picked))
+            axis, *picked = (replace(first, values=values) for first, values in stacks)
         return table, Roles(holds, picked, axis, "the layout says so", declared=True)
     if not axes and not any(column.start.size > 1 for column in others):
         raise RecordError(f"too short: {table.file} has hardly any numbers. Export it again.")
@@ -80,7 +80,7 @@ def find_roles(
     if lead and named is None and lead in (timed := {axis.name: axis for axis in axes}):
         return table, Roles("beats", [timed[lead]], None, "--lead names them", declared=True)
     chosen = others if named is None else [others[named]]
-    roles = Evidence(table, chosen, axis, fs, stated_fs, kind, named is not None).find_roles()
+    roles = Evidence(table, chosen, axis, stated_fs or fs, kind, named is not None).find_roles()
     return table, roles or Roles("ecg", others, axis, "nothing shows intervals or beats in them")
 
 
@@ -97,31 +97,22 @@ def read_roles(
         if not table.stated_fs:
             limits.check_given_rate(file, source.channels[0].fs, fs)
         return replace(source, start_time=table.start_time)
-    notes, about = table.notes, (rate, declared, table.beat_types, table.has_origin)
+    first = replace(columns[0], types=table.beat_types, has_origin=table.has_origin)
     if holds == "marks":
-        beats = from_marks(file, columns[0], axis, rate)
+        beats = from_marks(file, first, axis, rate)
     elif holds == "beats":
-        beats = from_times(file, columns[0], *about)
+        beats = from_times(file, first, rate, declared)
     else:
-        beats = from_intervals(file, *join_row(columns, axis), *about)
-        if not declared and not names_intervals(columns[0].name):
-            notes += ("The values are read as RR intervals.",)
+        beats = from_intervals(file, *join_row([first, *columns[1:]], axis), rate, declared)
+    is_guess = holds == "intervals" and not declared and not names_intervals(first.name)
+    notes = (*table.notes, *["The values are read as RR intervals."] * is_guess, *beats.notes)
     # The file's clock is that of the whole recording, and not of an excerpt.
     start = None if beats.offset_s else table.start_time
-    return replace(beats, notes=(*notes, *beats.notes), start_time=start)
+    return replace(beats, notes=notes, start_time=start)
 
 
 def _list_names(columns: Sequence[Column]) -> list[str]:
     return [column.name or str(at) for at, column in enumerate(columns)]
-
-
-def _stack(columns: Sequence[Column]) -> Column:
-    """Pairs of times and intervals that stand side by side are parts of one recording."""
-    return replace(columns[0], values=np.concatenate([column.values for column in columns]))
-
-
-def _is_lead(column: Column) -> bool:
-    return classify_channel(column.name, column.unit) is Kind.ECG
 
 
 def _holds_rate(column: Column) -> bool:

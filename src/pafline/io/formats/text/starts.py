@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta, timezone
 from typing import TypeAlias
 
-from pafline.io.leads import plain_words
+from pafline.io.formats.text.names import says
 
 Start: TypeAlias = datetime | time | None
 
@@ -15,11 +15,6 @@ _TIME = re.compile(
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[-./](\d\d?)[-./](\d\d?)(?!\d)")
 _YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)([-./])(\d\d?)\2(\d{4})(?!\d)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_BEGINS = re.compile(r"start|begin|record|creat|acqui|measur|aufzeichn|enregistr|registr|記録|记录")
-_OTHER_MOMENT = re.compile(
-    r"birth|\b(dob|born|end|ende|stop|fin)\b|geb[ou]|naiss|na[cs]+i|fodel|syntym|рожд|生|생"
-    r"|export|print|modif|duration|dauer|duree|length|elapsed"
-)
 _RECENT_UNIX_S = (1e9, 4e9)  # before 2001, such a number more likely counts from another epoch
 
 
@@ -41,11 +36,10 @@ def parse_start(text: str) -> Start:
 def find_start(preamble: Sequence[str]) -> Start:
     """From a line such as `Recorded Date,2024-05-01 07:30:12 +0200`, and never a birth date."""
     for line in (line[:200] for line in preamble):
-        start, words = parse_start(line), plain_words(line)
-        if start is None or _OTHER_MOMENT.search(words):
+        if (start := parse_start(line)) is None or says("other_moment", line):
             continue
         # A birth date in a language that is not known here has no time of day but midnight.
-        if _BEGINS.search(words) or (isinstance(start, datetime) and start.time() != time()):
+        if says("start", line) or (isinstance(start, datetime) and start.time() != time()):
             return start
     return None
 

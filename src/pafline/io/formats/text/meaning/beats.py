@@ -8,14 +8,8 @@ from pafline.arrays import AnyArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Column
+from pafline.io.formats.text.meaning import times
 from pafline.io.formats.text.meaning.plausibility import doubt_intervals, ticks_like_a_clock
-from pafline.io.formats.text.meaning.times import (
-    UNIX_TIMES_S,
-    counts_rows,
-    find_grid,
-    known_unit_s,
-    read_axis,
-)
 from pafline.io.formats.text.names import names_beats, names_samples
 from pafline.recordings import BeatSeries
 
@@ -28,23 +22,13 @@ def interval_unit_s(median: float) -> float | None:
     return next((s for s in (1.0, 1e-3) if MEDIAN_RR_S[0] <= median * s <= MEDIAN_RR_S[1]), None)
 
 
-def from_times(
-    file: str,
-    axis: Column,
-    fs: float | None,
-    declared: bool = False,
-    types: AnyArray | None = None,
-    has_origin: bool = False,
-) -> BeatSeries:
-    """`declared` is whether the user has said that these are beats. `types` are by row."""
-    values, notes = read_axis(file, axis), []
-    known = np.isfinite(values) & (types != "none")
-    if marks := np.count_nonzero(types == "none"):
-        notes.append(f"Left out {marks:,} rows whose type is no beat.")
-    values, types = values[known], None if types is None else types[known]
+def from_times(file: str, axis: Column, fs: float | None, declared: bool = False) -> BeatSeries:
+    """`declared` is whether the user has said that these are beats."""
+    every, notes = times.read_axis(file, axis), []
+    values = every[np.isfinite(every) & (axis.types != "none")]
     steps = np.diff(values)
     require_beats(file, np.count_nonzero(steps > 0) + 1)
-    median, unit_s = float(np.median(steps[steps > 0])), known_unit_s(axis)
+    median, unit_s = float(np.median(steps[steps > 0])), times.known_unit_s(axis)
     whole = not (values % 1).any()
     if not (unit_s and 0.15 <= median * unit_s <= 4):
         if (whole and median >= 10) or axis.unit == "samples":
@@ -53,7 +37,7 @@ def from_times(
                 what = f"whole numbers about {median:g} apart, which may be sample numbers or ms"
             unit_s = 1 / require_rate(file, what, fs)
             notes.append(f"The values are read as the sample numbers of beats at {fs:g} Hz.")
-        elif unit_s is None and not counts_rows(axis) and (unit_s := interval_unit_s(median)):
+        elif unit_s is None and not times.counts_rows(axis) and (unit_s := interval_unit_s(median)):
             notes.append(f"The values are read as beat times in {'s' if unit_s == 1 else 'ms'}.")
         else:
             unit_s = None
@@ -62,7 +46,7 @@ def from_times(
             f"no beats: {file} has only times, and their steps of about {median:g} are no "
             "heartbeats. Check the unit and --fs, or export the voltages too."
         )
-    beats = from_moments(file, values * unit_s, axis.is_clock, notes, types, has_origin)
+    beats = from_moments(file, every * unit_s, axis.is_clock, notes, axis)
     named = names_beats(axis.name)
     doubt = doubt_intervals(np.diff(beats.times_s), named)
     if not named and ticks_like_a_clock(beats.times_s):
@@ -86,9 +70,9 @@ def marks_beats(column: Column) -> bool:
 
 def from_marks(file: str, column: Column, axis: Column | None, fs: float | None) -> BeatSeries:
     """From a row for each sample, with a 1 at each beat."""
-    if axis is None or counts_rows(axis):
+    if axis is None or times.counts_rows(axis):
         fs = require_rate(file, "a mark at each beat's sample", fs)
-    grid, notes = find_grid(file, axis, fs)
+    grid, notes = times.find_grid(file, axis, fs)
     rows = np.flatnonzero(np.diff((column.checked(file) == 1).astype(np.int8), prepend=0) > 0)
     require_beats(file, rows.size)
     rows = np.append(rows, column.values.size)
@@ -99,13 +83,15 @@ def from_marks(file: str, column: Column, axis: Column | None, fs: float | None)
 
 
 def from_moments(
-    file: str,
-    times_s: FloatArray,
-    is_clock: bool,
-    notes: list[str],
-    types: AnyArray | None = None,
-    has_origin: bool = False,
+    file: str, times_s: FloatArray, is_clock: bool, notes: list[str], about: Column | None = None
 ) -> BeatSeries:
+    """`about` gives the types and the origin of these times."""
+    types = about.types if about else None
+    if marks := np.count_nonzero(types == "none"):
+        notes.append(f"Left out {marks:,} rows whose type is no beat.")
+    kept = np.isfinite(times_s) & (types != "none")
+    require_beats(file, np.count_nonzero(kept))
+    times_s, types = times_s[kept], None if types is None else types[kept]
     steps = np.diff(times_s)
     if steps[back := int(steps.argmin())] < -MEDIAN_RR_S[1]:
         raise RecordError(
@@ -115,8 +101,8 @@ def from_moments(
     if disordered := np.count_nonzero(steps <= 0):
         notes.append(f"Sorted or merged {disordered:,} beats that are repeated or out of order.")
     first = float(times_s.min())
-    is_absolute = is_clock or first > UNIX_TIMES_S[0]
-    if 0 <= first <= _EXCERPT_S or (first > 0 and has_origin and not is_absolute):
+    is_absolute = is_clock or first > times.UNIX_TIMES_S[0]
+    if 0 <= first <= _EXCERPT_S or (first > 0 and about and about.has_origin and not is_absolute):
         return to_series(file, times_s, notes, types)
     if is_absolute:
         return to_series(file, times_s - first, [*notes, "Times count from the first beat."], types)

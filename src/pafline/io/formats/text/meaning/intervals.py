@@ -5,16 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pafline.arrays import AnyArray, BoolArray, FloatArray
+from pafline.arrays import BoolArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io import limits
 from pafline.io.formats.text.columns import Column
-from pafline.io.formats.text.meaning.beats import (
-    from_moments,
-    interval_unit_s,
-    require_beats,
-    require_rate,
-)
+from pafline.io.formats.text.meaning import beats
 from pafline.io.formats.text.meaning.plausibility import doubt_intervals
 from pafline.io.formats.text.meaning.times import UNIX_TIMES_S, counts_rows, known_unit_s, read_axis
 from pafline.io.formats.text.names import names_intervals, names_samples, names_time
@@ -27,29 +22,23 @@ _USUAL_RR_S = (0.3, 1.6)
 
 
 def from_intervals(
-    file: str,
-    column: Column,
-    axis: Column | None,
-    fs: float | None,
-    declared: bool = False,
-    types: AnyArray | None = None,
-    has_origin: bool = False,
+    file: str, column: Column, axis: Column | None, fs: float | None, declared: bool = False
 ) -> BeatSeries:
     """The first beat is at 0 s. A time column places the beats, or at least the gaps.
 
-    `declared` is whether the user has said that these are intervals. `types` has, by row, the type
-    of the beat that ends the interval.
+    `declared` is whether the user has said that these are intervals. A row's type is that of the
+    beat that ends its interval.
     """
     values, notes = column.checked(file).astype(np.float64), list[str]()
     usable = values > 0
-    require_beats(file, np.count_nonzero(usable) + 1)
-    unit_s = _find_unit_s(file, column, values[usable], fs, declared, notes)
+    beats.require_beats(file, np.count_nonzero(usable) + 1)
+    unit_s = _find_unit_s(file, column, fs, declared, notes)
     if (negative := np.count_nonzero(values < 0)) > max(0.1 * values.size, 1):
         raise RecordError(
             f"unreadable: {file} has {negative:,} negative intervals. Check that the column holds "
             "RR intervals, or name the right one with --lead."
         )
-    if dropped := values.size - np.count_nonzero(usable):
+    if dropped := np.count_nonzero(~usable[: np.flatnonzero(usable)[-1]]):
         notes.append(f"Left out {dropped:,} intervals that are empty, zero or negative.")
     rr_s = values[usable] * unit_s
     limits.check_duration(file, float(rr_s.max()))
@@ -59,10 +48,7 @@ def from_intervals(
         _check_pace(file, stamps_s[usable], rr_s)
     named = agreed >= 0.3 or names_intervals(column.name)
     if not declared and (doubt := doubt_intervals(rr_s, named)):
-        raise RecordError(
-            f"ambiguous: {file} has numbers of the size of RR intervals, but {doubt}. If each is "
-            "one heartbeat, pass --kind intervals. If they are an ECG, pass --kind ecg and --fs."
-        )
+        raise refuse_intervals(file, doubt)
     ends_s = np.cumsum(values[usable]) * unit_s
     if axis is not None and stamps_s is not None:
         ends_s = _place(ends_s, rr_s, stamps_s[usable], agreed >= 0.3 and not axis.is_clock)
@@ -70,20 +56,21 @@ def from_intervals(
     starts_s = ends_s - rr_s
     fresh = np.flatnonzero(np.append(starts_s[0] > -0.01, starts_s[1:] - ends_s[:-1] > 0.2))
     times_s = np.insert(ends_s, fresh, starts_s[fresh].clip(min=0))
-    if types is not None and types.size == usable.size:
-        types = np.insert(types[usable], fresh, "N")
-        if marks := np.count_nonzero(types == "none"):
-            notes.append(f"Left out {marks:,} rows whose type is no beat.")
-        times_s, types = times_s[types != "none"], types[types != "none"]
-        require_beats(file, times_s.size)
-    else:
-        types = None
-    beats = from_moments(file, times_s, False, notes, types, has_origin)
+    if column.types is not None:
+        column = replace(column, types=np.insert(column.types[usable], fresh, "N"))
+    series = beats.from_moments(file, times_s, False, notes, column)
     if not (fresh := fresh[fresh > 0]).size:
-        return beats
-    gaps_s = np.column_stack([ends_s[fresh - 1], starts_s[fresh]]) - beats.offset_s
+        return series
+    gaps_s = np.column_stack([ends_s[fresh - 1], starts_s[fresh]]) - series.offset_s
     note = f"Gaps in the time column: {fresh.size:,}, of {np.diff(gaps_s).sum():.4g} s in all."
-    return replace(beats, notes=(*beats.notes, note), gaps_s=tuple(map(tuple, gaps_s.tolist())))
+    return replace(series, notes=(*series.notes, note), gaps_s=tuple(map(tuple, gaps_s.tolist())))
+
+
+def refuse_intervals(file: str, doubt: str) -> RecordError:
+    return RecordError(
+        f"ambiguous: {file} has numbers of the size of RR intervals, but {doubt}. If each is "
+        "one heartbeat, pass --kind intervals. If they are an ECG, pass --kind ecg and --fs."
+    )
 
 
 def join_row(columns: Sequence[Column], axis: Column | None) -> tuple[Column, Column | None]:
@@ -91,18 +78,14 @@ def join_row(columns: Sequence[Column], axis: Column | None) -> tuple[Column, Co
     filled, spare = columns[0].values > 0, []
     for column in columns[1:]:
         more = column.values > 0
-        sized = (
-            more.any()
-            and 0.3
-            < np.median(column.values[more])
-            / np.median(columns[0].values[columns[0].values > 0] if filled.any() else np.nan)
-            < 3
-        )
+        if not more.any() or (more & ~filled).any():
+            break
         # A second series of the same beats, such as a corrected one, fills nearly the same rows.
-        overflows = not (more & ~filled).any() and (
-            more.sum() < 0.95 * filled.sum() or _is_other_beat(column, columns[0], more)
-        )
-        if not (sized and overflows):
+        # But at 120 beats a minute, every row of a log by the second has two intervals.
+        ratios = column.values[more] / columns[0].values[more]
+        stems = {c.name.rstrip("0123456789_. ") for c in (column, columns[0]) if c.name}
+        is_sibling = len(stems) == 1 and np.mean(ratios == 1) < 0.5
+        if not (is_sibling or more.sum() < 0.95 * filled.sum()) or not 0.3 < np.median(ratios) < 3:
             break
         filled = more
         spare.append(column)
@@ -114,7 +97,7 @@ def join_row(columns: Sequence[Column], axis: Column | None) -> tuple[Column, Co
     if axis is not None and counts_rows(axis) and known_unit_s(axis) is None:
         axis = None
     stamps = axis and replace(axis, values=np.repeat(axis.values, kept.sum(axis=1)))
-    return replace(columns[0], values=values[kept], fault=fault), stamps
+    return replace(columns[0], values=values[kept], fault=fault, types=None), stamps
 
 
 def share_agreeing(stamps_s: FloatArray, rr_s: FloatArray) -> float:
@@ -125,26 +108,16 @@ def share_agreeing(stamps_s: FloatArray, rr_s: FloatArray) -> float:
     return max(float(np.mean(np.abs(steps_s - rr) < 0.006)) for rr in (rr_s[1:], rr_s[:-1]))
 
 
-def _is_other_beat(column: Column, first: Column, rows: BoolArray) -> bool:
-    """At 120 beats a minute, every row of a log by the second has two intervals."""
-    stems = {c.name.rstrip("0123456789_. ") for c in (column, first) if c.name}
-    return len(stems) == 1 and np.mean(column.values[rows] == first.values[rows]) < 0.5
-
-
 def _find_unit_s(
-    file: str,
-    column: Column,
-    values: FloatArray,
-    fs: float | None,
-    declared: bool,
-    notes: list[str],
+    file: str, column: Column, fs: float | None, declared: bool, notes: list[str]
 ) -> float:
+    values = column.values[column.values > 0]
     median, stated_s = float(np.median(values)), seconds_per(column.unit)
     if names_samples(column.unit) or (names_samples(column.name) and not stated_s):
-        return 1 / require_rate(file, "intervals in samples", fs)
+        return 1 / beats.require_rate(file, "intervals in samples", fs)
     if stated_s and 0.15 <= median * stated_s <= 4:
         return stated_s
-    unit_s = interval_unit_s(median)
+    unit_s = beats.interval_unit_s(median)
     whole = not (values % 1).any()
     if fs and fs != 1000 and whole and _USUAL_RR_S[0] <= median / fs <= _USUAL_RR_S[1]:
         if declared:
@@ -182,7 +155,7 @@ def _read_stamps_s(
     if not (steps > 0).any():
         return None
     step = float(np.median(steps[steps > 0]))
-    unit_s = known_unit_s(axis) or interval_unit_s(step)
+    unit_s = known_unit_s(axis) or beats.interval_unit_s(step)
     if unit_s is None and names_time(axis.name) and np.nanstd(steps) < 0.1 * step:
         unit_s = 1.0 if step < 50 else 1e-3
     if unit_s is None:

@@ -55,12 +55,10 @@ def to_channels(
     ]
     if len(channels) == 1 and unit and not columns[0].name:
         channels = [channels[0]._replace(name="ECG")]
-    leads = [at for at, x in enumerate(channels) if classify_channel(*x[:2]) is not Kind.OTHER]
-    stated = [at for at in leads if millivolts_per(channels[at].unit)]
-    heights = [
-        _measure(columns[at], grid.fs) * (millivolts_per(channels[at].unit) or 0) for at in stated
-    ]
-    if (height := max(heights, default=0)) and not _HEIGHTS_MV[0] < height < _HEIGHTS_MV[1]:
+    leads = (at for at, name in enumerate(names) if classify_channel(name, "") is not Kind.OTHER)
+    stated = {at: mv for at in leads if (mv := millivolts_per(channels[at].unit))}
+    height = max((_measure(columns[at], grid.fs) * mv for at, mv in stated.items()), default=0)
+    if height and not _HEIGHTS_MV[0] < height < _HEIGHTS_MV[1]:
         notes.append(f"The stated unit is not used, since it makes the waves {height:.2g} mV high.")
         channels = [x._replace(unit="") if at in stated else x for at, x in enumerate(channels)]
     return Channels(table.file, channels, read, (*table.notes, *notes), gaps_s=gaps_s)
@@ -80,9 +78,7 @@ def _fill_slower(values: FloatArray, fs: float) -> FloatArray:
     rows = np.flatnonzero(np.isfinite(values)) if np.isnan(values[:1000]).any() else np.empty(0)
     if rows.size < 2 or not 1 < (stride := np.quantile(np.diff(rows), 0.9)) <= fs / 100 + 1:
         return values
-    every = np.arange(values.size)
-    is_gap = (
-        np.diff(rows, append=values.size)[np.searchsorted(rows, every, "right") - 1] > 2 * stride
-    )
-    filled = np.interp(every, rows, values[rows], left=np.nan)
-    return np.where(is_gap & np.isnan(values), np.nan, filled)
+    filled = np.interp(np.arange(values.size), rows, values[rows], np.nan, np.nan)
+    for at in np.flatnonzero(np.diff(rows) > 2 * stride):
+        filled[rows[at] + 1 : rows[at + 1]] = np.nan
+    return filled

@@ -40,17 +40,9 @@ def join_blocks(blocks: Sequence[Table], fs: float | None = None) -> Table:
         firsts = np.cumsum([0, *(rows[:-1] + round(_SEAM_S * fs))])
         note, start = "They are joined end to end, so times after the first are not real.", None
     times_s = np.concatenate([at + np.arange(n) for at, n in zip(firsts, rows, strict=True)]) / fs
-    columns = [
-        replace(
-            parts[0],
-            values=np.concatenate([part.values for part in parts]),
-            fault=next((part.fault for part in parts if part.fault), None),
-        )
-        for parts in zip(*(block.columns for block in blocks), strict=True)
-    ]
-    return replace(
-        first,
-        columns=[Column("time", "s", times_s, False, None), *columns],
-        notes=(*first.notes, f"The file has {len(blocks)} recordings. {note}"),
-        start_time=start,
-    )
+    columns = [Column("time", "s", times_s, False, None)]
+    for parts in zip(*(block.columns for block in blocks), strict=True):
+        fault = next((part.fault for part in parts if part.fault), None)
+        columns.append(replace(parts[0], values=np.hstack([x.values for x in parts]), fault=fault))
+    notes = (*first.notes, f"The file has {len(blocks)} recordings. {note}")
+    return replace(first, columns=columns, notes=notes, start_time=start, beat_types=None)

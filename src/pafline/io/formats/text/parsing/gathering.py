@@ -1,21 +1,13 @@
 """Joining the blocks of a text file into columns, less its blank rows, comments and footer."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray
 from pafline.io.formats.text.columns import Column, Fault, Table
 from pafline.io.formats.text.names import names_time, split_unit
-from pafline.io.formats.text.parsing.cells import (
-    Block,
-    is_empty,
-    is_missing,
-    parse_clock,
-    parse_numbers,
-    read_codes,
-)
+from pafline.io.formats.text.parsing import cells
 from pafline.io.formats.text.parsing.structure import PADDING, Cell, Structure, is_comment
 from pafline.io.storage.text import SUMMARY
 from pafline.io.units import seconds_per
@@ -37,26 +29,27 @@ class Gatherer:
             self._kinds = {at: kind for at, kind in self._kinds.items() if kind is Cell.NUMBER}
         # A bytearray grows in place, while joining arrays at the end needs twice the memory.
         self._values = {place: bytearray() for place in self._kinds}
-        self._types: dict[int, type[np.floating[Any]]] = {}
+        self._types: dict[int, type] = {}
         self._blank: list[BoolArray] = []
         self._marks: list[AnyArray] = []
         self._faults: dict[int, Fault] = {}
         self._repeats = {line.strip(PADDING) for line in layout.preamble}
         self._rows = self._clean_rows = 0
 
-    def add(self, block: Block) -> None:
+    def add(self, block: cells.Block) -> None:
         blank = ~block.starts_with_quote()  # pandas writes a lone NaN as a pair of quotes
         if len(self._kinds) > 1:
             blank[:] = True
-        has_number, faulty, cells = np.zeros(block.rows, dtype=bool), {}, {}
+        has_number, faulty, texts = np.zeros(block.rows, dtype=bool), {}, {}
         for place, kind in self._kinds.items():
-            cells[place] = block.column(place)
-            values = (parse_clock if kind is Cell.CLOCK else parse_numbers)(cells[place])
-            empty, absent = is_empty(cells[place]), np.isnan(values)
+            texts[place] = block.column(place)
+            parse = cells.parse_clock if kind is Cell.CLOCK else cells.parse_numbers
+            values = parse(texts[place])
+            empty, absent = cells.is_empty(texts[place]), np.isnan(values)
             blank &= empty
             has_number |= ~absent
             if (absent & ~empty).any():
-                faulty[place] = absent & ~is_missing(cells[place])
+                faulty[place] = absent & ~cells.is_missing(texts[place])
             if place not in self._types:
                 swings = not self._exact and np.sum(np.diff(values) < 0) > 0.2 * values.size
                 self._types[place] = np.float32 if swings else np.float64
@@ -72,12 +65,12 @@ class Gatherer:
         for place, rows in faulty.items():
             if place not in self._faults and (rows := rows & ~blank).any():
                 row = self._rows + (at := int(rows.argmax()))
-                line_number = self._layout.skip + 1 + (0 if self._layout.across else row)
-                self._faults[place] = Fault(row, line_number, cells[place][at].as_py())
+                line_number = self._layout.skip + 1 + row
+                self._faults[place] = Fault(row, line_number, texts[place][at].as_py())
         if (clean := np.flatnonzero(has_number & ~any_fault)).size:
             self._clean_rows = self._rows + int(clean[-1]) + 1
         if self._layout.beat_types is not None:
-            self._marks.append(read_codes(block.column(self._layout.beat_types)))
+            self._marks.append(cells.read_codes(block.column(self._layout.beat_types)))
         self._blank.append(blank)
         self._rows += block.rows
 
@@ -92,19 +85,12 @@ class Gatherer:
         runs = np.flatnonzero(np.diff(blank[:end], prepend=False, append=False)).reshape(-1, 2)
         lengths = runs[:, 1] - runs[:, 0]
         kept[blank[:end]] = np.repeat(lengths >= SHORTEST_GAP_ROWS, lengths)
-        columns = []
+        columns, faults = [], {at: fault for at, fault in self._faults.items() if fault.row < end}
         for place, kind in self._kinds.items():
             values = np.frombuffer(self._values.pop(place), self._types[place])[:end]
             values[blank[:end]] = np.nan
-            fault = self._faults.get(place)
-            columns.append(
-                Column(
-                    *self._names[place],
-                    values=values if kept.all() else values[kept],
-                    is_clock=kind is Cell.CLOCK,
-                    fault=fault if fault and fault.row < end else None,
-                    place=place,
-                )
-            )
+            values = values if kept.all() else values[kept]
+            fault = faults.get(place)
+            columns.append(Column(*self._names[place], values, kind is Cell.CLOCK, fault, place))
         types = np.concatenate(self._marks)[:end][kept] if self._marks else None
         return Table(file, columns, self._layout.preamble, tuple(notes), beat_types=types)

@@ -6,7 +6,7 @@ import re
 from pafline.errors import RecordError
 from pafline.io.formats.text.layout import Layout
 
-_START = (r'\A(?=[\s\S]*?"date": "([^"]*))[\s\S]*?"time": "([^"]*)', r"\1 \2")
+_START = [r'\A(?=[\s\S]*?"date": "([^"]*))[\s\S]*?"time": "([^"]*)', r"\1 \2"]
 
 
 def read_opensignals(file: str, head: str) -> Layout | None:

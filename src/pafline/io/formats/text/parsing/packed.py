@@ -1,7 +1,5 @@
 """Tables with the several intervals of a radio packet in one cell."""
 
-import csv
-import io
 import re
 
 from pafline.io.formats.text.names import names_intervals
@@ -28,16 +26,14 @@ def find_packed(head: str) -> tuple[str, int, int] | None:
 
 def spread_packed(text: str, delimiter: str, header: int, place: int) -> str:
     """Each interval gets a column of its own, at the end of its row."""
-    lines, spread = text.split("\n"), io.StringIO()
+    lines = text.split("\n")
     names, *rows = (_split(line, delimiter) for line in lines[header:])
-    writer = csv.writer(spread, delimiter=delimiter, lineterminator="\n")
-    writer.writerow([*names[:place], *names[place + 1 :], *[names[place]] * 12])
-    for row in rows:
-        row = [*row, *[""] * len(names)][: len(names)]
-        cell = row.pop(place)
-        is_list = _INTERVALS.fullmatch(cell) or cell == "[]"
-        writer.writerow(row + (re.findall(r"[\d.]+", cell) if is_list else [cell]))
-    return "\n".join([*lines[:header], spread.getvalue()])
+    spread = [[*names[:place], *names[place + 1 :], *[names[place]] * 12]]
+    for row in ([*row, *[""] * len(names)][: len(names)] for row in rows):
+        is_list = _INTERVALS.fullmatch(cell := row.pop(place)) or cell == "[]"
+        spread.append(row + (re.findall(r"[\d.]+", cell) if is_list else [cell]))
+    quoted = ((f'"{cell}"' if delimiter in cell else cell for cell in row) for row in spread)
+    return "\n".join([*lines[:header], *map(delimiter.join, quoted), ""])
 
 
 def _split(line: str, delimiter: str) -> list[str]:

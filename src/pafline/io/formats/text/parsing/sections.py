@@ -73,7 +73,7 @@ def find_stated_start(layout: Layout, header: str) -> Start:
 
 def find_names(layout: Layout, header: str, row: str, delimiter: str | None) -> dict[int, str]:
     """By position. Channels that the header describes are the last cells of a `row` of data."""
-    if not isinstance(layout.names, str):
+    if not layout.names or not isinstance(layout.names, str):
         return {at: str(name) for at, name in enumerate(layout.names) if name}
     row, mark = row.partition("#")[0].rstrip(' \t,;"'), (delimiter or " ").strip(" ") or "\t"
     width = len(row.split(None if delimiter == " " else delimiter)) if delimiter else 1

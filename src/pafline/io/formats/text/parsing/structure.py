@@ -10,13 +10,7 @@ from statistics import mean
 
 from pafline.errors import RecordError
 from pafline.io import limits
-from pafline.io.formats.text.names import (
-    find_beat_types,
-    is_unit,
-    names_intervals,
-    names_time,
-    states_unit,
-)
+from pafline.io.formats.text import names as words
 from pafline.io.leads import Kind, classify_channel
 
 # These patterns also go to pyarrow, so they keep to what RE2 knows.
@@ -39,7 +33,6 @@ _REMARK = re.compile(
     r"([^(\[]*[:=]\s*\S|\W*(\w[^\s(\[]*\s+){5}\w)"
 )
 _SAMPLE_LINES = 60
-_FEWEST_ACROSS = 8
 _SPARE_INTERVALS = 4
 
 
@@ -53,7 +46,6 @@ class Cell(Enum):
 @dataclass(frozen=True)
 class Structure:
     delimiter: str | None  # a space stands for any run of spaces; None for a single column
-    across: bool  # one series, along a single line
     skip: int  # lines before the data
     columns: dict[int, Cell]  # the positions of those with numbers or clock times
     names: dict[int, str]  # empty where there is no header
@@ -70,20 +62,14 @@ def find_structure(file: str, lines: Sequence[str], stated: str | None = None) -
     numeric = [at for at in numeric if not is_comment(lines[at])]
     if not numeric:
         raise _no_numbers(file)
-    if stated is None and (across := _find_series_across(lines, numeric)):
-        above = tuple(lines[at] for at in filled if at < numeric[-1])
-        name = above[-1] if above else ""
-        return Structure(across, True, numeric[-1], {0: Cell.NUMBER}, {0: name}, above)
     # The later lines are data, however long the preamble is.
     sample = [lines[at] for at in numeric[len(numeric) // 2 :][-_SAMPLE_LINES:]]
-    delimiter = stated or None
-    if stated is None:
-        delimiter = _find_delimiter(sample, [lines[at] for at in filled])
+    every = [lines[at] for at in filled]
+    delimiter = _find_delimiter(sample, every) if stated is None else stated or None
     limits.check_channels(file, len(_split(sample[0], delimiter)))
     cells = [_split(line, delimiter) for line in sample]
     rows = [[_kind(cell) for cell in row] for row in cells]
-    columns = _find_columns(rows)
-    if not columns:
+    if not (columns := _find_columns(rows)):
         raise _no_numbers(file)
 
     def is_data(at: int) -> bool:
@@ -114,17 +100,17 @@ def find_structure(file: str, lines: Sequence[str], stated: str | None = None) -
     header = _find_header(above, delimiter, max(columns) + 1, width)
     # A column may be empty for a long time, as when a recording starts with a gap.
     # A row may also have more intervals than the header has names.
-    spare = _SPARE_INTERVALS if delimiter and header and names_intervals(header[-1]) else 0
+    spare = _SPARE_INTERVALS if delimiter and header and words.names_intervals(header[-1]) else 0
     for place in range(min(max(len(header), width) + spare, limits.MAX_CHANNELS)):
         if not any(row[place : place + 1] == [Cell.TEXT] for row in rows):
             columns.setdefault(place, Cell.NUMBER)
     names = {place: header[place] if place < len(header) else "" for place in sorted(columns)}
     skip = above_at[-1] + 1 if above_at else 0
-    types = find_beat_types(header, list(zip_longest(*cells, fillvalue="")))
+    types = words.find_beat_types(header, list(zip_longest(*cells, fillvalue="")))
     elapsed = "elapsed" in " ".join(header).lower()
     moment = [] if elapsed else [x for x in _split(lines[first], delimiter) if _is_moment(x)]
     kinds = dict(sorted(columns.items()))
-    return Structure(delimiter, False, skip, kinds, names, above, types, " ".join(moment), header)
+    return Structure(delimiter, skip, kinds, names, above, types, " ".join(moment), header)
 
 
 def _is_moment(cell: str) -> bool:
@@ -161,17 +147,6 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip(PADDING) for cell in cells]
 
 
-def _find_series_across(lines: Sequence[str], numeric: Sequence[int]) -> str | None:
-    for delimiter in ";\t ,":
-        before, last = (
-            [_kind(cell) for cell in _split(lines[at][:4000], delimiter)].count(Cell.NUMBER)
-            for at in (numeric[max(len(numeric) - 2, 0)], numeric[-1])
-        )
-        if last >= _FEWEST_ACROSS and (len(numeric) == 1 or before < 2):
-            return delimiter
-    return None
-
-
 def _find_delimiter(sample: Sequence[str], lines: Sequence[str]) -> str | None:
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in sample]
     common = [mark for mark in ";\t|, " if 2 * sum(mark in x for x in unquoted) >= len(sample)]
@@ -204,7 +179,7 @@ def _has_two_columns(lines: Sequence[str]) -> bool:
         return False
     first = next(at for at, match in enumerate(found) if match)
     above = lines[first - 1] if first else ""
-    if states_unit(above) or (first == 1 and "," not in above):
+    if words.states_unit(above) or (first == 1 and "," not in above):
         return False
     if re.search(r",\S", above):  # a title has a space after its comma
         return True
@@ -232,19 +207,16 @@ def _find_columns(rows: Sequence[Sequence[Cell]]) -> dict[int, Cell]:
 
 
 def _has_known_name(cells: Sequence[str]) -> bool:
-    return any(
-        names_time(cell) or names_intervals(cell) or classify_channel(cell, "") is Kind.ECG
-        for cell in cells
-    )
+    is_lead = any(classify_channel(cell, "") is Kind.ECG for cell in cells)
+    return is_lead or any(words.names_time(cell) or words.names_intervals(cell) for cell in cells)
 
 
 def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
-    if all(is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filter(None, cells)):
+    if all(words.is_unit(x) or x[0] + x[-1] in ("()", "[]") for x in filter(None, cells)):
         return len(above) >= len(cells)
     is_header = len(above) == len(cells) > 1 and all(above[1:]) and _has_known_name(above)
-    return (
-        is_header and not _has_known_name(cells) and sum(map(is_unit, cells)) + cells.count("-") > 0
-    )
+    has_unit = "-" in cells or any(map(words.is_unit, cells))
+    return is_header and has_unit and not _has_known_name(cells)
 
 
 def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width: int) -> list[str]:
@@ -257,20 +229,20 @@ def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width
         if needed == 1 and delimiter in (None, " "):
             rows.append([line.strip(PADDING + ",;")])
         elif delimiter == " " and '"' not in line:
-            words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line)
-            words = [word for word in words if word != "#"]  # as in `Sample #`
+            parts = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line)
+            parts = [part for part in parts if part != "#"]  # as in `Sample #`
             apart = re.split(r"\s{2,}|\t", line.strip())
-            rows.append(apart if len(words) > width else words)
+            rows.append(apart if len(parts) > width else parts)
         else:
             rows.append(_split(line, delimiter))
     rows = [row for row in rows if re.search(r"[^\W\d_]", "".join(row))]
-    if not rows or states_unit(above[-1]):
+    if not rows or words.states_unit(above[-1]):
         return []
     names = rows[-1]
     if len(rows) > 1 and _are_units(names, rows[-2]):
         units = (unit.strip("()[]") for unit in [*names, *[""] * len(rows[-2])])
         names = [f"{n} ({u})" if u else n for n, u in zip(rows[-2], units, strict=False)]
-    if 1 < len(names) < needed and names_intervals(names[-1]) and '"' not in above[-1]:
+    if 1 < len(names) < needed and words.names_intervals(names[-1]) and '"' not in above[-1]:
         return names  # further intervals of a row stand beyond the header
     if len(names) == needed - 1 and (len(names) > 1 or '"' in above[-1]):
         return ["", *names]  # R gives its row numbers no header

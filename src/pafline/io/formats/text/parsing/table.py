@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import time
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TextIO
@@ -25,8 +26,7 @@ from pafline.io.storage.text import find_encoding
 from pafline.io.units import count_known_words
 
 _WIDE = re.compile("[\uff0b-\uff1a]+")  # the digits and signs of East Asian keyboards
-# With semicolons or spaces between the numbers, a comma would be a decimal mark.
-_LONG_ROW = re.compile(r"\s*[-+\d.eE]+(, ?|[;\t]| +)(?:[-+\d.eE]+(?:\1| +)){200}")
+_LONG_ROW = re.compile(r"(?i)\s*(?:\"?(?:[-+\d.e]++|nan)\"?[,;\t ]++){7}")
 _MOST_ROW_SERIES = 16
 _HEAD_CHARACTERS = 2**16
 _BLOCK_CHARACTERS = 2**21
@@ -55,40 +55,35 @@ def read_columns(
         layout = layout or find_shipped(head) or read_opensignals(path.name, head)
         if not layout and (packed := find_packed(head)):
             head = spread_packed("".join([head, *rest]), *packed)
-        elif not layout and not only_characters and _LONG_ROW.match(head):
-            while head.count("\n") <= _MOST_ROW_SERIES and (more := next(rest, "")):
+        elif not layout:
+            while head.count("\n") <= 3 * _MOST_ROW_SERIES and (more := next(rest, "")):
                 head += more
             head = _turn_rows(head)
-        table = read_table(path.name, head, rest, layout or Layout(), fs, size <= _EXACT_BYTES)
-    return replace(table, notes=(*notes, *table.notes))
-
-
-def read_table(
-    file: str, head: str, rest: Iterator[str], layout: Layout, fs: float | None, exact: bool
-) -> Table:
-    """`head` and `rest` are runs of whole lines."""
-    for pattern, cause in layout.refuse.items():
-        if compile_pattern(pattern).search(head):
-            raise RecordError(str(cause).replace("{file}", file))
-    notes = [str(note) for key, note in layout.warn.items() if compile_pattern(key).search(head)]
-    blocks = sections.split_blocks(layout, chain([head], rest))
-    tables = [_parse(file, layout, *block, exact) for block in blocks]
-    table = join_blocks(tables or [_parse(file, layout, 0, iter([head]), exact)], fs)
+        layout = layout or Layout()
+        for pattern, cause in layout.refuse.items():
+            if compile_pattern(pattern).search(head):
+                raise RecordError(str(cause).replace("{file}", path.name))
+        notes += (str(x) for key, x in layout.warn.items() if compile_pattern(key).search(head))
+        parse = partial(_parse, path.name, layout, size <= _EXACT_BYTES)
+        tables = [parse(*block) for block in sections.split_blocks(layout, chain([head], rest))]
+    table = join_blocks(tables or [parse(0, iter([head]))], fs)
     return replace(table, notes=(*notes, *table.notes), layout=layout)
 
 
 def _turn_rows(text: str) -> str:
     """A few long lines of numbers are one series each, as when a matrix of leads is saved."""
-    lines = text.strip().split("\n")
-    if not 1 < len(lines) <= _MOST_ROW_SERIES:
+    lines = text.strip().split("\n") if text.count("\n") <= 3 * _MOST_ROW_SERIES else []
+    long = [line.strip(",;\t ") for line in lines if _LONG_ROW.match(line)]
+    # With other signs between the numbers, a comma is a decimal mark.
+    mark = next((mark for mark in ";\t " if long and mark in long[0]), ",")
+    rows = [re.split(f",?{mark} *", line) for line in long[: _MOST_ROW_SERIES + 1]]
+    is_matrix = len(set(map(len, rows))) == 1 and (len(rows) == 1 or len(rows[0]) > 200)
+    if not is_matrix or len(rows) > _MOST_ROW_SERIES or not _LONG_ROW.match(lines[-1]):
         return text
-    rows = [re.split(r"[,;\t ]+", line.strip(",;\t ")) for line in lines]
-    if len(set(map(len, rows))) > 1:
-        return text
-    return "".join("\t".join(cells) + "\n" for cells in zip(*rows, strict=True))
+    return "\n".join([*lines[: -len(rows)], *map("\t".join, zip(*rows, strict=True)), ""])
 
 
-def _parse(file: str, layout: Layout, before: int, texts: Iterator[str], exact: bool) -> Table:
+def _parse(file: str, layout: Layout, exact: bool, before: int, texts: Iterator[str]) -> Table:
     """One recording, with so many lines `before` it."""
     header, texts = sections.split_header(file, layout, texts)
     text = next(texts)
@@ -101,17 +96,14 @@ def _parse(file: str, layout: Layout, before: int, texts: Iterator[str], exact: 
         kinds = {place: found.columns.get(place, Cell.NUMBER) for place in names}
         found = replace(found, columns=kinds, names=names)
     if (types := layout.roles.get("types", {}).get("column")) is not None:
-        if isinstance(types, str) and types in found.header:
-            types = found.header.index(types)
-        if not isinstance(types, int) or types < 0:
+        types = found.header.index(types) if types in found.header else types
+        if not isinstance(types, int):
             raise RecordError(f"missing: {file} has no column {types!r}. Correct the layout.")
         found = replace(found, beat_types=types)
     body = "\n".join(lines[found.skip :]) + "\n" + text[cut:]
-    if found.across:
-        body = re.sub(f"{found.delimiter} *", "\n", body)
     gatherer = Gatherer(replace(found, skip=found.skip + before + header.count("\n")), exact)
     for part in filter(None, chain([body], texts)):
-        gatherer.add(Block(part.encode(), None if found.across else found.delimiter))
+        gatherer.add(Block(part.encode(), found.delimiter))
     above, own = find_start(found.preamble), parse_start(found.first_clock)
     # A clock that begins in the first minute after midnight counts the time elapsed.
     if isinstance(own, time) and (above or own < time(0, 1)):
