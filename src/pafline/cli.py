@@ -81,20 +81,7 @@ def _build_parser() -> argparse.ArgumentParser:
         help="a recording, or a folder of them",
     )
     analyze.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
-    analyze.add_argument(
-        "--fs", metavar="HZ", type=float, help="the sampling rate, for files that do not give it"
-    )
-    analyze.add_argument(
-        "--lead", metavar="NAME", help="use only this lead, by its name or its position from 0"
-    )
-    analyze.add_argument(
-        "--annotator", metavar="EXT", help="take the beats from WFDB annotations, such as atr"
-    )
-    analyze.add_argument(
-        "--kind",
-        choices=("ecg", "intervals", "beats"),
-        help="what a file's numbers are, if it does not say: voltages, RR intervals or beat times",
-    )
+    _add_reading_flags(analyze)
     analyze.add_argument(
         "--models",
         metavar="DIR",
@@ -116,6 +103,26 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
+
+    inspect = commands.add_parser(
+        "inspect",
+        help="show what pafline takes a file for, and why",
+        description="Show how one recording is read: its format, channels, units, rate, start and "
+        "length. Nothing is analyzed. The exit code is 1 if the file is refused.",
+    )
+    inspect.add_argument("file", metavar="FILE", type=Path, help="a recording")
+    _add_reading_flags(inspect)
+    inspect.add_argument("--member", metavar="NAME", help="which recording of a .zip file")
+    inspect.add_argument(
+        "--draw", metavar="FILE.svg", type=Path, help="draw the first seconds, as they are read"
+    )
+    inspect.add_argument(
+        "--write-layout",
+        metavar="FILE.toml",
+        type=Path,
+        help="write a layout to start from, for a text file",
+    )
+    inspect.set_defaults(action=_inspect)
 
     checking = commands.add_parser(
         "review",
@@ -167,6 +174,33 @@ def _build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fs", metavar="HZ", type=float, help="the sampling rate, for files that do not give it"
+    )
+    parser.add_argument(
+        "--lead", metavar="NAME", help="use only this lead, by its name or its position from 0"
+    )
+    parser.add_argument(
+        "--annotator", metavar="EXT", help="take the beats from WFDB annotations, such as atr"
+    )
+    parser.add_argument(
+        "--kind",
+        choices=("ecg", "intervals", "beats"),
+        help="what a file's numbers are, if it does not say: voltages, RR intervals or beat times",
+    )
+    parser.add_argument(
+        "--layout", metavar="FILE", type=Path, help="a layout, which says how to read text files"
+    )
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pafline.analysis.inspection.command import run_inspect
+
+    return run_inspect(arguments)
+
+
 def _write_example(arguments: argparse.Namespace) -> None:
     from pafline.datasets.simulation.example import DURATION_S, EPISODES_S, write_example
 
@@ -191,7 +225,7 @@ def _analyze(arguments: argparse.Namespace) -> int:
     from pafline.engine.recording import Options
     from pafline.engine.settings import Settings
 
-    flags = ("fs", "lead", "annotator", "kind", "models", "reference")
+    flags = ("fs", "lead", "annotator", "kind", "models", "reference", "layout")
     options = Options(
         **{flag: getattr(arguments, flag) for flag in flags},
         report=not arguments.no_report,

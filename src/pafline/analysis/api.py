@@ -58,6 +58,7 @@ def analyze(
     models: str | os.PathLike[str] | None = None,
     reference: str | os.PathLike[str] | None = None,
     join_s: float = JOIN_S,
+    layout: str | os.PathLike[str] | None = None,
 ) -> Tables:
     """Find beats, AF episodes, the burden and the risks in recordings, as `pafline analyze` does.
 
@@ -69,7 +70,7 @@ def analyze(
         A file, a folder, a `Signal` or a `BeatSeries`; a list of those; or a mapping from names.
     out
         A folder for the command's files. Without it nothing is written.
-    fs, lead, annotator, kind
+    fs, lead, annotator, kind, layout
         As in `open_input`. `fs` is in Hz.
     report, progress
         Whether to write pages into `out`, and to show progress on stderr.
@@ -88,9 +89,9 @@ def analyze(
     >>> round(tables.summary["af_burden"].item(), 1)
     0.3
     """
-    own, marks = (None if path is None else Path(path) for path in (models, reference))
+    own, marks, form = (None if x is None else Path(x) for x in (models, reference, layout))
     report = report and out is not None
-    options = Options(fs, lead, annotator, report, kind, own, marks, Settings(join_s))
+    options = Options(fs, lead, annotator, report, kind, own, marks, Settings(join_s), form)
     from pafline.analysis.collection import COHORT_FILES
     from pafline.analysis.run import run_analysis
 

@@ -45,9 +45,12 @@ class Collection:
         for name, columns in tables.items():
             self._tables[name].add(item.record, columns)
         self._measures[item.record] = {name: tables["measures.csv"][name][0] for name in MEASURES}
+        options = choose_options(item, self._options)
+        if "layout" in options:
+            options["layout"] = self._point_at(Path(options["layout"]))
         self._sources[item.record] = {
             "path": self._point_at(item.source) if isinstance(item.source, Path) else None,
-            "options": choose_options(item, self._options),
+            "options": options,
             "fingerprint": outcome.fingerprint,
             **{name: self._point_at(path) for name, path in paths.items()},
         }

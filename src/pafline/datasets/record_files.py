@@ -56,7 +56,7 @@ class RecordFiles:
         self.path = self._file or with_ending(self._path, "hea")
         self.problem: str | None = entry.get("problem")
         self.listed = listed
-        given = {name: entry.get(name) for name in ("fs", "annotator", "kind", "member")}
+        given = {name: entry.get(name) for name in ("fs", "annotator", "kind", "member", "layout")}
         given["lead"] = entry.get("chosen_lead", lead)
         self.options = {name: value for name, value in given.items() if value is not None}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pafline.engine.settings import Settings
 from pafline.errors import PaflineError, RecordError
-from pafline.io.inputs import open_input
+from pafline.io.inputs import check_layout, open_input
 from pafline.io.limits import MAX_FS_HZ, MIN_FS_HZ, check_duration, check_rate
 from pafline.recordings import BeatSeries, Signal
 
@@ -31,6 +31,7 @@ class Options:
     models: Path | None = None
     reference: Path | None = None
     settings: Settings = field(default_factory=Settings)
+    layout: Path | None = None
 
     def __post_init__(self) -> None:
         if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
@@ -38,6 +39,8 @@ class Options:
                 f"--fs is {self.fs:g}, and must be {MIN_FS_HZ:g} to {MAX_FS_HZ:,.0f}. Give the "
                 "sampling rate in Hz, as in --fs 250."
             )
+        if self.layout:
+            check_layout(self.layout)
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Item:
 def choose_options(item: Item, options: Options) -> dict[str, Any]:
     """The keywords with which `open_input` opens this item."""
     flags = {name: getattr(options, name) for name in ("fs", "lead", "annotator", "kind")}
+    flags["layout"] = options.layout and str(options.layout)
     return {name: value for name, value in {**flags, **item.options}.items() if value is not None}
 
 

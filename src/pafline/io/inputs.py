@@ -1,6 +1,8 @@
 """Opening a recording in any format. `docs/formats.md` lists the formats."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -85,10 +87,23 @@ def open_input(
     path = Path(path)
     annotator = annotator.lstrip(".") if annotator else None
     lead = None if lead is None else str(lead)
-    with explain_faults(path.name):
+    with explain_faults(path.name), _point_to_inspect(path.name):
         path = path if member else locate_input(path, annotator)
         source = open_channels(path, fs, lead, annotator, kind=kind, member=member, layout=layout)
         return to_signal(source, *source.choose(lead)) if isinstance(source, Channels) else source
+
+
+@contextmanager
+def _point_to_inspect(name: str) -> Iterator[None]:
+    """Where a file may hold a heart that pafline was not told how to find."""
+    try:
+        yield
+    except RecordError as error:
+        causes = ["ambiguous", "no beats", "no ECG"]
+        causes += ["unreadable", "unsupported"] * (split_name(name)[1] in TEXT.endings)
+        if str(error).partition(":")[0] in causes:
+            error.args = (f"{error} `pafline inspect` shows how the file is read.",)
+        raise
 
 
 def open_channels(

@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fs", metavar="HZ", type=float, help="the sampling rate, if neither file nor findings say"
     )
+    parser.add_argument(
+        "--layout", metavar="FILE", type=Path, help="the layout of text files, if it has moved"
+    )
 
 
 def run_review(arguments: argparse.Namespace) -> int:
@@ -40,11 +43,15 @@ def run_review(arguments: argparse.Namespace) -> int:
 
     from waitress import create_server
 
+    from pafline.io.inputs import check_layout
     from pafline.review.cohort import Cohort
     from pafline.review.recordings import Recordings
     from pafline.review.server import create_app
 
-    cohort = Cohort(arguments.folder, Recordings(arguments.recordings, {"fs": arguments.fs}))
+    if arguments.layout:
+        check_layout(arguments.layout)
+    options = {"fs": arguments.fs, "layout": arguments.layout}
+    cohort = Cohort(arguments.folder, Recordings(arguments.recordings, options))
     try:
         listener = socket.create_server((_LOOPBACK, arguments.port))
     except (OSError, OverflowError) as error:

@@ -62,13 +62,15 @@ class Recordings:
 
     def _open_input(self, place: Input, entry: Entry) -> Opened:
         given = {key: value for key, value in entry.options.items() if value is not None}
+        if self._options.get("layout"):  # the one that the findings name may have moved
+            given.pop("layout", None)
         allowed = inspect.signature(open_input).parameters
         options = {key: value for key, value in (self._options | given).items() if key in allowed}
         path, options["member"] = place.path, place.member
         try:
             recording = open_input(path, **options)
             current = fingerprint(recording)
-        except RecordError as error:
+        except PaflineError as error:
             return Opened(None, entry.fingerprint, [f"The recording cannot be shown. {error}"])
         notes = []
         other_length = abs(recording.duration_s - entry.duration_s) > 1

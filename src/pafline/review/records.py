@@ -76,6 +76,9 @@ def read_entries(folder: Path, dataset: str = "") -> list[Entry]:
         source = index["records"].get(record, {})
         burden = row.get("model_af_burden", row["af_burden"])
         spans = (model[record, kind] for kind in ("af", "atrial_tachycardia", "unreadable"))
+        options = dict(source.get("options") or {})
+        if options.get("layout"):
+            options["layout"] = folder / options["layout"]
         return Entry(
             key=f"{dataset}/{stem}" if dataset else stem,
             record=record,
@@ -90,7 +93,7 @@ def read_entries(folder: Path, dataset: str = "") -> list[Entry]:
             reviews_folder=reviews_folder,
             beats_path=folder / (source.get("beats") or "beats.parquet"),
             recording_path=folder / source["path"] if source.get("path") else None,
-            options=source.get("options") or {},
+            options=options,
             fingerprint=source.get("fingerprint"),
         )
 

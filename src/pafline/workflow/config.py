@@ -166,6 +166,9 @@ class Config(_StudySections):
     generated. Any other name is a cohort of your own."""
     sources: dict[DatasetName, str] = {}
     """Data sets that live elsewhere, such as {clinic: ../holter}. pafline only reads them."""
+    layouts: dict[DatasetName, str] = {}
+    """For a data set of text files that pafline cannot read by itself, the layout that describes
+    them, such as {clinic: layouts/clinic.toml}."""
     studies: list[Annotated[str, AfterValidator(_study_name)]] | None = None
     """The studies to run, such as [onset_hrv]. null: every study that the data sets can feed."""
     own_studies: dict[Annotated[str, AfterValidator(_own_name)], str] = {}
@@ -191,6 +194,9 @@ class Config(_StudySections):
     tracking: Tracking = Tracking()
     downloads: Downloads = Downloads()
     python: Interpreters = Interpreters()
+
+    def layout_of(self, dataset: str) -> Path | None:
+        return Path(self.layouts[dataset]).expanduser() if dataset in self.layouts else None
 
     def folder(self, dataset: str) -> Path:
         return Path(self.sources.get(dataset, f"data/raw/{dataset}")).expanduser()

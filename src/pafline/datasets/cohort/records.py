@@ -12,7 +12,7 @@ from pafline.errors import RecordError
 from pafline.io.channels import Channels
 from pafline.io.discovery.search import Input, find_inputs, record_name
 from pafline.io.endings import ending_of, with_ending
-from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, TEXT_ENDINGS
+from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS, TEXT, TEXT_ENDINGS, Wish
 from pafline.io.formats.edf import open_edf
 from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.guard import guarding, open_guarded
@@ -73,7 +73,14 @@ def _marks_beats(record: Path, fs: float | None) -> bool:
         return True  # so that the record's own job reports the fault
 
 
-def _glance(folder: Path, record: Record) -> Record:
+def apply_layout(folder: Path, record: Record, layout: Path) -> Record:
+    """Look again at a record of text, which a user's layout may show to be something else."""
+    if record.problem or ending_of(record.file or "") not in TEXT_ENDINGS:
+        return record
+    return _glance(folder, replace(record, has_signal=False, declares_signal=False), layout)
+
+
+def _glance(folder: Path, record: Record, layout: Path | None = None) -> Record:
     """Add what the start of a file shows: its kind and roughly its duration."""
     path = folder / str(record.file)
     source: Channels | BeatSeries
@@ -81,11 +88,9 @@ def _glance(folder: Path, record: Record) -> Record:
         if ending_of(path.name) in EDF_ENDINGS:
             source, share = open_guarded(partial(open_edf, path), path), 1.0
         elif ending_of(path.name) in TEXT_ENDINGS:
-            from pafline.io.formats.text.recording import open_text  # pyarrow is slow to import
-
-            lead, kind = record.chosen_lead, record.kind
-            glance = partial(open_text, path, record.fs, lead, _GLANCE_CHARACTERS, kind=kind)
-            source = open_guarded(glance, path)
+            wish = Wish(record.fs, record.chosen_lead, kind=record.kind, layout=layout)
+            glance = partial(TEXT.open, path, wish._replace(characters=_GLANCE_CHARACTERS))
+            source = open_guarded(glance, path, TEXT.load)
             share = min(_GLANCE_CHARACTERS / path.stat().st_size, 1)
         else:
             duration_s = path.stat().st_size / _BYTES_PER_S

@@ -1,6 +1,7 @@
 """What a listed data set holds now, and whether it has to be fetched first."""
 
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,14 +10,16 @@ from typing import Any
 
 from pafline.datasets.adapters import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
+from pafline.datasets.cohort.records import apply_layout
 from pafline.datasets.cohort.side_tables import read_side_tables
 from pafline.errors import PaflineError, suggest
 from pafline.io.discovery.search import Skipped, survey_paths
 from pafline.io.endings import ending_of
 from pafline.io.formats import BEAT_ANNOTATORS, EDF_ENDINGS
-from pafline.io.inputs import list_readers
+from pafline.io.inputs import check_layout, plan_reading
 from pafline.io.record_names import choose_file_stems, make_printable
 from pafline.io.storage.faults import is_passing_fault
+from pafline.io.storage.text import read_text
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
 from pafline.workflow.config import Config
@@ -70,6 +73,11 @@ class Inventory:
         return digest([(self.entries[r.name], r.subject, r.label, r.subset) for r in records])
 
 
+def _digest_layout(path: Path) -> str:
+    """Of its keys, so that a comment changes nothing."""
+    return digest(repr(tomllib.loads(read_text(path))))
+
+
 def take_inventory(config: Config, name: str) -> Inventory:
     folder, adapter = config.folder(name), adapter_for(name)
     records = sorted(adapter.list_records(folder), key=lambda record: record.name)
@@ -78,6 +86,9 @@ def take_inventory(config: Config, name: str) -> Inventory:
             f"{folder}: holds no record of {name}. Put the recordings "
             "in it, or point `sources` at the folder that has them."
         )
+    if layout_file := config.layout_of(name):
+        check_layout(layout_file)
+        records = [apply_layout(folder, record, layout_file) for record in records]
     for twice, count in Counter(record.name for record in records).items():
         if count > 1:
             places = " and ".join(record.path for record in records if record.name == twice)
@@ -109,7 +120,10 @@ def take_inventory(config: Config, name: str) -> Inventory:
             for k in ("file", "fs", "chosen_lead", "problem", "kind", "member")
         }
         if record.file and not record.problem:  # WFDB's reader is among the job's own imports
-            extras["reader"] = stamp_code(*list_readers(folder / record.file, record.member))
+            reading = plan_reading(folder / record.file, record.member, layout_file)
+            extras["reader"] = stamp_code(*reading.modules)
+            extras["layout"] = layout_file in reading.layouts and str(layout_file)
+            extras["read_with"] = [*reading.packages, *map(_digest_layout, reading.layouts)]
         # The readers themselves fall back on the usual annotators, as they do for `analyze`.
         if config.beats.source == "annotations" or (alone and record.beats not in BEAT_ANNOTATORS):
             extras["annotator"] = record.beats

@@ -10,6 +10,8 @@ from typing import Any
 from pafline._jit.sources import PACKAGE, digest_sources
 from pafline.datasets.adapters import adapter_for
 from pafline.datasets.base import Label, Record
+from pafline.io.formats import Format
+from pafline.io.formats.plugins import load_plugins
 from pafline.io.storage.atomic import write_text
 from pafline.workflow import digests
 from pafline.workflow.config import Config
@@ -53,8 +55,11 @@ def _make_key(config: Config, name: str) -> str | None:
     if any(state[-1] >= settled_ns for state in states):
         return None
     files = hashlib.sha256(repr(sorted(states)).encode()).hexdigest()
-    code = digest_sources(sorted(PACKAGE.rglob("*.py")))
-    return digests.digest(files, code, config.model_dump(mode="json"), os.geteuid())
+    code = digest_sources(sorted([*PACKAGE.rglob("*.py"), *(PACKAGE / "io").rglob("*.toml")]))
+    readers = [entry.package for entry in load_plugins(Format)]
+    if layout := config.layout_of(name):
+        readers.append(layout.read_bytes().hex() if layout.is_file() else "")
+    return digests.digest(files, code, readers, config.model_dump(mode="json"), os.geteuid())
 
 
 def _look_through(folder: Path) -> list[tuple[str, int, int, int, int]]:

@@ -41,7 +41,8 @@ def open_columns(
             "beat times."
         )
     start = start_time or _find_start(columns) or find_start(preamble)
-    table = Table(file, numeric, tuple(preamble), (), stated_fs, start, _find_types(columns, rows))
+    types = _find_types(columns, rows)
+    table = Table(file, numeric, tuple(preamble), (), stated_fs, start, beat_types=types)
     return interpret_table(table, fs, lead, kind)
 
 

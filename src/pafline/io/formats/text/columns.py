@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import AnyArray, FloatArray
+from pafline.arrays import AnyArray, BoolArray, FloatArray
 from pafline.errors import RecordError
 from pafline.io.formats.text.layout import Layout
 from pafline.io.formats.text.starts import Start
@@ -53,6 +53,7 @@ class Table:
     notes: tuple[str, ...]
     stated_fs: float | None = None  # from a part of the file that is not in the preamble
     start_time: Start = None
+    is_beat: BoolArray | None = None  # for each row, from a caller that knows no types
     beat_types: AnyArray | None = None  # for each row: N, S, V, Q, or `none` if it is no beat
     has_origin: bool = False  # whether the time column counts from `start_time`
     layout: Layout | None = None

@@ -82,7 +82,8 @@ def load_layout(path: Path) -> Layout:
 
 def _build(path: Path, keys: dict[str, Any]) -> Layout:
     roles = {role: keys.pop(role) for role in _ROLES if role in keys}
-    return Layout(**{"name": path.stem} | keys, roles=roles)
+    keys.setdefault("name", path.stem)
+    return Layout(**keys, roles=roles)
 
 
 def _check_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:

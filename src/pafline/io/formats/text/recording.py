@@ -26,7 +26,8 @@ from pafline.recordings import BeatSeries
 
 
 def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
-    table = read_columns(path, wish.characters, wish.layout and load_layout(wish.layout), wish.fs)
+    layout = load_layout(wish.layout) if wish.layout else None
+    table = read_columns(path, wish.characters, layout, wish.fs)
     wish.tell(table=table)
     table, roles = find_roles(table, wish.fs, wish.lead, wish.kind)
     wish.tell(table=table, roles=roles)
@@ -64,7 +65,8 @@ def find_roles(
     stated_fs = table.stated_fs or find_stated_rate(table.preamble) or next(rates, None)
     unix = (from_unix(float(axis.start[0]) * (known_unit_s(axis) or 0)) for axis in axes)
     start = table.start_time or next(filter(None, unix), None)
-    table = replace(table, stated_fs=stated_fs, start_time=start)
+    types = table.beat_types if table.is_beat is None else np.where(table.is_beat, "N", "none")
+    table = replace(table, stated_fs=stated_fs, start_time=start, beat_types=types)
     times = [time for time in given.pop("time", []) if time.start.size]
     taken = {column.place for picked in given.values() for column in picked}
     axis = times[0] if times else best_axis([c for c in axes if c.place not in taken])

@@ -49,7 +49,7 @@ def from_intervals(
     named = agreed >= 0.3 or names_intervals(column.name)
     if not declared and (doubt := doubt_intervals(rr_s, named)):
         raise refuse_intervals(file, doubt)
-    ends_s = np.cumsum(values[usable]) * unit_s
+    ends_s: FloatArray = np.cumsum(values[usable]) * unit_s
     if axis is not None and stamps_s is not None:
         ends_s = _place(ends_s, rr_s, stamps_s[usable], agreed >= 0.3 and not axis.is_clock)
     # An interval that follows no other, at the start or after a gap, has its own first beat.

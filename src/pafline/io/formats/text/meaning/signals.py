@@ -75,7 +75,7 @@ def _measure(column: Column, fs: float) -> float:
 
 def _fill_slower(values: FloatArray, fs: float) -> FloatArray:
     """Draw lines through the rows that a channel leaves empty because another is faster."""
-    rows = np.flatnonzero(np.isfinite(values)) if np.isnan(values[:1000]).any() else np.empty(0)
+    rows = np.flatnonzero(np.isfinite(values) if np.isnan(values[:1000]).any() else [])
     if rows.size < 2 or not 1 < (stride := np.quantile(np.diff(rows), 0.9)) <= fs / 100 + 1:
         return values
     filled = np.interp(np.arange(values.size), rows, values[rows], np.nan, np.nan)

@@ -29,7 +29,7 @@ class Gatherer:
             self._kinds = {at: kind for at, kind in self._kinds.items() if kind is Cell.NUMBER}
         # A bytearray grows in place, while joining arrays at the end needs twice the memory.
         self._values = {place: bytearray() for place in self._kinds}
-        self._types: dict[int, type] = {}
+        self._types: dict[int, type[np.float32 | np.float64]] = {}
         self._blank: list[BoolArray] = []
         self._marks: list[AnyArray] = []
         self._faults: dict[int, Fault] = {}

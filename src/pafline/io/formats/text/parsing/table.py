@@ -51,7 +51,7 @@ def read_columns(
         rest = iter(lambda: "" if only_characters else _read_lines(file, _BLOCK_CHARACTERS), "")
         notes = []
         if layout and not layout.fits(head):
-            layout, notes = None, [f"The layout {layout.name!r} does not match, and is not used."]
+            notes, layout = [f"The layout {layout.name!r} does not match, and is not used."], None
         layout = layout or find_shipped(head) or read_opensignals(path.name, head)
         if not layout and (packed := find_packed(head)):
             head = spread_packed("".join([head, *rest]), *packed)

@@ -1,0 +1,1 @@
+"""`pafline inspect`: what a file is taken for, and why."""
