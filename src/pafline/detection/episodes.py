@@ -9,6 +9,7 @@ from pafline.arrays import BoolArray, FloatArray
 from pafline.detection.atria import judge_atria
 from pafline.detection.confidence import describe_episodes, to_probability
 from pafline.detection.context import trust_in_context
+from pafline.detection.lookalikes import find_dropouts
 from pafline.detection.network import judge_beats, run_network, weigh_context
 from pafline.detection.tachycardia import find_tachycardia, join_through
 from pafline.detection.timing import describe_timing, intervals_of
@@ -23,6 +24,7 @@ SWITCH_COST, SUREST = 6.0, 4.0
 # The context network has weighed how long rhythms last, so its answers are followed closely and
 # generously. In return each group of AF needs a core that holds against doubt, all in log-odds.
 CONTEXT_SWITCH_COST, CONTEXT_LEANING, CORE_DOUBT = 1.5, 0.4, 0.6
+_EARLY_P_LOG_ODDS = 4.0  # 1 of 760 strips of AF has such waves
 _TRAILING_BEATS, _MOMENTS_AT_ONCE = 64, 64
 
 
@@ -85,10 +87,15 @@ def detect_af(trace: Trace, weights: Weights | None = None) -> Detection:
     weights, rr_s = weights or shipped_weights(), intervals_of(times_s)
     log_odds = judge_beats(weights, rr_s, trace.shapes)
     log_odds, flutter = judge_atria(weights, trace.atria, times_s, log_odds)
+    if trace.has_early_p:
+        log_odds = log_odds - _EARLY_P_LOG_ODDS
     log_odds, is_af = decide_beats(weights, rr_s, log_odds, readable)
     is_fast = find_tachycardia(times_s, is_af, readable, flutter)
     if "context/in" in weights:  # a model of format 1 keeps the episodes that it has always given
         is_af = join_through(is_af, is_fast, readable)
+    if trace.shapes is None and (faulty := find_dropouts(rr_s, is_af)).any():
+        log_odds, is_af = np.where(faulty, -SUREST, log_odds), is_af & ~faulty
+        is_fast = find_tachycardia(times_s, is_af, readable, flutter)
     episodes_s = to_spans(trace, is_af)
     confidence = np.full(len(episodes_s), np.nan)
     if "confidence" in weights:

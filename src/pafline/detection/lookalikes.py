@@ -47,7 +47,7 @@ def _find_steady(rr_s: FloatArray) -> BoolArray:
     """Runs of intervals that hardly change, but for missed beats."""
     ratios = np.maximum(rr_s[1:] / rr_s[:-1], rr_s[:-1] / rr_s[1:])
     steady = np.zeros(rr_s.size, bool)
-    runs = find_runs(np.abs(ratios / np.round(ratios) - 1) < _STEADY_STEP)
+    runs = find_runs(np.abs(ratios / np.round(ratios).clip(max=3) - 1) < _STEADY_STEP)
     for first, stop in runs[runs[:, 1] - runs[:, 0] >= _STEADY_BEATS]:
         steady[first : stop + 1] = True
     return steady

@@ -7,6 +7,8 @@ import numpy as np
 
 from pafline._jit.threads import run_ahead
 from pafline.arrays import AnyArray, FloatArray, IntArray
+from pafline.detection.calibration import blank_calibration
+from pafline.detection.lookalikes import has_early_p_waves
 from pafline.ecg.pauses import FLANK_S, find_pauses
 from pafline.ecg.spans import complement, covered, intersect, unite
 from pafline.recordings import BeatSeries, Signal
@@ -46,6 +48,7 @@ class Trace:
     pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     doubtful_pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     given_types: AnyArray | None = None  # of a file that has no waveform and types its own beats
+    has_early_p: bool = False  # whether a strip has P waves earlier than `atria` looks
 
     @property
     def typed_by(self) -> str:
@@ -85,7 +88,9 @@ def trace_beats(
     0.8
     """
     if isinstance(recording, Signal):
+        recording = blank_calibration(recording)
         trace = _scan(recording, progress, beat_weights, spare_core)
+        trace = replace(trace, has_early_p=has_early_p_waves(recording, trace.times_s))
     else:
         times_s = np.asarray(recording.times_s, dtype=np.float64)
         trace = Trace(times_s, None, np.reshape(recording.gaps_s, (-1, 2)), recording.duration_s)
