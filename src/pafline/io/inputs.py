@@ -199,6 +199,7 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
     unmarked = entry is None or (ending == "ecg" and not find_format("", start))
     if unmarked and ending != "dat" and not is_text(start) and ends_as_annotations(path):
         return open_beats(record, [path.suffix[1:]], wish.fs)
+    wish.tell(start=start)
     source = _read(entry or _fall_back(path, start), path, wish)
     if isinstance(source, Channels) and wish.fs is not None:
         own_fs = source.channels[source.choose(wish.lead)[0][0]].fs
@@ -212,8 +213,8 @@ def _open(path: Path, wish: Wish, member: str | None, depth: int) -> Channels | 
 
 
 def _read(entry: Format, path: Path, wish: Wish) -> Channels | BeatSeries:
-    load = partial(import_module, f"pafline.{entry.reader}")
-    return open_guarded(partial(entry.open, path, wish), path, load)
+    wish.tell(format=entry, size=path.stat().st_size if wish.facts is not None else 0)
+    return open_guarded(partial(entry.open, path, wish), path, entry.load, wish.facts)
 
 
 def _fall_back(path: Path, start: bytes) -> Format:

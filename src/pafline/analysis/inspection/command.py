@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 
 from pafline.analysis.inspection.facts import describe, inspect_file
+from pafline.analysis.inspection.picture import draw_start
 from pafline.errors import PaflineError
 from pafline.io.formats import TEXT, Wish
+from pafline.io.guard import guarding
 from pafline.io.inputs import check_layout
 from pafline.io.storage.atomic import write_text
 
@@ -22,12 +24,11 @@ def run_inspect(arguments: argparse.Namespace) -> int:
     if arguments.layout:
         check_layout(arguments.layout)
     wish = Wish(arguments.fs, arguments.lead, arguments.annotator, arguments.kind, arguments.layout)
-    found = inspect_file(arguments.file, wish, arguments.member)
-    print(describe(found))
-    if picture and found.recording:
-        from pafline.analysis.inspection.picture import draw_start
-
-        _write(picture, draw_start(found.recording))
+    with guarding():
+        found = inspect_file(arguments.file, wish, arguments.member)
+        print(describe(found))
+        if picture and found.recording:
+            _write(picture, draw_start(found.recording))
     is_text = found.format is TEXT or found.table is not None
     if draft and not is_text:
         raise PaflineError(f"{arguments.file.name}: is not read as text, so it takes no layout.")

@@ -35,7 +35,7 @@ _PLACES = """
 
 def draft_layout(found: Inspection) -> str:
     layout = found.table and found.table.layout
-    if shipped := next((path for path, one in list_shipped().items() if one is layout), None):
+    if shipped := next((path for path, one in list_shipped().items() if one == layout), None):
         return _OPENING + shipped.read_text("utf-8")
     return _OPENING + "\n".join(_list_lines(found)) + "\n" + _PLACES
 

@@ -73,11 +73,15 @@ def _marks_beats(record: Path, fs: float | None) -> bool:
         return True  # so that the record's own job reports the fault
 
 
-def apply_layout(folder: Path, record: Record, layout: Path) -> Record:
-    """Look again at a record of text, which a user's layout may show to be something else."""
-    if record.problem or ending_of(record.file or "") not in TEXT_ENDINGS:
-        return record
-    return _glance(folder, replace(record, has_signal=False, declares_signal=False), layout)
+def apply_layout(folder: Path, records: list[Record], layout: Path) -> list[Record]:
+    """Look again at the records of text, which a user's layout may show to be something else."""
+    with guarding():
+        return [
+            _glance(folder, replace(record, has_signal=False, declares_signal=False), layout)
+            if ending_of(record.file or "") in TEXT_ENDINGS and not record.problem
+            else record
+            for record in records
+        ]
 
 
 def _glance(folder: Path, record: Record, layout: Path | None = None) -> Record:

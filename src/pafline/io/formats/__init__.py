@@ -11,12 +11,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pafline.io.channels import Channels
+from pafline.io.channels import Channel, Channels
 from pafline.io.endings import split_name
 from pafline.io.formats.plugins import load_plugins
 from pafline.io.formats.shared.damage import explain_content
 from pafline.io.storage.text import decode_text
-from pafline.recordings import BeatSeries
+from pafline.recordings import BeatSeries, Signal
 
 EDF_ENDINGS = ("edf", "bdf", "rec")
 TEXT_ENDINGS = ("csv", "tsv", "txt", "rr", "rri", "ibi", "hrm", "sdf")
@@ -54,14 +54,27 @@ class Format(NamedTuple):
         """Its module below `pafline`."""
         return f"io.formats.{self.module}"
 
+    def load(self) -> Callable[[Path, Wish], Channels | Signal | BeatSeries]:
+        return import_module(self.module if self.package else f"pafline.{self.reader}").open_file
+
     def open(self, path: Path, wish: Wish) -> Channels | BeatSeries:
-        opener: Callable[[Path, Wish], Channels | BeatSeries]
         explains_itself = self.module in ("wfdb.record", "edf", "text.recording")
         with nullcontext() if explains_itself else explain_content(path.name, self.name):
-            opener = import_module(
-                self.module if self.package else f"pafline.{self.reader}"
-            ).open_file
-            return opener(path, wish)
+            source = self.load()(path, wish)
+            return _as_channels(path.name, source) if isinstance(source, Signal) else source
+
+
+def _as_channels(file: str, signal: Signal) -> Channels:
+    """So that another package's signal has its leads chosen and its limits checked, as ours."""
+    unit = "mV" if signal.calibrated else ""
+    return Channels(
+        file,
+        [Channel(name, unit, signal.fs, signal.samples) for name in signal.names],
+        lambda chosen, start, stop: signal.read(start, stop)[list(chosen)].astype("float32"),
+        signal.notes,
+        signal.start_time,
+        tuple((start / signal.fs, stop / signal.fs) for start, stop in signal.gaps),
+    )
 
 
 TEXT = Format("Text", "text.recording", TEXT_ENDINGS)

@@ -13,7 +13,7 @@ from pafline.io import limits
 from pafline.io.channels import Channels
 from pafline.io.formats import Wish
 from pafline.io.formats.shared import archives
-from pafline.io.formats.text.recording import open_text
+from pafline.io.formats.text import recording as text
 from pafline.recordings import BeatSeries
 
 MAX_UNPACKED_BYTES = 10**9
@@ -35,7 +35,7 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
     refusals = []
     for number in sorted(tables, key=lambda number: -tables[number].stat().st_size):
         try:
-            source = open_text(tables[number], wish.fs, wish.lead, kind=wish.kind)
+            source = text.open_file(tables[number], wish._replace(characters=None))
         except RecordError as error:
             refusals.append(error)
             if "--fs" in str(error):  # a smaller sheet must not stand in for a signal

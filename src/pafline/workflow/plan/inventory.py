@@ -88,7 +88,7 @@ def take_inventory(config: Config, name: str) -> Inventory:
         )
     if layout_file := config.layout_of(name):
         check_layout(layout_file)
-        records = [apply_layout(folder, record, layout_file) for record in records]
+        records = apply_layout(folder, records, layout_file)
     for twice, count in Counter(record.name for record in records).items():
         if count > 1:
             places = " and ".join(record.path for record in records if record.name == twice)
