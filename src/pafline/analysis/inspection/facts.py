@@ -46,20 +46,29 @@ class Inspection:
 
 
 def inspect_file(path: Path, wish: Wish, member: str | None = None) -> Inspection:
-    facts: dict[str, Any] = {}
+    found = Inspection(path, wish)
     try:
         with explain_faults(path.name):
-            path = path if member else locate_input(path, wish.annotator)
-            quick = wish._replace(characters=ENOUGH_CHARACTERS, facts=facts)
-            source = open_as_wished(path, quick, member)
+            found.path = path if member else locate_input(path, wish.annotator)
+            source = _open(found, member)
             if isinstance(source, Channels):
-                facts["channels"] = source
-                facts["recording"] = to_signal(source, *source.choose(wish.lead))
+                found.channels = source
+                found.recording = to_signal(source, *source.choose(wish.lead))
             else:
-                facts["recording"] = source
+                found.recording = source
     except RecordError as error:
-        facts["refusal"] = str(error)
-    return Inspection(path, wish, **facts)
+        found.refusal = str(error)
+    return found
+
+
+def _open(found: Inspection, member: str | None) -> Channels | BeatSeries:
+    facts: dict[str, Any] = {}
+    try:
+        wish = found.wish._replace(characters=ENOUGH_CHARACTERS, facts=facts)
+        return open_as_wished(found.path, wish, member)
+    finally:
+        vars(found).update(facts)
+        facts.clear()  # or they would travel to the reading process with each later request
 
 
 def describe(found: Inspection) -> str:

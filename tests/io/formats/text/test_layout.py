@@ -130,7 +130,6 @@ def test_a_column_of_types_types_the_beats_and_drops_artefacts(opened, column):
     beats = opened(table(f"{column},type", BEATS[1:] if column == "time_s" else RR, symbols))
     np.testing.assert_allclose(beats.times_s[-220:], BEATS[1:][symbols != "X"])
     assert "".join(beats.beat_types[-220:]) == "NNNNSVNNQQN" * 20
-    assert opened(table("time_s,type", BEATS, "N" * BEATS.size)).beat_types is None
 
 
 def test_a_unit_that_is_off_by_1000_is_not_believed(opened):

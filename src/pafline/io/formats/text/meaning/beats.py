@@ -116,8 +116,7 @@ def to_series(
     limits.check_duration(file, float(times_s.max()))
     # A microsecond is finer than any recorder, and coarser than the rounding of a long sum.
     times_s, rows = np.unique(np.round(times_s, 6), return_index=True)
-    # A program that finds beats and does not tell them apart calls them all normal.
-    types = types[rows].astype("U1") if types is not None and {"S", "V"} & set(types) else None
+    types = None if types is None else types[rows].astype("U1")
     return BeatSeries(times_s, float(times_s[-1]), tuple(notes), beat_types=types)
 
 

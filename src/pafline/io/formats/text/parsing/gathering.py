@@ -87,7 +87,7 @@ class Gatherer:
         kept[blank[:end]] = np.repeat(lengths >= SHORTEST_GAP_ROWS, lengths)
         columns, faults = [], {at: fault for at, fault in self._faults.items() if fault.row < end}
         for place, kind in self._kinds.items():
-            values = np.frombuffer(self._values.pop(place), self._types[place])[:end]
+            values: AnyArray = np.frombuffer(self._values.pop(place), self._types[place])[:end]
             values[blank[:end]] = np.nan
             values = values if kept.all() else values[kept]
             fault = faults.get(place)
