@@ -31,11 +31,6 @@ from pafline.workflow.config_file import load_config
 # What the decisions in the second release's review files add up to. Later rows outrank earlier.
 REVIEWED_S = {"holter02": 300, "holter06": 240}
 REVIEWED_AF_S = {"holter02": [(20, 60), (100, 160)], "holter06": [(60, 90.5), (130, 180)]}
-# The second release already broke these calls of the first, whose manual named neither.
-BROKEN = {
-    "pafline.analysis.findings.Findings",  # building one by hand takes four more fields
-    "pafline.models.lanes.kernel",  # it was Numba's decorator, whose parameter is named `func`
-}
 second_only = pytest.mark.parametrize("name", ["second"], indirect=True)
 
 
@@ -144,8 +139,8 @@ def test_the_comparison_of_parameters_tells_what_breaks_a_call(new, faults):
     assert list(find_lost_calls(old, list_parameters(new))) == faults
 
 
-def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(name, offer):
-    faults, excused = [], BROKEN if name == "first" else ()
+def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(offer):
+    faults = []
     for module, names in offer["modules"].items():
         for path, old in names.items():
             *owners, last = path.split(".")
@@ -156,7 +151,7 @@ def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(name, offer):
             except (AttributeError, ImportError) as error:
                 faults.append(f"{module}.{path}: {error}")
                 continue
-            if old is not None and f"{module}.{path}" not in excused:
+            if old is not None:
                 new = list_parameters(found)
                 lost = ["it cannot be called"] if new is None else find_lost_calls(old, new)
                 faults += [f"{module}.{path}: {fault}" for fault in lost]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from pafline.risk.assess import Risk
 
 _STRIP_S = 60.0  # Up to this length a recording may be AF throughout, and yet for under 30 s.
 _LONGEST_BEAT_S = 3.0
+_ABSENT: Any = None
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,11 @@ class Findings:
     burden: float | None
     risk: Risk
     variability: Variability
-    rhythm: Rhythm
-    events: dict[str, FloatArray]  # stretches, by their kind
-    figures: Figures
-    models: Models
+    # The engine gives all that follows. Only a program that builds its own findings leaves any out.
+    rhythm: Rhythm = _ABSENT
+    events: dict[str, FloatArray] = field(default_factory=dict)  # stretches, by their kind
+    figures: Figures = _ABSENT
+    models: Models = _ABSENT
     join_s: float = JOIN_S
     typed_by: str = "ecg"  # as `Trace.typed_by`
     measures: Measures = field(default_factory=dict)
