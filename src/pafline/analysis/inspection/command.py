@@ -29,7 +29,7 @@ def run_inspect(arguments: argparse.Namespace) -> int:
         print(describe(found))
         if picture and found.recording:
             _write(picture, draw_start(found.recording))
-    is_text = found.format is TEXT or found.table is not None
+    is_text = found.format == TEXT or found.table is not None
     if draft and not is_text:
         raise PaflineError(f"{arguments.file.name}: is not read as text, so it takes no layout.")
     if draft:

@@ -141,7 +141,7 @@ def _describe_beats(beats: BeatSeries) -> str:
 
 
 def _describe_length(found: Inspection, duration_s: float) -> str:
-    if found.format is TEXT and found.size > ENOUGH_CHARACTERS:
+    if found.format == TEXT and found.size > ENOUGH_CHARACTERS:
         whole = _spell_time(duration_s * found.size / ENOUGH_CHARACTERS)
         return f"about {whole}, judged by the first {ENOUGH_CHARACTERS / 1e6:g} MB"
     return _spell_time(duration_s)
