@@ -10,10 +10,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pafline.datasets.base import Label
+from pafline.datasets.cohort.cells import explain_blank, is_missing, tidy_cell
+from pafline.datasets.cohort.cleaning import clean_table, mend_rows
+from pafline.datasets.cohort.clinical import START_TIME, ClinicalRow, ClinicalTable, find_column
 from pafline.errors import PaflineError, suggest
 from pafline.io.discovery.search import record_name
 from pafline.io.leads import plain_words
-from pafline.io.storage.text import Row, find_rows
+from pafline.io.storage.checksums import digest_file
+from pafline.io.storage.regular import NOT_REGULAR, is_special
+from pafline.io.storage.text import Finder, Row, find_rows_in, read_text
 
 _REQUIRED = ("record", "subject", "label")
 _HEADERS = {
@@ -30,6 +35,7 @@ _HEADERS = {
 _KINDS = ("ecg", "intervals", "beats")
 _FACT = "fact:"  # before the name of a further column
 _CHOICES = [label.value for label in Label]
+_Lines = list[tuple[int, dict[str, str]]]
 
 
 class Labelled(NamedTuple):
@@ -38,44 +44,58 @@ class Labelled(NamedTuple):
     fs: float | None
     lead: str | None
     kind: str | None = None
-    facts: Mapping[str, str] = {}  # the further columns, as they are written
+    facts: Mapping[str, str] = {}  # the further columns, each value in one spelling
+
+    @property
+    def start_time(self) -> str | None:
+        """As ISO 8601. It outranks the file's own."""
+        return self.facts.get(find_column(self.facts, START_TIME) or "") or None
 
 
 def find_labels(usual: Path) -> Path | None:
     """The table at its usual path, or else with another letter case or ending."""
     if usual.is_file():
         return usual
-    pattern = re.compile(rf"{usual.stem}\.(csv|tsv|txt)", re.IGNORECASE)
-    found = sorted(path for path in usual.parent.glob("*") if pattern.fullmatch(path.name))
+    found = list_namesakes(usual, "csv|tsv|txt")
+    if not found and usual.stem == "labels":
+        found = list_namesakes(usual, "xlsx")
     if len(found) > 1:
         raise PaflineError(f"{found[0]}: {found[1].name} is there too. Remove one of them.")
     return next(iter(found), None)
 
 
+def list_namesakes(usual: Path, endings: str) -> list[Path]:
+    pattern = re.compile(rf"{usual.stem}\.({endings})", re.IGNORECASE)
+    return sorted(path for path in usual.parent.glob("*") if pattern.fullmatch(path.name))
+
+
 def read_labels(path: Path, records: Collection[str]) -> dict[str, Labelled]:
     """The rows by record. `records` are the names of those that have files."""
+    return read_clinical_table(path, records)[0]
+
+
+def read_clinical_table(
+    path: Path, records: Collection[str]
+) -> tuple[dict[str, Labelled], ClinicalTable]:
+    """The rows by record, and the whole table with what is wrong in its cells."""
     names = RecordNames(records)
-    finders = (
-        partial(_find_header, required=_REQUIRED),
-        partial(_find_by_content, names=names),
-        partial(_find_header, required=_REQUIRED[:2]),
-        _find_facts_alone,
-    )
-    if (lines := find_rows(path, finders, names.fit)) is None:
-        raise PaflineError(
-            f"{path}: no row names the columns {', '.join(_REQUIRED)}. Add that header."
-        )
+    lines, warnings = _read_lines(path, names)
     # A column of that name which holds none of the kinds is the user's own.
     has_kinds = any(row.get("kind", "").lower() in _KINDS for _, row in lines)
-    rows: dict[str, Labelled] = {}
+    written, entries = [], []
     for line, row in lines:
         name, label = names.match(row["record"]), _as_label(row.get("label", ""))
+        if name not in names.known and is_missing(row["record"]):
+            name = ""
         where, kind = f"line {line}", row.get("kind", "").lower() if has_kinds else ""
-        if not name or row.get("subject") == "":
+        subject = tidy_cell(row.get("subject", ""))
+        if not subject and (not name or "subject" in row):
             raise PaflineError(
-                f"{path}: {where} lacks its record or its subject. Fill both in: "
+                f"{path}: {where} lacks its subject. Fill it in: "
                 "the subject keeps a person on one side of every split."
             )
+        if fault := explain_blank(subject):
+            raise PaflineError(f"{path}: {where}, column subject: {subject!r} {fault}.")
         if kind and kind not in _KINDS:
             raise PaflineError(f"{path}: {where} has the kind {kind!r}. {suggest(kind, _KINDS)}")
         facts = {"label": label} if "label" in row else {}
@@ -84,19 +104,66 @@ def read_labels(path: Path, records: Collection[str]) -> dict[str, Labelled]:
         if label and label not in _CHOICES:
             hint = suggest(label, _CHOICES)
             raise PaflineError(f"{path}: {where} has the label {row['label']!r}. {hint}")
-        entry = Labelled(
-            subject=unicodedata.normalize("NFC", " ".join(row.get("subject", "").split())),
-            label=Label(label) if label else None,
-            fs=_as_rate(row.get("fs", ""), f"{path}: {where}"),
-            lead=row.get("lead") or None,
-            kind=kind or None,
-            facts=facts,
-        )
-        if rows.setdefault(name, entry) != entry:
+        written.append(ClinicalRow(name, subject, facts, line, name in names.known))
+        fs = _as_rate(row.get("fs", ""), f"{path}: {where}")
+        lead = row.get("lead") or None
+        entries.append(Labelled("", Label(label) if label else None, fs, lead, kind or None))
+    table = clean_table(written, path.name)
+    table.warnings += warnings
+    table.sources = {str(path): digest_file(path)}
+    rows, distinct = dict[str, Labelled](), []
+    for own, entry in zip(table.rows, entries, strict=True):
+        entry = entry._replace(subject=own.subject, facts=own.facts)
+        if own.record not in rows:
+            distinct.append(own)
+        if own.record and rows.setdefault(own.record, entry) != entry:
             raise PaflineError(
-                f"{path}: {where} contradicts an earlier row on {name!r}. Remove one."
+                f"{path}: line {own.line} contradicts an earlier row on {own.record!r}. Remove one."
             )
-    return rows
+    table.rows = distinct
+    return rows, table
+
+
+def _read_lines(path: Path, names: "RecordNames") -> tuple[_Lines, list[str]]:
+    """The rows by column, and warnings."""
+    warnings: list[str] = []
+
+    def mending(finder: Finder) -> Finder:
+        def find(rows: Sequence[Row]) -> tuple[int, dict[str, int]] | None:
+            if found := finder(rows):
+                first, places = found
+                own = [at for key, at in places.items() if not key.startswith(_FACT)]
+                warnings.extend(
+                    f"{path.name}: {text}" for text in mend_rows(rows[first - 1 :], own)
+                )
+            return found
+
+        return find
+
+    finders = (
+        mending(partial(_find_header, required=_REQUIRED)),
+        partial(_find_by_content, names=names),
+        mending(partial(_find_header, required=_REQUIRED[:2])),
+        mending(_find_facts_alone),
+    )
+    if is_special(path):
+        raise PaflineError(f"{path}: {NOT_REGULAR}")
+    if path.suffix.lower() == ".xlsx":
+        from pafline.datasets.cohort.workbooks import read_sheets  # openpyxl is slow to import
+
+        texts = list(read_sheets(path))
+    else:
+        texts = [read_text(path, names.fit)]
+    tables = [rows for text in texts if (rows := find_rows_in(text, finders, path)) is not None]
+    if not tables:
+        raise PaflineError(
+            f"{path}: no row names the columns {', '.join(_REQUIRED)}. Add that header."
+        )
+    if sum(map(bool, tables)) > 1:
+        raise PaflineError(
+            f"{path}: several sheets list recordings. Put all rows on one, and hide the others."
+        )
+    return max(tables, key=len), warnings
 
 
 class RecordNames:
@@ -116,7 +183,7 @@ class RecordNames:
         return sum(name in lower for name in self._accented) + sum(map(bool, headers))
 
     def match(self, cell: str) -> str:
-        written = re.split(r"[/\\]", cell)[-1]
+        written = tidy_cell(re.split(r"[/\\]", cell)[-1])
         for name in (cell, written, record_name(written)):
             if name in self.known:
                 return name

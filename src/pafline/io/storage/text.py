@@ -105,7 +105,13 @@ def find_rows(
     """The rows by the columns that the first successful finder names, or None if all fail."""
     if is_special(path):
         raise PaflineError(f"{path}: {NOT_REGULAR}")
-    text = read_text(path, fit)
+    return find_rows_in(read_text(path, fit), finders, path)
+
+
+def find_rows_in(
+    text: str, finders: Sequence[Finder], path: Path
+) -> list[tuple[int, dict[str, str]]] | None:
+    """`find_rows` for a text that came from `path`."""
     for finder, delimiter in product(finders, ",;\t| "):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
