@@ -43,6 +43,7 @@ class Tables:
     validation: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     skipped: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     measures: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    reviewed: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
 
 def analyze(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,20 @@ from pafline.analysis.outputs.people import People
 from pafline.analysis.outputs.tabulation import list_measures, to_columns
 from pafline.analysis.outputs.writers import Batches, write_csv
 from pafline.analysis.pages.overview import Overview
+from pafline.datasets.cohort.clinical import CLINICAL_FILE, describe_copy
 from pafline.engine.recording import Item, Options, choose_options
 from pafline.io.formats.wfdb.episodes import write_episodes
 from pafline.io.storage.atomic import write_json
 
 REPORT, RECORDINGS = "report.html", ".pafline-recordings.json"
-COHORT_FILES = ("subjects.csv", "groups.csv", "validation.csv", "skipped.csv", RECORDINGS)
+COHORT_FILES = (
+    "subjects.csv",
+    "groups.csv",
+    "validation.csv",
+    "skipped.csv",
+    RECORDINGS,
+    CLINICAL_FILE,
+)
 _SEE_SUMMARY = "not analyzed: see summary.csv"
 _SKIPPED = pa.schema({"file": pa.string(), "reason": pa.string()})
 
@@ -94,6 +103,9 @@ class Collection:
             write_csv(stage / file, schema, rows)
         listed = {"format": 1, "reviews": self._point_at(reviews), "records": self._sources}
         write_json(stage / RECORDINGS, listed)
+        sources = {self._point_at(Path(path)): own for path, own in people.table.sources.items()}
+        table = replace(people.table, sources=sources, simulated=self.overview.simulated)
+        write_json(stage / CLINICAL_FILE, describe_copy(table, self._options.settings.join_s))
         if self._options.report:
             page = self._render(people, tables["groups.csv"][1], tables["validation.csv"][1], name)
             (stage / REPORT).write_text(page, encoding="utf-8")

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from pafline.arrays import FloatArray
 from pafline.datasets.cohort.references import Reference, read_reference
 from pafline.detection.episodes import FEWEST_BEATS
 from pafline.engine.beats import Scan, scan_recording
-from pafline.engine.clock import write_start
+from pafline.engine.clock import outrank_start, write_start
 from pafline.engine.decisions import read_review
 from pafline.engine.findings import conclude, measure_spans
 from pafline.engine.models import Models, load_models
@@ -90,6 +90,8 @@ def describe(
     spare_core: bool = False,
 ) -> Outcome:
     """All that follows from a scan and its rhythm."""
+    start = outrank_start(item.start_time, scan.recording.start_time)
+    scan = replace(scan, recording=replace(scan.recording, start_time=start))
     found = conclude(scan, rhythm, decisions, models, chances, spare_core, options.settings)
     reference, faults = _read_reference(item, options, found.recording)
     compared = compare(found, reference) if reference else None

@@ -25,7 +25,7 @@ from pafline.analysis.outcome import examine
 from pafline.analysis.outputs.columns import SCHEMAS
 from pafline.analysis.outputs.folder import REVIEWS, open_folder
 from pafline.analysis.outputs.writers import Sink, open_tables
-from pafline.analysis.pages.overview import Overview
+from pafline.analysis.pages.overview import SIMULATED, Overview
 from pafline.analysis.progress import Progress
 from pafline.analysis.workers import work_through
 from pafline.engine.models import load_models
@@ -70,7 +70,8 @@ def run_analysis(
                 if stage:
                     write_record(stage, item, outcome)
         found.overview.skipped = survey.skipped
-        found.overview.warnings += survey.warnings
+        found.overview.simulated = survey.people.table.simulated
+        found.overview.warnings += [SIMULATED] * found.overview.simulated + survey.warnings
         if folder and reviews:
             found.overview.warnings += match_reviews(reviews, [i.file_stem for i in items])[1]
             found.finish(folder.stage, survey.people, reviews)

@@ -1,6 +1,6 @@
 """Clock time: from seconds since a recording's start to the time of day."""
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 import numpy as np
 
@@ -22,6 +22,19 @@ def write_start(start: Start) -> str | None:
 
 def read_start(text: str | None) -> Start:
     return (datetime if "T" in text else time).fromisoformat(text) if text else None
+
+
+def outrank_start(given: str | None, own: Start) -> Start:
+    """The clinical table's ISO text. A date or a time alone takes the rest from `own`."""
+    if not given:
+        return own
+    if "T" in given:
+        return datetime.fromisoformat(given)
+    if ":" in given:
+        clock = time.fromisoformat(given)
+        return datetime.combine(own.date(), clock) if isinstance(own, datetime) else clock
+    at = own.time() if isinstance(own, datetime) else own
+    return None if at is None else datetime.combine(date.fromisoformat(given), at)
 
 
 def sum_by_hour_of_day(

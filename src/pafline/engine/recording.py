@@ -54,6 +54,7 @@ class Item:
     # Keywords of `open_input` for this recording alone, which outrank the flags.
     options: Mapping[str, Any] = field(default_factory=dict)
     listed: Listed | None = None  # its rows in a table of reference episodes
+    start_time: str | None = None  # from the clinical table, as ISO 8601
 
 
 def choose_options(item: Item, options: Options) -> dict[str, Any]:

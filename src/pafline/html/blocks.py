@@ -37,6 +37,7 @@ class Number:
 class Link:
     text: str
     target: str  # a path from the page's folder
+    anchor: str = ""  # a place in that page
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Drawing:
     markup: str
     title: str = ""
     key: Sequence[tuple[str, str]] = ()  # each colour's class in the page's style, and its meaning
+    anchor: str = ""  # by which another page links to it
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,9 @@ def test_a_person_adds_up_their_records_and_keeps_the_users_columns(folder, tmp_
     assert (ann["Site"], ann["Visit"], ann["labels_episodes"]) == ("007", "1 | 2", "x")
     assert (ann["has_af"], bo["has_af"], bo["Site"]) == ("true", "false", "'=1+1")
     assert tables.groups.filter(column="Visit")["group", "people"].rows() == [("1", 2), ("2", 1)]
+    by_site = tables.groups.filter(column="Site", group="007")
+    assert by_site["visit"].to_list() == ["1", "2"]
+    assert by_site["mean_burden"].to_list() == pytest.approx([300 / 1200, 0], abs=0.01)
     assert tables.skipped["file"].to_list() == ["photo.png"]
     assert "names recordings that are not there: c." in (tmp_path / "out/report.html").read_text()
 

@@ -37,6 +37,7 @@ def survey_inputs(sources: Sources, options: Options, is_result: Callable[[Path]
     people = People(
         {name: row.subject for name, row in tables.labels.items()},
         {name: row.facts for name, row in tables.labels.items()},
+        tables.clinical,
     )
     others = [
         (path.relative_to(_find_home(path, folders)).as_posix(), why) for path, why in skipped
@@ -61,6 +62,7 @@ def _read_tables(items: Sequence[Item], folders: Sequence[Path]) -> SideTables:
         tables.labels |= own.labels
         tables.references |= own.references
         tables.warnings += own.warnings
+        tables.clinical.extend(own.clinical)
     return tables
 
 
@@ -68,4 +70,5 @@ def _inform(item: Item, tables: SideTables) -> Item:
     row = tables.labels.get(item.record)
     given = {"fs": row.fs, "lead": row.lead, "kind": row.kind} if row else {}
     options = {**item.options, **{name: value for name, value in given.items() if value}}
-    return replace(item, options=options, listed=tables.references.get(item.record))
+    listed, start_time = tables.references.get(item.record), row.start_time if row else None
+    return replace(item, options=options, listed=listed, start_time=start_time)

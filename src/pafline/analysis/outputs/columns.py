@@ -68,6 +68,7 @@ _COLUMNS = {
     },
     "events.csv": {"kind": _TEXT} | _SPAN,
     "unreadable.csv": _SPAN,
+    "reviewed.csv": _SPAN,
     "model_rhythm.csv": {"rhythm": _TEXT} | _SPAN | {"confidence": _FLOAT},
     "hours.csv": {"hour": _COUNT, "readable_s": _FLOAT, "af_s": _FLOAT, "af_burden": _FLOAT},
     "agreement.csv": {

@@ -19,6 +19,7 @@ from pafline.io.storage.locks import try_lock
 from pafline.io.storage.regular import NotRegular, require_regular
 
 PAGES, ANNOTATIONS, REVIEWS = "records", "annotations", "reviews"
+FIGURES = "figures"  # of a trial
 _LEDGER, _STAGE, _LOCK = ".pafline-results", ".pafline-partial", ".pafline-lock"
 
 
@@ -39,7 +40,7 @@ class ResultFolder:
             self._ledger = {
                 name: list(sums)
                 for name, sums in listed.items()
-                if os.path.dirname(name) in ("", PAGES, ANNOTATIONS)  # noqa: PTH120
+                if os.path.dirname(name) in ("", PAGES, ANNOTATIONS, FIGURES)  # noqa: PTH120
             }
         self._spellings = {fold_name(name): name for name in self._ledger}
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.analysis.outputs.columns import MEASURES
+from pafline.datasets.cohort.clinical import VISIT, ClinicalTable, find_column
 from pafline.evaluation.intervals import estimate_mean
 
 Row = Mapping[str, Any]
@@ -40,6 +41,7 @@ GROUPS = {
     "failed_people": _COUNT,
     "failed_records": _COUNT,
     **{f"{name}_{part}": kind for name in MEASURES for part, kind in _OF_MEASURES.items()},
+    "visit": _TEXT,
 }
 NOT_GIVEN = "(not given)"
 _MOST_GROUPS, _MOST_NUMBERS = 12, 6
@@ -52,6 +54,7 @@ class People:
 
     subjects: Mapping[str, str] = field(default_factory=dict)
     facts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by record, then column
+    table: ClinicalTable = field(default_factory=ClinicalTable)  # whole, for a trial
 
     @property
     def columns(self) -> list[str]:
@@ -79,15 +82,19 @@ def tabulate_subjects(summaries: Mapping[str, Row], people: People) -> tuple[pa.
 
 
 def tabulate_groups(summaries: Mapping[str, Row], people: People) -> Iterator[Row]:
-    """Each person counts once in a group, with those of their records that lie in it."""
+    """Each person counts once in a group, with those of their records that lie in it.
+
+    Where the table names visits, the groups of its other columns are given for each visit apart.
+    """
     for column in people.columns:
-        for group, records in _split(list(summaries), people, column).items():
+        for visit, group, records in _split_by_visit(list(summaries), people, column):
             members = _by_subject(records, people).values()
             everyone = [_add_up([summaries[record] for record in own]) for own in members]
             totals = [total for total in everyone if "af_burden" in total]
             yield {
                 "column": column,
                 "group": group,
+                "visit": visit,
                 "people": len(totals),
                 "with_af": sum(total["has_af"] for total in totals),
                 **_estimate_burden(np.array([total["af_burden"] for total in totals])),
@@ -142,11 +149,11 @@ def _add_up(rows: Sequence[Row]) -> dict[str, Any]:
         "af_burden": round(weighted / max(readable_s, 1e-3), 6),
         "has_af": any(row["has_af"] for row in judged),
         "longest_episode_s": max(row["longest_episode_s"] for row in judged),
-        **{name: _join_measure(name, judged) for name in MEASURES},
+        **{name: join_measure(name, judged) for name in MEASURES},
     }
 
 
-def _join_measure(name: str, rows: Sequence[Row]) -> float | None:
+def join_measure(name: str, rows: Sequence[Row]) -> float | None:
     """Of a person's records: a sum, the highest, or a mean by the time that each value rests on."""
     rows = [row for row in rows if row.get(name) is not None]
     if not (values := [row[name] for row in rows]):
@@ -160,6 +167,21 @@ def _join_measure(name: str, rows: Sequence[Row]) -> float | None:
     is_of_af = name.startswith(("af_", "f_wave"))
     times_s = af_s if is_of_af else readable_s if name == "pvc_per_h" else readable_s - af_s
     return round(float(np.average(values, weights=times_s.clip(1e-3))), 4)
+
+
+def _split_by_visit(
+    records: Sequence[str], people: People, column: str
+) -> Iterator[tuple[str | None, str, list[str]]]:
+    """The visit, the group and its records. The groups have the same limits at every visit."""
+    groups, name = _split(records, people, column), find_column(people.columns, VISIT) or ""
+    visits = {record: people.fact(record, name) for record in records}
+    if column == name or not any(visits.values()):
+        yield from ((None, group, own) for group, own in groups.items())
+        return
+    for visit in dict.fromkeys(visits.values()):
+        for group, members in groups.items():
+            if own := [record for record in members if visits[record] == visit]:
+                yield visit or NOT_GIVEN, group, own
 
 
 def _split(records: Sequence[str], people: People, column: str) -> dict[str, list[str]]:

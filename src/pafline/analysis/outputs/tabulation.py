@@ -77,6 +77,7 @@ def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]
             "episode": found.episode_numbers,
         },
         "unreadable.csv": _list_spans(found.unreadable_s),
+        "reviewed.csv": _list_spans(rhythm.checked_s),
         "events.csv": _list_kinds("kind", found.events),
         "model_rhythm.csv": model_rhythm,
         "hours.csv": sum_by_hour_of_day(

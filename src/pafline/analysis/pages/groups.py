@@ -24,8 +24,8 @@ def describe_groups(groups: Sequence[Mapping[str, Any]]) -> list[Block]:
     blocks: list[Block] = [Paragraph(_METHOD)] if groups else []
     highest = (100 * (row.get("high") or row.get("mean_burden", 0)) for row in groups)
     x = number_axis(0, max([1, *highest]))
-    for column, own in groupby(groups, lambda row: row["column"]):
-        rows = list(own)
+    for (column, visit), own in groupby(groups, lambda row: (row["column"], row.get("visit"))):
+        rows, by = list(own), f"{column}, at the visit {visit}" if visit else column
         header = [column, f"0 to {x.high:g}%", "Mean burden", "Median", "People", "With AF"]
         body = [_describe(row, x) for row in rows]
         if any(row.get("failed_people") for row in rows):
@@ -33,7 +33,7 @@ def describe_groups(groups: Sequence[Mapping[str, Any]]) -> list[Block]:
             body = [
                 [*cells, f"{r['failed_people']:,}"] for cells, r in zip(body, rows, strict=True)
             ]
-        blocks += [Table(f"By {column}", header, body, 2), _compare_measures(column, rows)]
+        blocks += [Table(f"By {by}", header, body, 2), _compare_measures(by, rows)]
     return blocks
 
 

@@ -8,10 +8,12 @@ from pafline.html.blocks import Block, Section
 from pafline.html.page import render_page
 
 
-def lay_out(title: str, intro: Sequence[Block], sections: Sequence[Section]) -> str:
-    """A section without blocks is left out."""
+def lay_out(
+    title: str, intro: Sequence[Block], sections: Sequence[Section], style: str = ""
+) -> str:
+    """A section without blocks is left out. `style` is further CSS."""
     filled = [section for section in sections if section.blocks]
-    return render_page(intro, filled, title, _read_style())
+    return render_page(intro, filled, title, _read_style() + style)
 
 
 @cache

@@ -11,6 +11,8 @@ from pafline.ecg.spans import unite
 
 _STEPS = 200  # along a timeline, which bounds its size whatever the number of episodes
 
+SIMULATED = "This data is simulated. It shows that pafline runs, and proves nothing about people."
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:

@@ -1,5 +1,7 @@
 """When a record was in AF: the timeline, the burden, the tachogram and the onsets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pafline.analysis.pages.charts import (
@@ -14,10 +16,12 @@ from pafline.analysis.pages.groups import draw_hours
 from pafline.analysis.pages.paper import STRIP_S, draw_strip
 from pafline.analysis.pages.units import say_duration, say_moment, say_share
 from pafline.arrays import FloatArray
+from pafline.detection.counting import count_episodes, measure_episodes
 from pafline.detection.episodes import SHORT_S
-from pafline.ecg.spans import complement, covered, intersect, lie_in
+from pafline.ecg.spans import complement, covered, intersect, lie_in, unite
 from pafline.engine.clock import DAY_S, since_midnight_s, sum_by_hour_of_day
 from pafline.engine.findings import Findings, measure_spans
+from pafline.engine.measures import LENGTHS_S
 from pafline.html.blocks import Block, Drawing, Paragraph, Table
 from pafline.recordings import Signal
 
@@ -76,14 +80,14 @@ def show_onsets(found: Findings) -> list[Block]:
     """The ECG where episodes start. Without an ECG, the intervals around them."""
     signal, blocks = found.recording, list[Block]()
     if len(found.episodes_s) > _MOST_ONSETS:
-        blocks.append(Paragraph("Here are the first episode and the longest ones."))
-    first_s, later_s = found.episodes_s[:1], found.episodes_s[1:]
-    for start_s, end_s in [*first_s, *later_s[_longest(later_s, _MOST_ONSETS - 1)]]:
+        blocks.append(Paragraph("Here are the first episodes and the longest ones."))
+    for start_s, end_s in _choose_onsets(found):
         unseen = start_s < 1 or lie_in(found.unreadable_s, np.array([start_s - 0.01]))[0]
         what = "AF under way" if unseen else "Onset"
+        what = what if start_s in found.episodes_s[:, 0] else "Atrial tachycardia or flutter"
         start = say_moment(start_s, found.start_time)
         title = f"{what} at {start}, lasting {say_duration(end_s - start_s)}"
-        blocks += show_moment(found, start_s, title)
+        blocks += show_moment(found, start_s, title, name_onset(start_s))
     if isinstance(signal, Signal) and not blocks:
         whole_s = np.array([[0, found.duration_s]])
         readable_s = intersect(complement(found.unreadable_s), whole_s)
@@ -93,15 +97,39 @@ def show_onsets(found: Findings) -> list[Block]:
     return blocks
 
 
-def show_moment(found: Findings, moment_s: float, title: str) -> list[Block]:
+def name_onset(start_s: float) -> str:
+    """The anchor of the strip that shows an episode's start."""
+    return f"onset-{round(1000 * start_s)}"
+
+
+def show_moment(found: Findings, moment_s: float, title: str, anchor: str = "") -> list[Block]:
     """The ECG from just before a moment. Without an ECG, the intervals around it."""
     if isinstance(found.recording, Signal):
-        return [_show_strip(found.recording, found, moment_s - _BEFORE_ONSET_S, title)]
+        return [
+            replace(
+                _show_strip(found.recording, found, moment_s - _BEFORE_ONSET_S, title),
+                anchor=anchor,
+            )
+        ]
     if found.duration_s <= 4 * _AROUND_ONSET_S:
         return []
     ticks = {moment_s + at: f"{at:+} s" for at in range(-_AROUND_ONSET_S, _AROUND_ONSET_S + 1, 30)}
     x = Axis(min(ticks), max(ticks), ticks | {moment_s: "0 s"})
-    return [_draw_tachogram(found, x, f"{title}: intervals, ms", 110)]
+    return [replace(_draw_tachogram(found, x, f"{title}: intervals, ms", 110), anchor=anchor)]
+
+
+def _choose_onsets(found: Findings) -> list[tuple[float, float]]:
+    """The first stretch, those that may decide a trial's endpoint, and then the longest ones."""
+    af_s, fast_s = found.episodes_s, found.rhythm.tachycardia_s
+    starts_s = [*af_s[:1, 0]]
+    for spans_s in (unite(af_s, fast_s), af_s):
+        numbers = count_episodes(spans_s, found.unreadable_s, found.join_s)
+        lengths_s = measure_episodes(spans_s, numbers)[numbers - 1]
+        for least_s in LENGTHS_S.values():
+            starts_s += [*spans_s[lengths_s >= least_s][:1, 0]]
+    starts_s += [*af_s[np.argsort(-measure_spans(af_s), kind="stable")[:_MOST_ONSETS], 0]]
+    ends_s = dict(np.vstack([fast_s, af_s]).tolist())
+    return [(at_s, ends_s[at_s]) for at_s in sorted(list(dict.fromkeys(starts_s))[:_MOST_ONSETS])]
 
 
 def _list_colours(found: Findings) -> list[tuple[str, str]]:

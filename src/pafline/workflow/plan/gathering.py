@@ -65,6 +65,8 @@ def _plan_gathering(
         "simulated": data.simulated,
         "subjects": {record.name: record.subject for record in data.records},
         "facts": data.facts,
+        "clinical": data.clinical,
+        "join_s": config.episodes.join_s,
         "skipped": data.skipped,
         "warnings": data.remarks + data.warnings,
     }

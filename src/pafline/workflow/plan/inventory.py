@@ -10,6 +10,7 @@ from typing import Any
 
 from pafline.datasets.adapters import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
+from pafline.datasets.cohort.clinical import ClinicalTable
 from pafline.datasets.cohort.records import apply_layout
 from pafline.datasets.cohort.side_tables import read_side_tables
 from pafline.errors import PaflineError, suggest
@@ -52,6 +53,8 @@ class Inventory:
     reviews: dict[str, str] = field(default_factory=dict)  # the copy of each record's corrections
     warnings: list[str] = field(default_factory=list)
     part_keys: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict, compare=False)
+    clinical: dict[str, Any] = field(default_factory=lambda: ClinicalTable().to_json())
+    start_times: dict[str, str] = field(default_factory=dict)  # those that its labels give
 
     @property
     def in_order(self) -> list[Record]:
@@ -146,6 +149,8 @@ def take_inventory(config: Config, name: str) -> Inventory:
     sizes_mb = {r.name: sum(_measure(folder / file) for file in r.files) / 1e6 for r in records}
     facts = {record: dict(row.facts) for record, row in tables.labels.items()}
     found = Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb, facts)
+    starts = {record: row.start_time for record, row in tables.labels.items() if row.start_time}
+    found = replace(found, clinical=tables.clinical.to_json(), start_times=starts)
     others = [[make_printable(path.relative_to(folder).as_posix()), why] for path, why in skipped]
     return add_reviews(
         replace(found, references=tables.references, skipped=others, remarks=tables.warnings)

@@ -18,7 +18,18 @@ from pafline.workflow.config import Config
 from pafline.workflow.job import STATE
 from pafline.workflow.plan.inventory import Inventory, add_reviews, take_inventory
 
-_PLAIN = ("simulated", "entries", "order", "sizes_mb", "facts", "references", "skipped", "remarks")
+_PLAIN = (
+    "simulated",
+    "entries",
+    "order",
+    "sizes_mb",
+    "facts",
+    "references",
+    "skipped",
+    "remarks",
+    "clinical",
+    "start_times",
+)
 
 
 def recall_inventory(config: Config, name: str) -> Inventory:

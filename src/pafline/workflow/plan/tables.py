@@ -48,7 +48,7 @@ def key_records(
     """For each record, a digest of all that its rows in this step's tables depend on."""
     step = _WRITERS.get(step, step)
     given = [] if step in ("beats", "rr") else [data.reviews]
-    given += [data.references] if step == "findings" else []
+    given += [data.references, data.start_times] if step == "findings" else []
     return {
         r.name: digest(recipes[step], data.entries[r.name], [each.get(r.name) for each in given])
         for r in records
@@ -84,6 +84,7 @@ def describe_records(config: Config, data: Inventory, records: Sequence[Record])
         "references": {
             r.name: data.references[r.name] for r in records if r.name in data.references
         },
+        "start_times": {r.name: data.start_times.get(r.name) for r in records},
     }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def run(job: Job) -> None:
 
     def compute(record: str) -> dict[str, pa.Table]:
         source = pack.open(record)
-        item = source.item
+        item = replace(source.item, start_time=job.arguments["start_times"].get(record))
         try:
             # In the order of `examine`, so that of two faults the same one is named.
             decisions = source.decisions

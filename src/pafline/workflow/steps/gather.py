@@ -10,14 +10,15 @@ from pafline.analysis.outcome import Outcome
 from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES, REVIEWS
 from pafline.analysis.outputs.people import People
 from pafline.analysis.outputs.writers import open_tables
+from pafline.analysis.pages.overview import SIMULATED
+from pafline.datasets.cohort.clinical import ClinicalTable
 from pafline.datasets.record_files import RecordFiles
 from pafline.engine.recording import Options
+from pafline.engine.settings import Settings
 from pafline.io.storage.atomic import atomic_path, write_text
 from pafline.io.tables import read_by_record, read_table, spare_pandas
 from pafline.workflow import layout
 from pafline.workflow.job import Job
-
-_SIMULATED = "This data is simulated. It shows that pafline runs, and proves nothing about people."
 
 
 def run(job: Job) -> None:
@@ -36,20 +37,21 @@ def run(job: Job) -> None:
             for r, text in zip(rows["record"].to_pylist(), rows["outcome"], strict=True)
         }
     with open_tables(stage, {}, parquet=False) as tables:
-        found = Collection(tables, Options(), folder)
+        found = Collection(tables, Options(settings=Settings(given["join_s"])), folder)
         for entry in given["records"]:
             text, beats = stored[entry["name"]]
             item = RecordFiles(Path(given["folder"]), entry, given["lead"]).item
             found.add(item, Outcome(**json.loads(text.as_py())), beats=beats)
     found.overview.skipped = given["skipped"]
     found.overview.simulated = given["simulated"]
-    found.overview.warnings += [_SIMULATED] * given["simulated"] + given["warnings"]
+    found.overview.warnings += [SIMULATED] * given["simulated"] + given["warnings"]
     found.overview.warnings += _warn_of_duplicates(job.input("manifest"))
     if any((folder / REVIEWS).glob("[!.]*")):
         found.overview.warnings.append(
             f"The corrections in {folder / REVIEWS} are not applied. Move them to {reviews}."
         )
-    found.finish(stage, People(given["subjects"], given["facts"]), reviews, name)
+    people = People(given["subjects"], given["facts"], ClinicalTable.from_json(given["clinical"]))
+    found.finish(stage, people, reviews, name)
     _place_record_files(job.paths("findings/files"), folder)
     for path in stage.iterdir():
         path.replace(folder / path.name)
