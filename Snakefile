@@ -1,4 +1,4 @@
-# From recordings to the report: snakemake --cores N [tables|findings|train]. Settings are in config.yaml.
+# From recordings to the report: snakemake --cores N [tables|findings|trial|train]. Settings are in config.yaml.
 
 from pafline.workflow import layout
 from pafline.workflow.bridge import Jobs
@@ -22,16 +22,17 @@ include: "rules/targets.smk"
 include: "rules/raw.smk"
 include: "rules/tables.smk"
 include: "rules/findings.smk"
+include: "rules/trial.smk"
 include: "rules/train.smk"
 include: "rules/results.smk"
 
 
 rule all:
-    """Everything: tables, findings, models, scores, MLflow runs and the report."""
+    """Everything: tables, findings, the trial, models, scores, MLflow runs and the report."""
     default_target: True
     input:
         jobs.prepared,
-        jobs.outputs(*TABLES, *FINDINGS, *TRAINING, "track", "report"),
+        jobs.outputs(*TABLES, *FINDINGS, *TRIAL, *TRAINING, "track", "report"),
     localrule: True
 
 

@@ -9,6 +9,8 @@ sources: {}
 # A folder of your own model files, to use for the findings. null: the shipped models.
 models: null
 
+# A trial takes its settings from a section such as `trial: {control: drug, blanking_days: 56}`.
+
 # The studies to run, such as [forecast]. []: none. null: every study that the data can feed.
 studies: null
 # How long to train. smoke: seconds, for tests. quick: minutes on 2 cores. full: as the papers do.

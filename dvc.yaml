@@ -67,6 +67,17 @@ stages:
       - data/tables/findings: { persist: true }
       - results/findings: { persist: true }
 
+  # In a project without a trial, the folder stays empty.
+  trial:
+    cmd: ${pafline} run trial && mkdir -p results/trial
+    deps:
+      - results/findings
+      - src/pafline # in a checkout
+    params:
+      - config.yaml:
+    outs:
+      - results/trial: { persist: true }
+
   train:
     cmd: ${pafline} run train && mkdir -p results/runs data/tables/segments
     deps:

@@ -1,4 +1,6 @@
 FINDINGS = ("findings", "gather")
+# The default target takes in the trial once it has settings.
+TRIAL = ("trial",) if "trial" in jobs.config.model_fields_set else ()
 TRAINING = ("segments", "cohort", "train", "score", "models")
 
 
@@ -22,6 +24,14 @@ rule findings:
     input:
         jobs.prepared,
         jobs.outputs(*FINDINGS),
+    localrule: True
+
+
+rule trial:
+    """Recurrence, burden and the comparison of arms, in results/trial/."""
+    input:
+        jobs.prepared,
+        jobs.outputs("trial"),
     localrule: True
 
 

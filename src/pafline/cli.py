@@ -15,6 +15,8 @@ from pafline.errors import PaflineError
 from pafline.io.machine import count_cores
 from pafline.io.storage.faults import explain_os_error
 from pafline.review import command as review
+from pafline.trial import command as trial
+from pafline.trial.settings import TrialSettings
 
 _FIRST_RUN = """That takes about two minutes, on a simulated cohort, and writes two reports:
   results/findings/simulated/report.html   the findings
@@ -60,6 +62,11 @@ def _build_parser() -> argparse.ArgumentParser:
         "record. It needs no network, and proves nothing about people.",
     )
     example.add_argument("folder", metavar="DIR", type=Path, help="the folder to write it into")
+    example.add_argument(
+        "--trial",
+        action="store_true",
+        help="write a simulated trial instead: two arms, four visits and a clinical table",
+    )
     example.set_defaults(action=_write_example)
 
     analyze = commands.add_parser(
@@ -133,6 +140,16 @@ def _build_parser() -> argparse.ArgumentParser:
     review.add_arguments(checking)
     checking.set_defaults(action=review.run_review)
 
+    ending = commands.add_parser(
+        "trial",
+        help="turn findings into a trial's endpoints, figures and methods",
+        description="Give the time to recurrence, the burden by visit and the comparison of arms, "
+        "from a folder of findings and its clinical table. It opens no recording.",
+        epilog="In a project, a setting without a flag comes from `trial` in config.yaml.",
+    )
+    trial.add_arguments(ending)
+    ending.set_defaults(action=_run_trial)
+
     init = commands.add_parser(
         "init",
         help="make a project folder",
@@ -202,6 +219,18 @@ def _inspect(arguments: argparse.Namespace) -> int:
 
 
 def _write_example(arguments: argparse.Namespace) -> None:
+    if getattr(arguments, "trial", False):
+        from pafline.datasets.simulation.trial import PEOPLE, write_trial
+
+        write_trial(arguments.folder)
+        print(
+            f"Wrote a simulated trial of {PEOPLE} people into {arguments.folder}, with labels.csv."
+        )
+        print(
+            f"Next: pafline analyze {_quote(arguments.folder)} --out findings && pafline trial "
+            "findings"
+        )
+        return
     from pafline.datasets.simulation.example import DURATION_S, EPISODES_S, write_example
 
     header = write_example(arguments.folder)
@@ -240,6 +269,22 @@ def _expand(path: Path) -> list[Path]:
     if sys.platform != "win32" or not {"*", "?"} & set(str(path)):
         return [path]
     return sorted(map(Path, glob.glob(str(path).replace("[", "[[]")))) or [path]  # noqa: PTH207
+
+
+def _run_trial(arguments: argparse.Namespace) -> None:
+    _need_everything("trial")
+    trial.run_command(arguments, _find_trial_settings())
+
+
+def _find_trial_settings() -> TrialSettings:
+    """Those of the project in this folder, if it is one."""
+    if not (
+        Path("Snakefile").is_file() and Path("config.yaml").is_file() and find_spec("snakemake")
+    ):
+        return TrialSettings()
+    from pafline.workflow.config_file import load_config
+
+    return load_config(Path("config.yaml")).trial.to_settings()
 
 
 def _init(arguments: argparse.Namespace) -> None:

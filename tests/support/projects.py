@@ -123,7 +123,9 @@ def jobs_in(output):
     """How many jobs of each rule a run of Snakemake started, or a dry run would start."""
     rules = Counter(re.findall(r"^\s*(?:local)?(?:rule|checkpoint) (\w+):$", output, re.MULTILINE))
     return {
-        r: n for r, n in rules.items() if r not in ("all", "raw", "tables", "findings", "train")
+        r: n
+        for r, n in rules.items()
+        if r not in ("all", "raw", "tables", "findings", "trial", "train")
     }
 
 

@@ -33,11 +33,20 @@ from pafline.workflow.plan.gathering import FINDINGS_STEPS, plan_findings
 from pafline.workflow.plan.inventory import Inventory, plan_fetch
 from pafline.workflow.plan.inventory_memo import recall_inventory
 from pafline.workflow.plan.tables import TABLE_STEPS, plan_all_tables
+from pafline.workflow.plan.trial import NO_TRIAL, plan_trial
 from pafline.workflow.scheduling import prepare_node, prepare_scheduler
 from pafline.workflow.stale import drop_spent_parts, remove_stale_parts
 
 RuleFunction = Callable[..., Any]
-_MAIN_STEPS = ("gather", "table", "score", "models", "track", "report")  # of the local rules
+_MAIN_STEPS = (
+    "gather",
+    "table",
+    "trial",
+    "score",
+    "models",
+    "track",
+    "report",
+)  # of the local rules
 
 
 class Jobs:
@@ -180,6 +189,8 @@ class Jobs:
         with _plain_errors(WorkflowError if self._first else SystemExit):
             if step in TABLE_STEPS:
                 return self._tables
+            if step == "trial":
+                return self._trial
             return self._findings if step in FINDINGS_STEPS else self._after_tables
 
     @cached_property
@@ -199,10 +210,19 @@ class Jobs:
     def _findings(self) -> dict[Path, Job]:
         return _save(plan_findings(self.config, self._datasets, list(self._tables.values())))
 
+    @cached_property
+    def _trial(self) -> dict[Path, Job]:
+        job = plan_trial(self.config, self._datasets, list(self._findings.values()))
+        if job is None:
+            print(f"pafline: {NO_TRIAL}", file=sys.stderr)
+        return _save([job] if job else [])
+
     @property
     def _planned(self) -> list[Job]:
         """The jobs of those parts of the plan that the targets have asked for."""
-        parts = (vars(self).get(name, {}) for name in ("_tables", "_findings", "_after_tables"))
+        parts = (
+            vars(self).get(name, {}) for name in ("_tables", "_findings", "_trial", "_after_tables")
+        )
         return [job for part in parts for job in part.values()]
 
     @cached_property

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 from pydantic import model_validator as validator
 
-from pafline.errors import suggest
+from pafline.errors import PaflineError, suggest
 from pafline.studies import STUDIES, list_studies, load_settings
 from pafline.studies.settings import Count, Fraction, Number, Positive, Section, Whole
+from pafline.trial.settings import TrialSettings
 
 
 def _folder_name(name: str) -> str:
@@ -119,6 +120,37 @@ class Simulation(Section):
     """While `studies` is null, which of pafline's studies may run on simulated data. null: all."""
 
 
+class Trial(Section):
+    dataset: DatasetName | None = None
+    """The data set of the trial. null: the one whose labels.csv has `arm` or `index_date`."""
+    control: str | None = TrialSettings.control
+    """The arm to compare the others against. null: one named control, placebo or sham, or else the
+    first by name."""
+    blanking_days: Whole = TrialSettings.blanking_days
+    """Episodes up to this day after the index date are no recurrence."""
+    follow_up_days: Count = TrialSettings.follow_up_days
+    """The last day after the index date on which an episode is a recurrence."""
+    min_episode_s: Number = TrialSettings.min_episode_s
+    """The shortest episode that is a recurrence."""
+    rhythms: list[str] = list(TrialSettings.rhythms)
+    """The rhythms that are a recurrence: af, atrial_tachycardia (with flutter), or both."""
+    min_readable_h: Number = TrialSettings.min_readable_h
+    """A recording with fewer readable hours is left out."""
+    adjust: list[str] = []
+    """Columns of labels.csv to adjust the hazard ratio for, or baseline_af_burden."""
+
+    def to_settings(self) -> TrialSettings:
+        return TrialSettings(**self.model_dump(exclude={"dataset"}))
+
+    @validator(mode="after")
+    def _usable(self) -> Self:
+        try:
+            self.to_settings()
+        except PaflineError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+
 class Training(Section):
     threads: Count = 1
     """Threads for each training job. Another number gives slightly other weights."""
@@ -188,6 +220,7 @@ class Config(_StudySections):
     rr: Rr = Rr()
     episodes: Episodes = Episodes()
     features: Features = Features()
+    trial: Trial = Trial()
     simulation: Simulation = Simulation()
     training: Training = Training()
     scoring: Scoring = Scoring()

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pafline._jit.sources import PACKAGE
+from pafline.datasets.cohort import clinical
 
 # A wheel carries the Snakefile and its folders inside the package. In a checkout they lie above it.
 WORKFLOW = PACKAGE / "files" if (PACKAGE / "files").is_dir() else PACKAGE.parents[1]
@@ -14,7 +15,7 @@ ASIDE = Path(".snakemake/pafline/aside")  # table parts whose rows may be of use
 SNAPSHOTS = Path(".snakemake/pafline/snapshots")
 CHECKPOINTS = Path("results/.checkpoints")
 MLFLOW_DB = Path("results/mlflow.db")
-SIMULATED_MARK = "SIMULATED"  # a file in a data set's folder
+SIMULATED_MARK = clinical.SIMULATED_MARK
 
 FETCHED = ".snakemake/pafline/fetched/{dataset}"
 HASHED = ".snakemake/pafline/hashed/{dataset}/{key}"
@@ -47,6 +48,15 @@ JOINED = {
 }
 JOINED_TABLES = {name: name for name in ("manifest", "rr", "features")} | {
     name: f"findings/{name}" for name in ("beats", "risk", "hrv")
+}
+TRIAL = {
+    **{
+        name: f"results/trial/{name}.csv"
+        for name in ("recurrence", "visits", "comparisons", "flow", "baseline")
+    },
+    "methods": "results/trial/methods.md",
+    "report": "results/trial/report.html",
+    "receipt": "results/trial/.key",
 }
 TRACKED = {"receipt": "results/mlflow.json"}
 
