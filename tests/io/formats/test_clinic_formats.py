@@ -261,7 +261,8 @@ def test_ishne_annotations_alone_and_beside_their_signal(tmp_path):
     (tmp_path / "a.ann").write_bytes(content)
     for beats in (open_input(tmp_path / "a.ann"), open_input(signal, annotator="ann")):
         np.testing.assert_allclose(beats.times_s * FS, [300, 450, 600, 66335, 66535])
-        assert beats.start_time == datetime(*START)
+        assert (beats.start_time, "".join(beats.beat_types)) == (datetime(*START), "NSVNQ")
+        assert beats.gaps_s == ((600 / FS, 66335 / FS),)
     assert [found.path for found in find_inputs([tmp_path])] == [signal]
 
 

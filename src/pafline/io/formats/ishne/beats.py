@@ -13,7 +13,7 @@ from pafline.recordings import BeatSeries
 _MARK = np.dtype([("label", "S1"), ("internal", "u1"), ("samples", "<u2")])
 _NO_BEATS = (b"X", b"C", b"!", b"")  # an artefact, a calibration pulse, a time-out, padding
 _TYPES = {b"N": "N", b"B": "N", b"S": "S", b"V": "V"}  # B is a beat with a bundle branch block
-_LONGEST_TAIL_S = 60.0
+_LONGEST_TAIL_S, _SHORTEST_GAP_S = 60.0, 2.0
 
 
 def open_file(path: Path, wish: Wish) -> BeatSeries:
@@ -40,4 +40,11 @@ def open_file(path: Path, wish: Wish) -> BeatSeries:
     notes = [f"The beats are those of {path.name}."]
     if others := np.count_nonzero(~is_beat):
         notes.append(f"Marks of artefacts, calibration pulses and time-outs left out: {others:,}.")
-    return BeatSeries(samples / header.fs, duration_s, tuple(notes), header.start_time)
+    times_s = samples / header.fs
+    # A long interval with an artefact or a time-out in it is a loss of the signal, and no pause.
+    is_spoilt = np.diff(np.flatnonzero(is_beat)[kept]) > 1
+    before = np.flatnonzero(is_spoilt & (np.diff(times_s) > _SHORTEST_GAP_S))
+    gaps_s = tuple(zip(times_s[before].tolist(), times_s[before + 1].tolist(), strict=True))
+    return BeatSeries(
+        times_s, duration_s, tuple(notes), header.start_time, beat_types=types, gaps_s=gaps_s
+    )
