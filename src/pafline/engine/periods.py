@@ -61,10 +61,18 @@ def sum_by_period(found: Findings, period_s: float) -> Periods:
     )
 
 
-def measure_mean_rates(found: Findings, spans_s: FloatArray) -> FloatArray:
-    """In beats a minute, from the intervals that start in each stretch and count for the rate."""
+def measure_mean_rates(
+    found: Findings, spans_s: FloatArray, firsts: IntArray | None = None
+) -> FloatArray:
+    """In beats a minute, from the intervals that start in each stretch and count for the rate.
+
+    With `firsts`, the stretches from each of these rows to the next are taken together.
+    """
     counted = found.figures.counted.intervals
     starts_s, rr_s = found.times_s[:-1][counted], np.diff(found.times_s)[counted]
     places = np.searchsorted(starts_s, spans_s)
     sums_s = np.diff(np.append(0, np.cumsum(rr_s))[places])[:, 0]
-    return 60 * np.diff(places)[:, 0] / np.where(sums_s > 0, sums_s, np.nan)
+    counts = np.diff(places)[:, 0]
+    if firsts is not None:
+        counts, sums_s = np.add.reduceat(counts, firsts), np.add.reduceat(sums_s, firsts)
+    return 60 * counts / np.where(sums_s > 0, sums_s, np.nan)

@@ -80,17 +80,23 @@ class Chart:
         self._add_path(f"span {colour}", [f"M{a} 0H{b}V{_UNITS}H{a}z" for a, b in joined])
 
     def add_bars(
-        self, lefts: FloatArray, rights: FloatArray, heights: FloatArray, colour: str
+        self,
+        lefts: FloatArray,
+        rights: FloatArray,
+        heights: FloatArray,
+        colour: str,
+        floors: FloatArray | None = None,
     ) -> None:
-        """Bars from 0, with a little space between neighbours."""
-        inset, floor = (rights - lefts) * 0.06, self._down(np.zeros(1))[0]
+        """Bars from `floors`, or from 0, with a little space between neighbours."""
+        inset = (rights - lefts) * 0.06
         sides = zip(
             self._across(lefts + inset),
             self._across(rights - inset),
             self._down(heights),
+            self._down(np.zeros(heights.size) if floors is None else floors),
             strict=True,
         )
-        bars = [f"M{a} {floor}V{top}H{b}V{floor}z" for a, b, top in sides if top != floor]
+        bars = [f"M{a} {floor}V{top}H{b}V{floor}z" for a, b, top, floor in sides if top != floor]
         self._add_path(f"area {colour}", bars)
 
     def add_line(self, x: FloatArray, y: FloatArray, colour: str) -> None:

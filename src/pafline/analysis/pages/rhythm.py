@@ -1,4 +1,4 @@
-"""When a record was in AF: the timeline, the burden, the tachogram and the onsets."""
+"""When a record was in AF: the timeline, the tachogram, the episodes and their strips."""
 
 from dataclasses import replace
 
@@ -14,30 +14,35 @@ from pafline.analysis.pages.charts import (
 )
 from pafline.analysis.pages.groups import draw_hours
 from pafline.analysis.pages.paper import STRIP_S, draw_strip
+from pafline.analysis.pages.periods import draw_trends, tabulate_periods
 from pafline.analysis.pages.units import say_duration, say_moment, say_share
 from pafline.arrays import FloatArray
 from pafline.detection.counting import count_episodes, measure_episodes
 from pafline.detection.episodes import SHORT_S
-from pafline.ecg.spans import complement, covered, intersect, lie_in, unite
-from pafline.engine.clock import DAY_S, since_midnight_s, sum_by_hour_of_day
+from pafline.ecg.spans import complement, intersect, lie_in, unite
+from pafline.engine.clock import DAY_S, sum_by_hour_of_day
+from pafline.engine.events import RATE_INTERVALS
 from pafline.engine.findings import Findings, measure_spans
 from pafline.engine.measures import LENGTHS_S
-from pafline.html.blocks import Block, Drawing, Paragraph, Table
+from pafline.engine.periods import measure_mean_rates
+from pafline.html.blocks import Block, Drawing, Table
 from pafline.recordings import Signal
 
-_MOST_ONSETS, _MOST_ROWS, _UNFOLDED_ROWS = 6, 500, 12
+_LONGEST_SHOWN, _MOST_ONSETS = 2, 6
+_MOST_ROWS, _UNFOLDED_ROWS = 500, 30
 _BEFORE_ONSET_S, _AROUND_ONSET_S = 4.0, 60
+_WHOLE_S, _LONGEST_STRIP_S = 35, 28  # A recording up to the first length is shown whole, and once.
 _LONGEST_RR_MS = 3000
 
 
-def describe_rhythm(found: Findings) -> list[Block]:
+def draw_timeline(found: Findings) -> Drawing:
     x = time_axis(found.duration_s, found.start_time)
-    timeline = chart_timeline(
-        x, found.episodes_s, found.unreadable_s, 30, found.rhythm.tachycardia_s
-    )
-    blocks: list[Block] = [Drawing("", timeline.draw(), "Timeline", _list_colours(found))]
-    if found.duration_s >= 300 and found.episodes_s.size:
-        blocks.append(_draw_burden(found, x))
+    chart = chart_timeline(x, found.episodes_s, found.unreadable_s, 30, found.rhythm.tachycardia_s)
+    return Drawing("", chart.draw(), "Timeline", _list_colours(found))
+
+
+def describe_rhythm(found: Findings) -> list[Block]:
+    x, blocks = time_axis(found.duration_s, found.start_time), draw_trends(found)
     hours = sum_by_hour_of_day(
         found.start_time, found.duration_s, found.episodes_s, found.unreadable_s
     )
@@ -48,52 +53,66 @@ def describe_rhythm(found: Findings) -> list[Block]:
         blocks += draw_hours(np.array(list(sums_s), float))
     if found.times_s.size > 1:
         blocks.append(_draw_tachogram(found, x, "Tachogram: the interval before each beat, ms"))
-    return blocks
+    return [*blocks, *tabulate_periods(found)]
 
 
 def list_episodes(found: Findings) -> list[Block]:
-    lengths_s, is_short = measure_spans(found.episodes_s), found.is_short
-    rows, confidence = [], found.rhythm.confidence
-    for index in _longest(found.episodes_s, _MOST_ROWS):
-        start_s, end_s = found.episodes_s[index]
-        first, last = np.searchsorted(found.times_s, [start_s, end_s])
-        rate = "n/a"
-        if last - first > 1:
-            rate = f"{60 * (last - first - 1) / np.ptp(found.times_s[first:last]):.0f}"
-        length = ("short, " if is_short[index] else "") + say_duration(lengths_s[index])
-        sure = None if np.isnan(confidence[index]) else confidence[index]
-        said = "reviewed" if found.rhythm.is_reviewed[index] else say_share(sure, 0)
-        rows.append(
-            [*(say_moment(at, found.start_time) for at in (start_s, end_s)), length, rate, said]
-        )
-    if not rows:
+    """The counted episodes. If there are many, the longest, and the others in a folded table."""
+    lengths_s, spans_s = found.counted_lengths_s, _span_episodes(found)
+    if not lengths_s.size:
         return []
-    which = "The episodes"
-    if len(rows) < lengths_s.size:
-        which = f"The {len(rows)} longest of the {lengths_s.size:,} episodes in episodes.csv"
-    caption = f"{which}. A short one lasts under {SHORT_S:g} s."
-    header = ["Start", "End", "Duration", "Rate, bpm", "Confidence"]
-    return [Table(caption, header, rows, numbers_from=2, folded=len(rows) > _UNFOLDED_ROWS)]
+    numbers = found.episode_numbers - 1
+    firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    rates_bpm = measure_mean_rates(found, found.episodes_s, firsts)
+    is_reviewed = np.logical_or.reduceat(found.rhythm.is_reviewed, firsts)
+    confidence = np.fmax.reduceat(found.rhythm.confidence, firsts)
+
+    def describe(at: int) -> list[str]:
+        sure = None if np.isnan(confidence[at]) else confidence[at]
+        return [
+            f"{at + 1:,}",
+            *(say_moment(moment_s, found.start_time) for moment_s in spans_s[at]),
+            "short, " * bool(lengths_s[at] < SHORT_S) + say_duration(lengths_s[at]),
+            "n/a" if np.isnan(rates_bpm[at]) else f"{rates_bpm[at]:.0f}",
+            "reviewed" if is_reviewed[at] else say_share(sure, 0),
+        ]
+
+    ranked = np.argsort(-lengths_s, kind="stable")[:_MOST_ROWS].tolist()
+    longest, others = sorted(ranked[:_UNFOLDED_ROWS]), sorted(ranked[_UNFOLDED_ROWS:])
+    which = f"The {len(longest)} longest of {lengths_s.size:,}" if others else "The"
+    caption = (
+        f"{which} episodes. AF under {found.join_s:g} s apart, or apart only by up to 5 minutes of "
+        f"unreadable time, is one episode. A short one holds under {SHORT_S:g} s of AF."
+    )
+    header = ["Number", "Start", "End", "Time in AF", "Rate, bpm", "Confidence"]
+    blocks: list[Block] = [Table(caption, header, list(map(describe, longest)), numbers_from=3)]
+    if others:
+        caption = f"The next {len(others):,} by length. All are in episodes.csv."
+        blocks.append(Table(caption, header, list(map(describe, others)), 3, folded=True))
+    return blocks
 
 
 def show_onsets(found: Findings) -> list[Block]:
-    """The ECG where episodes start. Without an ECG, the intervals around them."""
-    signal, blocks = found.recording, list[Block]()
-    if len(found.episodes_s) > _MOST_ONSETS:
-        blocks.append(Paragraph("Here are the first episodes and the longest ones."))
-    for start_s, end_s in _choose_onsets(found):
-        unseen = start_s < 1 or lie_in(found.unreadable_s, np.array([start_s - 0.01]))[0]
-        what = "AF under way" if unseen else "Onset"
-        what = what if start_s in found.episodes_s[:, 0] else "Atrial tachycardia or flutter"
-        start = say_moment(start_s, found.start_time)
-        title = f"{what} at {start}, lasting {say_duration(end_s - start_s)}"
-        blocks += show_moment(found, start_s, title, name_onset(start_s))
-    if isinstance(signal, Signal) and not blocks:
-        whole_s = np.array([[0, found.duration_s]])
-        readable_s = intersect(complement(found.unreadable_s), whole_s)
-        middle_s = (readable_s[_longest(readable_s, 1)] if readable_s.size else whole_s).mean()
-        title = "A sample of the recording" if found.problem else "No AF was found: a sample"
-        blocks.append(_show_strip(signal, found, int(middle_s - STRIP_S / 2), title))
+    """The longest episode's onset and end, and the onsets of the first and the next longest."""
+    lengths_s, spans_s, blocks = found.counted_lengths_s, _span_episodes(found), list[Block]()
+    ranked = np.argsort(-lengths_s, kind="stable")[:_LONGEST_SHOWN]
+    chosen_s = [*spans_s[ranked[:1], 0], *_find_first_onsets(found), *spans_s[ranked, 0]]
+    for start_s in sorted(list(dict.fromkeys(chosen_s))[:_MOST_ONSETS]):
+        start, anchor = say_moment(start_s, found.start_time), name_onset(start_s)
+        if start_s not in spans_s[:, 0]:
+            title = f"Atrial tachycardia, flutter or AF from {start}"
+            blocks += show_moment(found, start_s, title, anchor)
+            continue
+        at = int(np.searchsorted(spans_s[:, 0], start_s))
+        unseen, end_s = lie_in(found.unreadable_s, spans_s[at] + [-0.01, 0.01]), spans_s[at, 1]
+        name = f"episode {at + 1:,}" + ", the longest" * bool(at == ranked[0] and ranked.size > 1)
+        what = "AF under way" if start_s < 1 or unseen[0] else "Onset"
+        title = f"{what} at {start}: {name}, with {say_duration(lengths_s[at])} of AF"
+        blocks += show_moment(found, start_s, title, anchor)
+        if at == ranked[0]:
+            what = "AF last seen" if end_s > found.duration_s - 1 or unseen[1] else "End"
+            title = f"{what} at {say_moment(end_s, found.start_time)}: {name}"
+            blocks += show_moment(found, end_s, title)
     return blocks
 
 
@@ -102,34 +121,75 @@ def name_onset(start_s: float) -> str:
     return f"onset-{round(1000 * start_s)}"
 
 
+def show_samples(found: Findings) -> list[Block]:
+    """A short ECG as a whole. Of a longer one, the fastest and slowest rate, or else a sample."""
+    signal, rates_bpm = found.recording, found.figures.counted.rates_bpm
+    if not isinstance(signal, Signal):
+        return []
+    if found.duration_s <= _WHOLE_S:
+        strip = _show_strip(signal, found, 0, "The whole recording", round(found.duration_s + 0.4))
+        return [replace(strip, anchor="".join(map(name_onset, _find_first_onsets(found)[:1])))]
+    if found.problem or np.isnan(rates_bpm).all():
+        whole_s = np.array([[0, found.duration_s]])
+        readable_s = intersect(complement(found.unreadable_s), whole_s)
+        spans_s = readable_s if readable_s.size else whole_s
+        start_s = int(spans_s[np.argmax(measure_spans(spans_s))].mean() - STRIP_S / 2)
+        return [_show_strip(signal, found, start_s, "A sample of the recording")]
+    blocks = []
+    for name, first in (("Highest", np.nanargmax(rates_bpm)), ("Lowest", np.nanargmin(rates_bpm))):
+        start_s, end_s = found.times_s[[first, first + RATE_INTERVALS]]
+        start = say_moment(start_s, found.start_time)
+        blocks += show_stretch(
+            found, start_s, end_s, f"{name} rate, {rates_bpm[first]:.0f} bpm, at {start}"
+        )
+    return blocks
+
+
 def show_moment(found: Findings, moment_s: float, title: str, anchor: str = "") -> list[Block]:
     """The ECG from just before a moment. Without an ECG, the intervals around it."""
     if isinstance(found.recording, Signal):
-        return [
-            replace(
-                _show_strip(found.recording, found, moment_s - _BEFORE_ONSET_S, title),
-                anchor=anchor,
-            )
-        ]
+        if found.duration_s <= _WHOLE_S:
+            return []
+        strip = _show_strip(found.recording, found, moment_s - _BEFORE_ONSET_S, title)
+        return [replace(strip, anchor=anchor)]
     if found.duration_s <= 4 * _AROUND_ONSET_S:
         return []
     ticks = {moment_s + at: f"{at:+} s" for at in range(-_AROUND_ONSET_S, _AROUND_ONSET_S + 1, 30)}
     x = Axis(min(ticks), max(ticks), ticks | {moment_s: "0 s"})
-    return [replace(_draw_tachogram(found, x, f"{title}: intervals, ms", 110), anchor=anchor)]
+    return [replace(_draw_tachogram(found, x, f"{title}. Intervals, ms", 110), anchor=anchor)]
 
 
-def _choose_onsets(found: Findings) -> list[tuple[float, float]]:
-    """The first stretch, those that may decide a trial's endpoint, and then the longest ones."""
-    af_s, fast_s = found.episodes_s, found.rhythm.tachycardia_s
-    starts_s = [*af_s[:1, 0]]
-    for spans_s in (unite(af_s, fast_s), af_s):
+def show_stretch(found: Findings, start_s: float, end_s: float, title: str) -> list[Block]:
+    """The ECG of a stretch with a second or more on each side, or as much as a strip holds."""
+    if not isinstance(found.recording, Signal) or found.duration_s <= _WHOLE_S:
+        return show_moment(found, start_s, title)
+    needed_s = end_s - start_s + 2
+    seconds = next((s for s in (10, 14, 20) if s >= needed_s), _LONGEST_STRIP_S)
+    if needed_s > seconds:
+        title += f". Its first {seconds - 1} s are shown"
+    # What is short lies in the first row of a printed strip.
+    before_s = max(((7 if needed_s <= 7 else seconds) - needed_s) / 2, 0) + 1
+    return [
+        _show_strip(found.recording, found, start_s - before_s, title, seconds, (start_s, end_s))
+    ]
+
+
+def _find_first_onsets(found: Findings) -> list[float]:
+    """Of the first AF, and of the first episodes of each length that may decide an endpoint."""
+    af_s, starts_s = found.episodes_s, [*found.episodes_s[:1, 0]]
+    for spans_s in (unite(af_s, found.rhythm.tachycardia_s), af_s):
         numbers = count_episodes(spans_s, found.unreadable_s, found.join_s)
         lengths_s = measure_episodes(spans_s, numbers)[numbers - 1]
         for least_s in LENGTHS_S.values():
             starts_s += [*spans_s[lengths_s >= least_s][:1, 0]]
-    starts_s += [*af_s[np.argsort(-measure_spans(af_s), kind="stable")[:_MOST_ONSETS], 0]]
-    ends_s = dict(np.vstack([fast_s, af_s]).tolist())
-    return [(at_s, ends_s[at_s]) for at_s in sorted(list(dict.fromkeys(starts_s))[:_MOST_ONSETS])]
+    return starts_s
+
+
+def _span_episodes(found: Findings) -> FloatArray:
+    """The start and the end of each counted episode."""
+    numbers = found.episode_numbers
+    firsts, lasts = np.diff(numbers, prepend=0) > 0, np.diff(numbers, append=0) != 0
+    return np.column_stack([found.episodes_s[firsts, 0], found.episodes_s[lasts, 1]])
 
 
 def _list_colours(found: Findings) -> list[tuple[str, str]]:
@@ -137,32 +197,22 @@ def _list_colours(found: Findings) -> list[tuple[str, str]]:
     return [TIMELINE_KEY[0], *more, *TIMELINE_KEY[1:]]
 
 
-def _longest(spans_s: FloatArray, count: int) -> list[int]:
-    """The rows of the longest stretches, in order of time."""
-    return sorted(np.argsort(-measure_spans(spans_s), kind="stable")[:count].tolist())
-
-
-def _show_strip(signal: Signal, found: Findings, start_s: float, title: str) -> Drawing:
-    start_s = max(0.0, min(start_s, found.duration_s - STRIP_S))
-    svg, scale = draw_strip(signal, found, start_s)
+def _show_strip(
+    signal: Signal,
+    found: Findings,
+    start_s: float,
+    title: str,
+    seconds: int = round(STRIP_S),
+    marked_s: tuple[float, float] | None = None,
+) -> Drawing:
+    start_s = max(0.0, min(start_s, found.duration_s - seconds))
+    svg, scale = draw_strip(signal, found, start_s, max(seconds, 1), marked_s)
     caption = (
         f"From {say_moment(start_s, found.start_time)}, unfiltered. {scale}. A normal beat has a "
         "tick, and any other its type."
     )
-    return Drawing(caption, svg, title, _list_colours(found))
-
-
-def _draw_burden(found: Findings, x: Axis) -> Drawing:
-    step_s, name = (3600, "hour") if found.duration_s > 7200 else (60, "minute")
-    late_s = 0 if found.start_time is None else since_midnight_s(found.start_time) % step_s
-    edges_s = np.append(np.arange(-late_s, found.duration_s, step_s).clip(0), found.duration_s)
-    readable_s = np.diff(edges_s) - covered(found.unreadable_s, edges_s)
-    judged = readable_s > 0.01
-    burden = covered(found.episodes_s, edges_s)[judged] / readable_s[judged]
-    chart = Chart(x, number_axis(0, 100, "%", 2), 70)
-    chart.add_spans(np.column_stack([edges_s[:-1], edges_s[1:]])[~judged], "unreadable faint")
-    chart.add_bars(edges_s[:-1][judged], edges_s[1:][judged], 100 * burden, "af")
-    return Drawing("", chart.draw(), f"Burden by {name}: the share of readable time in AF")
+    key = _list_colours(found) + [("marked", "the event")] * bool(marked_s)
+    return Drawing(caption, svg, title, key)
 
 
 def _draw_tachogram(found: Findings, x: Axis, title: str, height_px: int = 170) -> Drawing:

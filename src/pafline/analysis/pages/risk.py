@@ -7,7 +7,6 @@ import numpy as np
 from pafline.analysis.pages.charts import Axis, Chart, number_axis, time_axis
 from pafline.analysis.pages.units import say_count, say_moment, say_sentence, say_share
 from pafline.arrays import FloatArray
-from pafline.ecg.spans import lie_in
 from pafline.engine.findings import Findings
 from pafline.html.blocks import Block, Drawing, Heading, Paragraph, Table
 
@@ -22,9 +21,9 @@ PAF_USE = (
     "AF, in a group of whom half have it. Where fewer have it, the real probability is lower. Use "
     "it to rank or compare people in research. It can neither diagnose AF nor rule it out."
 )
-_BRIEF_AF = (
-    "AF was found in this recording, though in no episode of 30 s. Look at its strips: they say "
-    "more than the PAF probability, which reads the sinus rhythm alone and is in summary.csv."
+_DESPITE_AF = (
+    "AF was found in this recording{}. Its strips say more than the PAF probability, which reads "
+    "the sinus rhythm alone."
 )
 # What the cards in shipped/ measure.
 _ONSET_WORTH = (
@@ -69,8 +68,6 @@ def _describe_onset(found: Findings) -> list[Block]:
         say_sentence(f"{say_count(count, 'minute')} without a value: {cause}")
         for cause, count in causes
     )
-    if lie_in(found.episodes_s, risk.times_s[known]).any():
-        gaps += " An episode can hold a value, since the risk tells AF from past beat times alone."
     key = (("risk", "risk"), ("af faint", "AF"), ("unreadable faint", "unreadable"))
     drawing = Drawing(gaps, chart.draw(), "Onset risk, from the recording up to each minute", key)
     return [Paragraph(answer), drawing, _tabulate_onset_drivers(found), use]
@@ -99,10 +96,8 @@ def _tabulate_onset_drivers(found: Findings) -> Table:
 
 def _describe_paf(found: Findings) -> list[Block]:
     risk = found.risk
-    if found.has_af:
-        return [Paragraph("AF was found in this recording, so there is nothing to screen for.")]
-    if found.episodes_s.size:
-        return [Paragraph(_BRIEF_AF)]
+    brief = "" if found.has_af else ", though in no episode of 30 s"
+    seen: list[Block] = [Paragraph(_DESPITE_AF.format(brief))] * bool(found.episodes_s.size)
     if risk.paf_probability is None:
         return [Paragraph(f"There is no PAF probability. {say_sentence(risk.paf_reason or '')}")]
     answer = f"From the sinus rhythm, the PAF probability is {say_share(risk.paf_probability, 0)}."
@@ -116,6 +111,7 @@ def _describe_paf(found: Findings) -> list[Block]:
     header = ["What drove it", "Lowers or raises", "Share"]
     return [
         Paragraph(answer),
+        *seen,
         Table(_SHARES.format("probability"), header, rows, 2),
         Paragraph(f"{PAF_USE} {_OWN_WORTH if found.models.screen else _PAF_WORTH}"),
     ]
