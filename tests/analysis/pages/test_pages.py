@@ -96,8 +96,8 @@ def test_each_kind_of_record_gets_its_pictures(out, browse):
     for title in ("Timeline", "Burden by hour", "Tachogram", "Onset at", "Poincaré", "spectrum"):
         assert title in titles
     assert "RMSSD" in day.inner_text("#variability")
-    assert day.inner_text("#risk").count("What drove it") == 1
-    assert "AF found" in day.inner_text("header")
+    assert day.inner_text("#risk").count("What drove it") == 2
+    assert "AF was found" in day.inner_text("header")
     assert "uncalibrated" in strip.inner_text("#ECG figcaption")
 
 

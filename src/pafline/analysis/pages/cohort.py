@@ -163,6 +163,6 @@ def _say_figures(entry: Entry) -> list[Number]:
         Number(f"{row['episodes']:,}", row["episodes"]),
         Number(say_duration(row["duration_s"]), row["duration_s"]),
         Number(say_share(unreadable), unreadable),
-        Number("AF found", 2) if row["has_af"] else Number(say_share(screened, 0), screened),
+        Number(say_share(screened, 0), screened),
         Number(say_share(row["onset_risk"]), row["onset_risk"]),
     ]
