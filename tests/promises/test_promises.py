@@ -31,6 +31,8 @@ from pafline.workflow.config_file import load_config
 # What the decisions in the second release's review files add up to. Later rows outrank earlier.
 REVIEWED_S = {"holter02": 300, "holter06": 240}
 REVIEWED_AF_S = {"holter02": [(20, 60), (100, 160)], "holter06": [(60, 90.5), (130, 180)]}
+# The two releases name this decorator's one parameter differently, and the second's name stands.
+BROKEN = {"pafline.models.lanes.kernel"}
 second_only = pytest.mark.parametrize("name", ["second"], indirect=True)
 
 
@@ -139,8 +141,8 @@ def test_the_comparison_of_parameters_tells_what_breaks_a_call(new, faults):
     assert list(find_lost_calls(old, list_parameters(new))) == faults
 
 
-def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(offer):
-    faults = []
+def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(name, offer):
+    faults, excused = [], BROKEN if name == "first" else ()
     for module, names in offer["modules"].items():
         for path, old in names.items():
             *owners, last = path.split(".")
@@ -151,7 +153,7 @@ def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(offer):
             except (AttributeError, ImportError) as error:
                 faults.append(f"{module}.{path}: {error}")
                 continue
-            if old is not None:
+            if old is not None and f"{module}.{path}" not in excused:
                 new = list_parameters(found)
                 lost = ["it cannot be called"] if new is None else find_lost_calls(old, new)
                 faults += [f"{module}.{path}: {fault}" for fault in lost]

@@ -40,7 +40,7 @@ def njit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]]
         raise PaflineError("NUMBA_DISABLE_JIT is set, and pafline runs only compiled. Unset it.")
     # One signature serves all callers, so it must not inherit the options of the first.
     own = {"fastmath": False, "forceinline": False, "error_model": "python"} if signature else {}
-    return lambda func: Kernel(func, signature, {"nogil": True} | own | options)
+    return lambda function: Kernel(function, signature, {"nogil": True} | own | options)
 
 
 class Kernel:
