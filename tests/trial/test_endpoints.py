@@ -9,7 +9,7 @@ from trials import DAY_S, recording, write_findings
 
 from pafline.datasets.cohort.clinical import CLINICAL_FILE
 from pafline.errors import PaflineError
-from pafline.trial.findings import read_findings
+from pafline.trial.findings import read_findings, warn_of_later_reading
 from pafline.trial.recurrence import list_candidates
 from pafline.trial.results import conclude_trial
 from pafline.trial.settings import TrialSettings
@@ -245,4 +245,4 @@ def test_decisions_that_the_findings_lack_earn_a_warning(tmp_path):
     (tmp_path / "reviews").mkdir()
     (tmp_path / "reviews/p01_101.csv").touch()
     os.utime(tmp_path / "summary.csv", (0, 0))
-    assert "newer than these findings" in read_findings(tmp_path).warnings[0]
+    assert "newer than these findings" in warn_of_later_reading(tmp_path)[0]

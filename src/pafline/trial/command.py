@@ -55,9 +55,11 @@ def choose_settings(arguments: argparse.Namespace, usual: TrialSettings) -> Tria
 def run_command(arguments: argparse.Namespace, usual: TrialSettings) -> None:
     settings, out = choose_settings(arguments, usual), arguments.out or arguments.folder / "trial"
     from pafline.io.record_names import make_printable
+    from pafline.trial.findings import warn_of_later_reading
     from pafline.trial.run import run_trial
 
-    trial = run_trial(arguments.folder, out, settings, arguments.labels)
+    stale = warn_of_later_reading(arguments.folder)
+    trial = run_trial(arguments.folder, out, settings, arguments.labels, stale)
     for warning in trial.warnings:
         print(make_printable(f"pafline: {warning}"), file=sys.stderr)
     print(make_printable("\n".join([*_describe(trial), f"The report is {out / 'report.html'}"])))

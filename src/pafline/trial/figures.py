@@ -127,13 +127,13 @@ def _draw_curves(trial: Trial) -> _Drawn:
             counts["censored"] = censored == day
             row = {"arm": arm, "day": int(day), **curve.at(day)._asdict()}
             rows.append(row | {"free": row["value"]} | {k: int(v.sum()) for k, v in counts.items()})
-    axes.set(xlim=(0, last), ylim=(0, 102), xticks=ticks, xlabel="Days from the index date")
+    axes.set(xlim=(0, 1.02 * last), ylim=(0, 102), xticks=ticks, xlabel="Days from the index date")
     axes.set_ylabel("Free of recurrence (%)")
     axes.set_title("\n".join(results), fontsize=8)
     names = [_shorten(arm) for arm in curves]
     if len(trial.arms) > 1:
         axes.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 0.07))
-    table.set(xlim=(0, last), ylim=(len(curves) - 0.5, -0.5), xticks=[])
+    table.set(xlim=(0, 1.02 * last), ylim=(len(curves) - 0.5, -0.5), xticks=[])
     table.set_yticks(range(len(curves)), [_shorten(arm, 22) for arm in curves])
     table.set_title("Number at risk", fontsize=8, fontweight="bold", pad=3)
     table.tick_params(length=0, pad=14)

@@ -78,7 +78,6 @@ def read_findings(folder: Path, labels: Path | None = None) -> Findings:
     if not measures:
         warnings.append(f"These findings have no measures.csv, so only AF is compared. {_AGAIN}")
     models = sorted({row["models"] for row in summary} - {""})
-    warnings += _warn_of_later_reading(folder)
     return Findings(folder, recordings, table, join_s, names, models, version, warnings)
 
 
@@ -178,7 +177,7 @@ def _choose_table(
     return table, warnings
 
 
-def _warn_of_later_reading(folder: Path) -> list[str]:
+def warn_of_later_reading(folder: Path) -> list[str]:
     """Readers save their decisions at once, and the findings follow only at the next analysis."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         reviews = folder / json.loads((folder / ".pafline-recordings.json").read_bytes())["reviews"]

@@ -187,9 +187,10 @@ def _describe_burden(trial: Trial) -> Iterator[str]:
             "counting half. Its CI used the Brunner-Munzel variance [@brunner] on the logit "
             "scale. The difference in means is given with Welch's CI. No CI is given where fewer "
             f"than {ranks.FEWEST_UNTIED} people differed from the commonest value. Beside their "
-            "own p, the rank tests of all measures after baseline have one that is adjusted for "
-            "the false discovery rate [@benjamini]. Clinical characteristics are compared by "
-            "standardized differences, without tests."
+            "own p, the rank tests after baseline have one that is adjusted for the false "
+            "discovery rate [@benjamini], among the tests of burden or among those of the other "
+            "measures. Clinical characteristics are compared by standardized differences, without "
+            "tests."
         )
 
 

@@ -76,10 +76,10 @@ def render_trial(trial: Trial, figures: Mapping[str, Exhibit], home: Path) -> st
         Section("recurrence", "Recurrence", [*show("kaplan_meier"), *_describe_recurrence(trial)]),
         Section("definition", "How much the definition matters", definitions),
         Section("burden", "AF burden", burden),
-        Section("measures", "Other measures", list(_describe_measures(trial))),
         Section("flow", "Who and what was left out", [*show("flow"), *_list_omissions(trial)]),
         Section("baseline", "The arms side by side", [_compare_arms(trial)]),
         Section("events", "The episodes that decided", list(_trace_events(trial, home))),
+        Section("measures", "Other measures", list(_describe_measures(trial))),
     ]
     return lay_out(
         "Trial report", intro, sections, "figure img { width: auto; max-width: 100%; zoom: 1.4; }"
@@ -207,8 +207,8 @@ def _explain_ranks(trial: Trial) -> Iterator[Block]:
             f"Each arm is compared against {trial.arms[0]}, with people as the unit. The index is "
             "the chance that a person of the arm has a higher value than a control, so 0.5 means "
             "no difference. p is that of the Wilcoxon-Mann-Whitney test, and the adjusted p "
-            "allows for all such tests on this page. Where too few people differ for an interval "
-            "or a test, comparisons.csv says so."
+            "allows for all tests of burden after baseline. Where too few people differ for an "
+            "interval or a test, comparisons.csv says so."
         )
 
 
@@ -217,8 +217,9 @@ def _describe_measures(trial: Trial) -> Iterator[Block]:
     if others:
         yield Paragraph(
             "These are the columns of measures.csv. Among so many comparisons, some look "
-            "significant by chance, so go by the adjusted p. A measure of AF exists only for "
-            "people who had AF, which the treatment itself may change."
+            "significant by chance, so go by the adjusted p, which allows for all of them. A "
+            "measure of AF exists only for people who had AF, which the treatment itself may "
+            "change."
         )
     for name, samples in groupby(others, lambda sample: sample.endpoint):
         caption = name.removesuffix(CHANGE) + ", change from baseline" * name.endswith(CHANGE)

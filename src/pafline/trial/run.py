@@ -1,5 +1,6 @@
 """From a folder of findings to a trial's files. The command and the workflow share this."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,21 @@ from pafline.trial.tables import Rows, tabulate_trial
 
 
 def run_trial(
-    findings: Path, out: Path, settings: TrialSettings | None = None, labels: Path | None = None
+    findings: Path,
+    out: Path,
+    settings: TrialSettings | None = None,
+    labels: Path | None = None,
+    warnings: Sequence[str] = (),
 ) -> Trial:
     """Write the tables, figures, methods and report into `out`, all together or not at all.
 
     `labels` is a clinical table to use in place of the one that the findings were made with.
+    `warnings` go into the report before the trial's own.
     """
     if (out / "summary.csv").exists():
         raise PaflineError(f"{out}: holds findings, which have a report too. Pass another --out.")
     trial = conclude_trial(read_findings(findings, labels), settings or TrialSettings())
+    trial.warnings[:0] = warnings
     figures = draw_figures(trial)
     with open_folder(out) as folder:
         (folder.stage / FIGURES).mkdir()

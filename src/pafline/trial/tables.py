@@ -1,5 +1,6 @@
 """A trial's result as the rows of its CSV files."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -97,15 +98,20 @@ def tabulate_definitions(trial: Trial) -> Rows:
 
 
 def adjust_ps(trial: Trial) -> dict[tuple[str, str, str], float]:
-    """Benjamini and Hochberg's, over all rank tests after baseline. By endpoint, visit and arm."""
-    ps = {
-        (row.endpoint, row.visit, row.arm): row.estimate.p
-        for row in trial.comparisons
-        if row.measure == "probabilistic_index"
-        and row.estimate.p is not None
-        and row.visit != trial.schedule.baseline
+    """Benjamini and Hochberg's p of the rank tests after baseline, by endpoint, visit and arm.
+
+    The tests of burden are one family, and those of all other measures another.
+    """
+    families = defaultdict[bool, dict[tuple[str, str, str], float]](dict)
+    for row in trial.comparisons:
+        is_test = row.measure == "probabilistic_index" and row.visit != trial.schedule.baseline
+        if is_test and row.estimate.p is not None:
+            families[BURDEN in row.endpoint][row.endpoint, row.visit, row.arm] = row.estimate.p
+    return {
+        key: p
+        for ps in families.values()
+        for key, p in zip(ps, false_discovery_control(list(ps.values())), strict=True)
     }
-    return dict(zip(ps, false_discovery_control(list(ps.values())), strict=True)) if ps else {}
 
 
 def _table(names: str, rows: Iterator[Row]) -> Rows:

@@ -13,7 +13,7 @@ from pafline.datasets.simulation.simulator import Episodes, Heart, simulate_reco
 PEOPLE = 40
 DURATION_S = 480
 # Each visit with its first and last day. Week 10 lies in a blanking period of 90 days, not of 56.
-VISITS = {"baseline": (-21, -3), "week 10": (63, 77), "week 26": (140, 225), "week 52": (364, 364)}
+VISITS = {"baseline": (-21, -3), "week 10": (63, 77), "week 26": (125, 240), "week 52": (364, 364)}
 RELAPSE = {"drug": 0.8, "ablation": 0.35}  # the chance that a person's AF comes back
 _FS = 128
 _FIRST_INDEX_DATE = datetime(2023, 1, 9)
@@ -43,7 +43,7 @@ def write_trial(folder: Path, people: int = PEOPLE) -> None:
 def _plan_visits(arm: str, rng: np.random.Generator) -> Iterator[tuple[str, int, Episodes]]:
     """A recording of minutes stands for a Holter of days, so it shows AF far more often."""
     relapses, drops_out = rng.random() < RELAPSE[arm], rng.random() < 0.1
-    chances = (0.8, 0.7 if relapses else 0.2, 0.6 * relapses, 0.8 * relapses)
+    chances = (0.8, 0.7 if relapses else 0.2, 0.9 * relapses, 0.9 * relapses)
     for (visit, days), chance in list(zip(VISITS.items(), chances, strict=True))[: 4 - drops_out]:
         length_s = rng.uniform(15, DURATION_S - 45)
         start_s = rng.uniform(20, DURATION_S - length_s - 20)

@@ -13,8 +13,8 @@ from pafline.workflow.job import Job
 from pafline.workflow.plan.inventory import Inventory
 
 NO_TRIAL = (
-    "There is no trial here, since no data set's labels.csv has a column arm or index_date. Add "
-    "them, or name a data set under `trial.dataset`."
+    "There is no trial here. That takes one data set, and no more, whose labels.csv has a column "
+    "arm or index_date; or else its name under `trial.dataset`."
 )
 
 
@@ -46,12 +46,12 @@ def _choose_dataset(config: Config, datasets: Sequence[Inventory]) -> Inventory 
             )
         return named[wanted]
     trials = [name for name, data in named.items() if _has_trial(data)]
-    if len(trials) > 1:
+    if len(trials) > 1 and "trial" in config.model_fields_set:
         raise PaflineError(
             f"{' and '.join(trials)} each have a column arm or index_date. Name one of them under "
             "`trial.dataset`."
         )
-    return named[trials[0]] if trials else None
+    return named[trials[0]] if len(trials) == 1 else None
 
 
 def _has_trial(data: Inventory) -> bool:
