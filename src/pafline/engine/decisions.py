@@ -3,16 +3,44 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pafline.arrays import FloatArray
-from pafline.ecg.spans import complement, intersect, unite
+from pafline.arrays import FloatArray, IntArray
+from pafline.ecg.spans import complement, intersect, lie_in, unite
 from pafline.errors import PaflineError, RecordError
 from pafline.io.reviews import RHYTHMS, Decision, read_decisions
+from pafline.io.reviews.table import WITH_TACHYCARDIA
 
 # A decision with rounded times leaves a sliver of the stretch that it was meant to cover.
 SLIVER_S = 1.0
+# A call is a rhythm's place in `RHYTHMS`, or one of these.
+UNREAD, CONFLICT, AF_WITH_TACHYCARDIA = -1, -2, len(RHYTHMS)
+_RHYTHM_OF_CALL = (*RHYTHMS, "af")
+
+
+class Calls(NamedTuple):
+    """A call for each piece of a recording."""
+
+    edges_s: FloatArray
+    codes: IntArray
+
+    def find(self, *codes: int) -> FloatArray:
+        """The stretches that have one of these calls."""
+        pieces_s = np.column_stack([self.edges_s[:-1], self.edges_s[1:]])
+        return unite(pieces_s[np.isin(self.codes, codes)])
+
+    def to_decisions(self) -> list[Decision]:
+        """In the order of time. They do not overlap."""
+        decisions = [
+            Decision(
+                start_s, end_s, rhythm, WITH_TACHYCARDIA if code == AF_WITH_TACHYCARDIA else {}
+            )
+            for code, rhythm in enumerate(_RHYTHM_OF_CALL)
+            for start_s, end_s in self.find(code).tolist()
+        ]
+        return sorted(decisions, key=lambda one: one.start_s)
 
 
 @dataclass(frozen=True)
@@ -20,7 +48,7 @@ class Corrected:
     """Every set of stretches is sorted rows of start and end."""
 
     af_s: FloatArray
-    sources: tuple[str, ...]  # of each episode: `review` if a reviewer called any of it AF
+    sources: tuple[str, ...]  # of each episode: `review` if a reviewer confirmed or changed it
     tachycardia_s: FloatArray
     unreadable_s: FloatArray
     checked_s: FloatArray  # all that a decision covers, `unreadable` included
@@ -38,14 +66,20 @@ def apply_decisions(
 
     So `not_af` also clears a tachycardia, and any rhythm makes unreadable time readable.
     """
-    decided = flatten_decisions(decisions, duration_s)
+    edges_s, (codes,) = paint_calls([decisions], duration_s)
+    calls, model_af = Calls(edges_s, codes), set(map(tuple, af_s.tolist()))
+    decided = _by_rhythm(calls)
     checked_s = unite(*decided.values())
     if checked_s.size:
         af_s = unite(_outside(af_s, checked_s), decided["af"])
-        tachycardia_s = unite(_outside(tachycardia_s, checked_s), decided["atrial_tachycardia"])
+        fast_s = decided["atrial_tachycardia"], calls.find(AF_WITH_TACHYCARDIA)
+        tachycardia_s = unite(_outside(tachycardia_s, checked_s), *fast_s)
         unreadable_s = unite(_outside(unreadable_s, checked_s), decided["unreadable"])
-    reviewed = np.diff(np.searchsorted(decided["af"][:, 0], af_s)).ravel() > 0
-    sources = tuple("review" if mark else "model" for mark in reviewed)
+    confirmed = np.diff(np.searchsorted(decided["af"][:, 0], af_s)).ravel() > 0
+    sources = tuple(
+        "review" if mark or tuple(span_s) not in model_af else "model"
+        for mark, span_s in zip(confirmed, af_s.tolist(), strict=True)
+    )
     readable_s = duration_s - np.diff(unreadable_s).sum()
     burden = min(float(np.diff(af_s).sum() / readable_s), 1.0) if readable_s > 0 else None
     return Corrected(af_s, sources, tachycardia_s, unreadable_s, checked_s, burden)
@@ -53,15 +87,62 @@ def apply_decisions(
 
 def flatten_decisions(decisions: Sequence[Decision], duration_s: float) -> dict[str, FloatArray]:
     """For each rhythm, the stretches of the recording where it has the last word."""
-    times = np.array([(one.start_s, one.end_s) for one in decisions], float).reshape(-1, 2)
+    edges_s, (codes,) = paint_calls([decisions], duration_s)
+    return _by_rhythm(Calls(edges_s, codes))
+
+
+def paint_calls(
+    files: Sequence[Sequence[Decision]], duration_s: float
+) -> tuple[FloatArray, list[IntArray]]:
+    """The edges of the pieces into which all decisions cut a recording, and each file's calls.
+
+    In a file the later decision counts. One that was made without seeing an earlier one cannot
+    overrule that, so the two are in conflict until a third covers them.
+    """
+    rows = [(one.start_s, one.end_s) for decisions in files for one in decisions]
+    times = np.array(rows, float).reshape(-1, 2)
     # Times are written in milliseconds, so an end may fall just short of the recording's.
     times[times > duration_s - 0.001] = duration_s
-    edges = np.unique(times := times.clip(0))
-    pieces = np.column_stack([edges[:-1], edges[1:]])
-    last_word = np.full(len(pieces), -1)
-    for (first, stop), one in zip(np.searchsorted(edges, times), decisions, strict=True):
-        last_word[first:stop] = RHYTHMS.index(one.rhythm)
-    return {rhythm: unite(pieces[last_word == code]) for code, rhythm in enumerate(RHYTHMS)}
+    edges_s = np.unique(times := times.clip(0))
+    places = iter(np.searchsorted(edges_s, times).tolist())
+    painted = [np.full(max(edges_s.size - 1, 0), UNREAD) for _ in files]
+    for decisions, codes in zip(files, painted, strict=True):
+        for one in decisions:
+            own = codes[slice(*next(places))]
+            code = AF_WITH_TACHYCARDIA if one.with_tachycardia else RHYTHMS.index(one.rhythm)
+            if one.in_conflict:
+                own[:] = np.where(np.isin(own, [UNREAD, *_calls_of(one.rhythm)]), code, CONFLICT)
+            else:
+                own[:] = code
+    return edges_s, painted
+
+
+def restate(now: Corrected, start_s: float, end_s: float) -> list[Decision]:
+    """The decisions that confirm a stretch as it stands, and so change no figure.
+
+    They also cover any sliver beside the stretch, which would otherwise be dropped.
+    """
+    span_s, sets = np.array([[start_s, end_s]]), (now.af_s, now.tachycardia_s, now.unreadable_s)
+    while True:
+        open_s = complement(unite(now.checked_s, span_s))
+        rest_s = np.vstack([intersect(spans_s, open_s) for spans_s in sets])
+        is_sliver = (np.diff(rest_s)[:, 0] < SLIVER_S) & np.isin(rest_s, span_s).any(axis=1)
+        if not is_sliver.any():
+            break
+        span_s = unite(span_s, rest_s[is_sliver])
+    edges_s = np.unique(np.vstack([span_s, *sets]).clip(*span_s[0]))
+    af, fast, unreadable = (lie_in(spans_s, edges_s[:-1]) for spans_s in sets)
+    choices = [AF_WITH_TACHYCARDIA, *map(RHYTHMS.index, ("af", "atrial_tachycardia", "unreadable"))]
+    codes = np.select([af & fast, af, fast, unreadable], choices, RHYTHMS.index("not_af"))
+    return Calls(edges_s, codes).to_decisions()
+
+
+def _calls_of(rhythm: str) -> list[int]:
+    return [code for code, name in enumerate(_RHYTHM_OF_CALL) if name == rhythm]
+
+
+def _by_rhythm(calls: Calls) -> dict[str, FloatArray]:
+    return {rhythm: calls.find(*_calls_of(rhythm)) for rhythm in RHYTHMS}
 
 
 def _outside(spans: FloatArray, checked_s: FloatArray) -> FloatArray:

@@ -1,5 +1,6 @@
 """One record's beats, out of a Parquet file that may hold those of a whole cohort."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -10,13 +11,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pafline.arrays import AnyArray, FloatArray
+from pafline.engine.beat_edits import edit_beats
 from pafline.errors import PaflineError
+from pafline.io.reviews import BeatEdit
 
 
 class Beats(NamedTuple):
     times_s: FloatArray
     af_probability: FloatArray  # NaN where unreadable
     types: AnyArray  # one byte each: N, S, V, Q, or a space where the findings have none
+
+    def edited(self, edits: Sequence[BeatEdit], duration_s: float) -> "Beats":
+        if not edits:
+            return self
+        new = edit_beats(self.times_s, self.types, edits, duration_s)
+        return Beats(new.times_s, self.af_probability[new.origin], new.types)
 
 
 def read_beats(path: Path, record: str) -> Beats:

@@ -4,8 +4,12 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pafline.errors import PaflineError
+
+if TYPE_CHECKING:
+    from pafline.review.endpoints import FindEndpoints
 
 _LOOPBACK = "127.0.0.1"
 _RANK_EVERY_S = 1.0
@@ -14,6 +18,24 @@ _RANK_EVERY_S = 1.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "folder", metavar="DIR", type=Path, help="the --out folder of `analyze`, or a project"
+    )
+    who = parser.add_mutually_exclusive_group()
+    who.add_argument(
+        "--reader", metavar="NAME", help="read under this name, and see nobody else's decisions"
+    )
+    who.add_argument(
+        "--adjudicator", metavar="NAME", help="sign the decisions that outrank the readers'"
+    )
+    parser.add_argument(
+        "--blind",
+        action="store_true",
+        help="hide the model's calls, and the records' names and dates",
+    )
+    parser.add_argument(
+        "--readers",
+        metavar="N",
+        type=int,
+        help="how many readers must agree; as in the last analysis unless given",
     )
     parser.add_argument(
         "--port", metavar="N", type=int, default=0, help="listen on this port, not on any free one"
@@ -33,8 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run_review(arguments: argparse.Namespace) -> int:
-    """Serve the page until Ctrl-C."""
+def run_review(arguments: argparse.Namespace, endpoints: "FindEndpoints | None" = None) -> int:
+    """Serve the page until Ctrl-C. `endpoints` gives the episodes that may decide a trial."""
     import logging
     import secrets
     import socket
@@ -46,12 +68,16 @@ def run_review(arguments: argparse.Namespace) -> int:
     from pafline.io.inputs import check_layout
     from pafline.review.cohort import Cohort
     from pafline.review.recordings import Recordings
+    from pafline.review.roles import Role
     from pafline.review.server import create_app
 
-    if arguments.layout:
-        check_layout(arguments.layout)
-    options = {"fs": arguments.fs, "layout": arguments.layout}
-    cohort = Cohort(arguments.folder, Recordings(arguments.recordings, options))
+    # A caller's own namespace may lack the flags that came later.
+    given = {name: getattr(arguments, name, None) for name in ("reader", "adjudicator", "readers")}
+    role = Role(**given, blind=getattr(arguments, "blind", False))
+    if layout := getattr(arguments, "layout", None):
+        check_layout(layout)
+    recordings = Recordings(arguments.recordings, {"fs": arguments.fs, "layout": layout})
+    cohort = Cohort(arguments.folder, recordings, role, endpoints)
     try:
         listener = socket.create_server((_LOOPBACK, arguments.port))
     except (OSError, OverflowError) as error:
@@ -80,7 +106,8 @@ def run_review(arguments: argparse.Namespace) -> int:
         stop.set()
         ranker.join()
         server.close()
-    print("To carry the decisions into the results, run the analysis again.")
+    flag = f", with --readers {cohort.readers} or review.readers" * (cohort.readers > 1)
+    print(f"To carry the decisions into the results, run the analysis again{flag}.")
     return 0
 
 

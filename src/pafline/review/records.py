@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from pafline.arrays import FloatArray
 from pafline.ecg.spans import unite
 from pafline.errors import PaflineError
 from pafline.io.record_names import guard_cell
+from pafline.io.reviews.beats import REMOVED, BeatEdit
 from pafline.io.storage.text import read_text
 
 SUMMARY, _INDEX = "summary.csv", ".pafline-recordings.json"
@@ -46,6 +48,16 @@ class Entry:
     recording_path: Path | None
     options: Mapping[str, Any]  # for `open_input`
     fingerprint: str | None
+    subject: str = ""  # empty if the record is its own person
+    readers: int = 1  # how many had to agree in the analysis
+    # The edits that lead from the stored beats back to the model's own.
+    beats_back: Sequence[BeatEdit] = ()
+    was_reviewed: bool = False  # whether decisions counted in the analysis
+    alias: str = ""  # shown in place of the record's name
+
+    @property
+    def label(self) -> str:
+        return self.alias or self.record
 
 
 def find_folders(top: Path) -> list[Path]:
@@ -68,6 +80,10 @@ def read_entries(folder: Path, dataset: str = "") -> list[Entry]:
         for record, event in _read_rows(folder / "events.csv", lambda row: _span(row, row["kind"])):
             if event[0] != "atrial_tachycardia":
                 events[record].append(event)
+    beats_back, unnamed = defaultdict(list), count(1)
+    if (changes := folder / "beat_changes.csv").is_file():
+        for record, edit in _read_rows(changes, _take_back):
+            beats_back[record].append(edit)
 
     def describe(row: Mapping[str, str]) -> Entry:
         record, stem = row["record"], row["file_stem"]
@@ -79,8 +95,9 @@ def read_entries(folder: Path, dataset: str = "") -> list[Entry]:
         options = dict(source.get("options") or {})
         if options.get("layout"):
             options["layout"] = folder / options["layout"]
+        key = stem or f"failed:{next(unnamed)}"  # a file that cannot be opened has no stem
         return Entry(
-            key=f"{dataset}/{stem}" if dataset else stem,
+            key=f"{dataset}/{key}" if dataset else key,
             record=record,
             dataset=dataset,
             stem=stem,
@@ -95,6 +112,10 @@ def read_entries(folder: Path, dataset: str = "") -> list[Entry]:
             recording_path=folder / source["path"] if source.get("path") else None,
             options=options,
             fingerprint=source.get("fingerprint"),
+            subject=source.get("subject") or "",
+            readers=index.get("readers", 1),
+            beats_back=beats_back[record],
+            was_reviewed=float(row.get("reviewed_s") or 0) > 0,
         )
 
     reviews_folder = (folder / (index.get("reviews") or "reviews")).resolve()
@@ -126,6 +147,10 @@ def _read_model(folder: Path) -> dict[tuple[str, str], list[tuple[float, float]]
         for record, (named, start_s, end_s) in rows:
             spans[record, rhythm or named].append((start_s, end_s))
     return spans
+
+
+def _take_back(row: Mapping[str, str]) -> BeatEdit:
+    return BeatEdit(float(row["time_s"]), row["model_beat_type"] or REMOVED)
 
 
 def _span(row: Mapping[str, str], kind: str) -> tuple[str, float, float]:

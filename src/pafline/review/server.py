@@ -3,6 +3,7 @@
 import errno
 import math
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ from werkzeug.exceptions import HTTPException
 
 from pafline.errors import PaflineError
 from pafline.io.record_names import make_printable
-from pafline.io.reviews import RHYTHMS, Decision
+from pafline.io.reviews import RHYTHMS, BeatEdit, Decision
+from pafline.io.reviews.beats import BEAT_TYPES
 from pafline.review import views
 from pafline.review.cohort import Cohort
 from pafline.review.guards import install_guards
+from pafline.review.roles import Role
 
 _STATIC = Path(__file__).parent / "static"
 # Windows takes these from its registry, where a wrong one would stop every script.
@@ -25,7 +28,7 @@ _MOST_ITEMS = 100_000
 
 def create_app(cohort: Cohort, token: str) -> Flask:
     app = Flask(__name__, static_folder=None)
-    app.config["MAX_CONTENT_LENGTH"] = 2**16
+    app.config["MAX_CONTENT_LENGTH"] = 2**20
     install_guards(app, token)
 
     @app.get("/")
@@ -40,13 +43,14 @@ def create_app(cohort: Cohort, token: str) -> Flask:
     def rows() -> dict[str, Any]:
         cohort.refresh()
         described = [views.describe_row(one) for one in list(cohort.standings.values())]
-        return {"name": make_printable(cohort.name), "rows": described}
+        role = views.describe_role(cohort)
+        return {"name": make_printable(cohort.name), "role": role, "rows": described}
 
     @app.get("/api/queue")
     def queue() -> dict[str, Any]:
         cohort.refresh()
         most = min(max(request.args.get("most", 50, int), 0), _MOST_ITEMS)
-        return views.describe_queue(cohort, most, request.args.get("key"))
+        return views.describe_queue(cohort, most, *map(request.args.get, ("key", "order")))
 
     @app.get("/api/record")
     def record() -> dict[str, Any]:
@@ -55,32 +59,58 @@ def create_app(cohort: Cohort, token: str) -> Flask:
 
     @app.get("/api/beats")
     def beats() -> dict[str, Any]:
-        return views.describe_beats(cohort.load(request.args["key"]).beats, *_read_stretch())
+        return views.describe_beats(cohort.correct_beats(request.args["key"]), *_read_stretch())
 
     @app.get("/api/strip")
     def strip() -> dict[str, Any]:
         loaded, stretch = cohort.load(request.args["key"]), _read_stretch()
-        around = views.describe_beats(loaded.beats, *stretch)
+        around = views.describe_beats(cohort.correct_beats(request.args["key"]), *stretch)
         return views.describe_strip(loaded.recording.signal, *stretch) | {"beats": around}
+
+    @app.get("/api/groups")
+    def groups() -> dict[str, Any]:
+        return views.describe_groups(cohort, request.args["key"], "examples" in request.args)
 
     @app.post("/api/decide")
     def decide() -> dict[str, Any]:
-        key = request.args["key"]
+        key, body = request.args["key"], _read_body()
         decisions = _read_decisions(cohort.find(key).entry.duration_s)
-        cohort.decide(key, decisions, _read_id())
+        how = {name: bool(body.get(name)) for name in ("accept", "again")}
+        cohort.decide(key, decisions, _read_id(), seen=_read_seen(), **how)
+        return views.describe_record(cohort, key)
+
+    @app.post("/api/retype")
+    def retype() -> dict[str, Any]:
+        key, body = request.args["key"], _read_body()
+        beat_type, time_s, group = map(body.get, ("beat_type", "time_s", "group"))
+        if beat_type not in BEAT_TYPES:
+            abort(400, f"A beat's type is one of {', '.join(BEAT_TYPES)}.")
+        how = _read_id(), bool(body.get("again"))
+        if isinstance(group, int):
+            cohort.retype_group(key, group, str(beat_type), *how)
+        elif isinstance(time_s, int | float) and 0 <= time_s <= cohort.find(key).entry.duration_s:
+            cohort.retype(key, [BeatEdit(round(float(time_s), 3), str(beat_type))], *how)
+        else:
+            abort(400, "A correction needs a group of beats, or a time in the recording.")
         return views.describe_record(cohort, key)
 
     @app.post("/api/undo")
     def undo() -> dict[str, Any]:
-        cohort.undo(request.args["key"], _read_id())
+        key, row = request.args["key"], _read_body().get("row")
+        undone = cohort.remove(key, str(row)) if row else cohort.undo(key, _read_id())
+        return views.describe_record(cohort, key) | {"undone": undone}
+
+    @app.post("/api/recover")
+    def recover() -> dict[str, Any]:
+        cohort.recover(request.args["key"], bool(_read_body().get("restore")))
         return views.describe_record(cohort, request.args["key"])
 
     for kind in (PaflineError, OSError, HTTPException):
-        app.register_error_handler(kind, _explain)
+        app.register_error_handler(kind, partial(_explain, cohort.role))
     return app
 
 
-def _explain(error: Exception) -> Response:
+def _explain(role: Role, error: Exception) -> Response:
     text, status = str(error), 409
     if isinstance(error, HTTPException):
         text, status = str(error.description), error.code or 400
@@ -89,7 +119,7 @@ def _explain(error: Exception) -> Response:
         way_out = "Free some space" if full else "Check its permissions, close it in other programs"
         place = error.filename2 or error.filename or "The disk"
         text, status = f"{place}: {error.strerror}. {way_out}, and try again.", 507
-    return Response(make_printable(text), status, mimetype="text/plain")
+    return Response(make_printable(role.mask_text(text)), status, mimetype="text/plain")
 
 
 def _read_stretch() -> tuple[float, float]:
@@ -99,9 +129,17 @@ def _read_stretch() -> tuple[float, float]:
     return start_s, end_s
 
 
+def _read_body() -> dict[str, Any]:
+    return body if isinstance(body := request.get_json(), dict) else {}
+
+
+def _read_seen() -> set[str] | None:
+    seen = _read_body().get("seen")
+    return set(map(str, seen)) if isinstance(seen, list) else None
+
+
 def _read_id() -> str:
-    body = request.get_json()
-    given = body.get("id") if isinstance(body, dict) else None
+    given = _read_body().get("id")
     if not isinstance(given, str) or not re.fullmatch(r"[a-z][a-z0-9]{0,31}", given):
         abort(400, "The id must be a small letter, and then up to 31 small letters or digits.")
     return given

@@ -13,6 +13,7 @@ _SPELLINGS = {
     "unreadable": "unreadable|noise",
 }
 _PADDING = re.compile(r"^'|(?<=\d)[\s'\u2019](?=\d{3})|\s*(s|sec|seconds?)\.?$", re.IGNORECASE)
+_PLAIN = re.compile(r"[0-9]{1,9}(\.[0-9]+)?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -23,6 +24,8 @@ def as_rhythm(cell: str) -> str | None:
 
 def as_seconds(cell: str, mark: str) -> float | None:
     """A number with this decimal mark, or hours:minutes:seconds."""
+    if mark == "." and _PLAIN.fullmatch(cell):  # a retyped group of beats has many thousand
+        return float(cell)
     text = _PADDING.sub("", unicodedata.normalize("NFKC", cell))
     if clock := _CLOCK.fullmatch(text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
@@ -36,8 +39,10 @@ def as_seconds(cell: str, mark: str) -> float | None:
     return seconds if math.isfinite(seconds) else None
 
 
-def find_decimal_mark(pairs: Sequence[tuple[str, str]], delimiter: str) -> str:
-    """The mark of a table's starts and ends. It settles whether 1,200 is over a thousand."""
+def find_decimal_mark(pairs: Sequence[Sequence[str]], delimiter: str) -> str:
+    """The mark of a table's times, which come row by row. It settles whether 1,200 is 1200."""
+    if delimiter == "," and not any("," in cell for pair in pairs for cell in pair):
+        return "."
     cells = [_PADDING.sub("", cell) for pair in pairs for cell in pair]
     shown = [
         mark
@@ -49,10 +54,8 @@ def find_decimal_mark(pairs: Sequence[tuple[str, str]], delimiter: str) -> str:
         return shown[0]
 
     def count_odd_rows(mark: str) -> int:
-        times = [(as_seconds(start, mark), as_seconds(end, mark)) for start, end in pairs]
-        return sum(start is None or end is None or end <= start for start, end in times)
+        rows = [[as_seconds(cell, mark) for cell in pair] for pair in pairs]
+        return sum(row != sorted({s for s in row if s is not None}) for row in rows)
 
-    if delimiter == "," and not any("," in cell for cell in cells):
-        return "."
     has_commas = delimiter != "," and any("," in cell for cell in cells)
     return min(",." if has_commas else ".,", key=count_odd_rows)

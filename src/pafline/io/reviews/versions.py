@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pafline.io.reviews.sheet import ID_COLUMN, Row
 from pafline.io.reviews.table import Decision
 from pafline.recordings import BeatSeries, Signal
 
@@ -27,7 +28,10 @@ def fingerprint(recording: Signal | BeatSeries) -> str:
 
 
 def note_mismatches(
-    decisions: Sequence[Decision], current_fingerprint: str | None, duration_s: float
+    decisions: Sequence[Decision],
+    current_fingerprint: str | None,
+    duration_s: float,
+    file: str = "the review file",
 ) -> list[str]:
     """Sentences on decisions that may not mean what the reviewer meant. All are still applied."""
     known = (None, current_fingerprint)
@@ -45,11 +49,35 @@ def note_mismatches(
         "The times on {} are read as time since the start, not as time of day.": [
             one for one in decisions if one.as_clock
         ],
+        "A time such as 1,290 or 1.290 on {} is read as over a thousand seconds.": [
+            one for one in decisions if one.as_thousands
+        ],
     }
-    return [text.format(_name_lines(found)) for text, found in doubts.items() if found]
+    return [text.format(f"{name_lines(rows)} of {file}") for text, rows in doubts.items() if rows]
 
 
-def _name_lines(decisions: Sequence[Decision]) -> str:
-    lines = ", ".join(str(one.line) for one in decisions[:5])
-    rest = f" and {len(decisions) - 5} more" if len(decisions) > 5 else ""
-    return f"line{'s' * (len(decisions) > 1)} {lines}{rest} of the review file"
+def find_inflated(rows: Sequence[Row], duration_s: float) -> list[Row]:
+    """The rows that pass the recording's end because their decimals were taken for thousands.
+
+    A round end that a person typed, such as 99999, stands for the recording's end.
+    """
+
+    def is_inflated(row: Row) -> bool:
+        *before, last = (value for value in row.content if not isinstance(value, str))
+        if last <= duration_s + _SLACK_S or last % 1:
+            return False
+        starts_inside = bool(before) and before[0] < duration_s
+        is_round = ID_COLUMN not in row.more and starts_inside and last % 100 in (0, 99)
+        is_grouped = isinstance(row, Decision) and row.as_thousands
+        fits = last / 1000 <= duration_s + _SLACK_S and (
+            not starts_inside or before[0] < last / 1000 or (is_grouped and before[0] >= 1000)
+        )
+        return fits and (is_grouped or not is_round) and (starts_inside or last > 10 * duration_s)
+
+    return [row for row in rows if is_inflated(row)]
+
+
+def name_lines(rows: Sequence[Row]) -> str:
+    lines = ", ".join(str(one.line) for one in rows[:5])
+    rest = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    return f"line{'s' * (len(rows) > 1)} {lines}{rest}"

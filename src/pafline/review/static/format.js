@@ -34,14 +34,35 @@ export function moment(seconds, step = 1) {
   return step < DAY_S ? `day ${day + 1} ${text}` : `day ${day + 1}`;
 }
 
-/** From "754.2" (seconds since the start), "14:30", "14:30:05" or "day 2 14:30". NaN if neither. */
+/**
+ * The seconds since the start, from "754.2", "14:30", "14:30:05" or "day 2 14:30". Of several
+ * readings it takes the first that lies in the record, and gives NaN if none does.
+ */
 export function parseMoment(text) {
-  if (/^\s*\d+([.,]\d+)?\s*s?\s*$/.test(text)) return Number.parseFloat(text.replace(",", "."));
-  const parts = /^\s*(?:day\s*(\d+)\s+)?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*$/i.exec(text);
+  const { record, cursor } = state;
+  const inside = (times) =>
+    times.find((time) => time >= 0 && time <= record.duration_s) ?? Number.NaN;
+  const number = (digits) => Number.parseFloat(digits.replace(",", "."));
+  if (/^\s*\d+([.,]\d+)?\s*s?\s*$/.test(text)) return inside([number(text)]);
+  const parts =
+    /^\s*(?:day\s*(\d+)\s+)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([ap]m)?\s*$/i.exec(text);
   if (!parts) return Number.NaN;
-  const [, day, hours, minutes, seconds = 0] = parts;
-  const time = 3600 * hours + 60 * minutes + Number(seconds) - clockOffset();
-  return day ? time + (day - 1) * DAY_S : time + (time <= -1 ? DAY_S : 0);
+  const [, day, first, second, third, decimals = "", half] = parts;
+  const hours = half ? (first % 12) + (/p/i.test(half) ? 12 : 0) : Number(first);
+  const fraction = number(`0${decimals}`);
+  const long = 3600 * hours + 60 * second + Number(third ?? 0) + fraction;
+  const short = third || day || half ? [] : [60 * first + Number(second) + fraction];
+  const elapsed = half
+    ? []
+    : [...(decimals && !third ? [] : [long + ((day ?? 1) - 1) * DAY_S]), ...short];
+  const start = startOfClock(record);
+  if (start === null || hours > 24) return inside(elapsed);
+  // Without a day, it is the day that the cursor is on, or else the next or the one before.
+  const today = Math.floor((cursor + start) / DAY_S);
+  const days = day ? [day - 1] : [today, today + 1, today - 1];
+  const ofDay = days.map((one) => one * DAY_S + long - start);
+  const clock = ofDay.map((time) => (time > (third ? -1 : -60) ? Math.max(time, 0) : time));
+  return inside(state.clock ? [...clock, ...short] : [...elapsed, ...clock]);
 }
 
 export function length(seconds) {

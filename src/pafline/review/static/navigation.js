@@ -20,19 +20,26 @@ function place(start, length) {
 }
 
 /** Fetch a record afresh. Resolves to false if the user has asked for another meanwhile. */
-export async function openRecord(key) {
+export async function openRecord(key, page = "record") {
   const opening = ++latestOpening;
   const record = await get("record", { key });
   if (opening !== latestOpening) return false;
   calm();
   const before = state.record;
-  update({ page: "record", record });
+  update({ page, record });
   if (String(before?.leads) !== String(record.leads)) update({ leads: usualLeads(record.leads) });
   if (before?.key !== key) {
-    update({ selection: null, beats: null, samples: null, cloud: null, cursor: 0 });
+    update({ selection: null, beats: null, samples: null, cloud: null, cursor: 0, group: 0 });
     update({ view: [0, record.duration_s], strip: [0, chosenLength] });
   }
   return true;
+}
+
+/** Take up what others have saved on the open record, unless the page has news of its own. */
+export async function refreshRecord() {
+  const before = state.record;
+  const record = await get("record", { key: before.key });
+  if (state.record === before && !state.busy) update({ record });
 }
 
 /** Atrial activity shows best in II and V1. */
@@ -70,13 +77,19 @@ export function setStrip(start, length = width(state.strip)) {
   }
 }
 
+/** Move the strip by a share of its length, as the wheel and the paging keys do. */
+export function scroll(share) {
+  setStrip(state.strip[0] + share * width(state.strip));
+}
+
 export function setStripLength(length) {
   chosenLength = length;
   setStrip(state.cursor - length / 2, length);
 }
 
 export function stepStripLength(step) {
-  setStripLength(STRIP_LENGTHS_S[STRIP_LENGTHS_S.indexOf(chosenLength) + step] ?? chosenLength);
+  const beyond = STRIP_LENGTHS_S.filter((length) => (length - chosenLength) * step > 0);
+  setStripLength(beyond.at(step > 0 ? 0 : -1) ?? chosenLength);
 }
 
 /** `share` says how far along the strip the moment comes to lie. */
@@ -101,7 +114,7 @@ export function show(selection) {
   update({ selection });
   setView(span[0] - margin, width(span) + 2 * margin);
   // The start of a doubt is no change of rhythm, so its middle says more.
-  if (selection.kind === "weak_af" || selection.kind === "near_miss") jumpTo(middle(span));
+  if (["weak_af", "near_miss", "lesson"].includes(selection.kind)) jumpTo(middle(span));
   else jumpTo(span[0], Math.max(0.25, (1 - width(span) / width(state.strip)) / 2));
 }
 

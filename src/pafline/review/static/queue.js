@@ -8,12 +8,15 @@ import { state, update } from "./state.js";
 const AHEAD = 50;
 let lastPlace = -1;
 let latestRequest = 0;
+let turns = Promise.resolve();
+let waiting = 0;
 
 export async function refreshQueue() {
   const request = ++latestRequest;
   const own = state.scope === "record" && state.record ? { key: state.record.key } : {};
-  const queue = await get("queue", { most: lastPlace + 1 + AHEAD, ...own });
-  if (request === latestRequest) update({ queue });
+  const order = state.order ?? "";
+  const queue = await get("queue", { most: lastPlace + 1 + AHEAD, order, ...own });
+  if (request === latestRequest) update({ queue, order: queue.order, role: queue.role });
   return queue;
 }
 
@@ -36,7 +39,7 @@ export async function openPlace(place) {
   const at = items[place] ? place : 0;
   if (!items.length) {
     update({ selection: null });
-    if (state.page === "cohort") say(ranked < records ? "Still ranking…" : "The queue is empty");
+    if (state.page !== "record") say(ranked < records ? "Still ranking…" : "The queue is empty");
     return;
   }
   await openItem(items[at], at);
@@ -51,24 +54,27 @@ export function placeAfter(step) {
   return Math.max(place < 0 ? lastPlace + Math.min(step, 0) : place + step, 0);
 }
 
-/** Do something that talks to the server. No decision is taken until it is on the screen. */
-export async function whileBusy(work) {
-  if (state.busy) return;
+/** Talk to the server once all earlier work is done. Meanwhile the page takes no decision. */
+export function inTurn(work) {
+  waiting++;
   update({ busy: true });
-  try {
-    await work();
-  } catch (error) {
-    alarm(error);
-  } finally {
-    update({ busy: false });
-  }
+  turns = turns
+    .then(work)
+    .catch(alarm)
+    .finally(() => update({ busy: --waiting > 0 }));
+  return turns;
 }
 
-export function startQueue(scope, key = null) {
-  return whileBusy(async () => {
+/** The same, for a move that means nothing once the page has changed under it. */
+export function whileBusy(work) {
+  if (!state.busy) inTurn(work);
+}
+
+export function startQueue(scope, key = null, order = state.order) {
+  return inTurn(async () => {
     if (key !== null) await openRecord(key);
     lastPlace = -1;
-    update({ scope });
+    update({ scope, order });
     await openPlace(0);
   });
 }

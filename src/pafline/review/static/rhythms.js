@@ -8,6 +8,7 @@ export const RHYTHMS = {
 };
 
 // `rhythm` is what accepting the stretch saves. A `whole` one is an episode, with edges of its own.
+// A `mixed` one may hold several rhythms, which accepting leaves as they are.
 export const KINDS = {
   af: { name: "AF episode", rhythm: "af", whole: true },
   atrial_tachycardia: { name: "Tachycardia", rhythm: "atrial_tachycardia", whole: true },
@@ -15,7 +16,29 @@ export const KINDS = {
   not_af: { name: "Not AF", rhythm: "not_af" },
   weak_af: { name: "Doubt within AF", rhythm: "af" },
   near_miss: { name: "Near miss", rhythm: "not_af" },
+  lesson: { name: "Doubtful stretch", mixed: true },
+  endpoint: { name: "Deciding episode", mixed: true },
+  disputed: { name: "Disputed" },
+  unconfirmed: { name: "Read by too few" },
+  unread: { name: "Unread" },
   marked: { name: "Marked stretch" },
+};
+
+export const ORDERS = {
+  doubt: "most doubtful first",
+  endpoints: "deciding episodes",
+  learning: "best to learn from",
+  disputed: "disputes",
+  unconfirmed: "read by too few",
+  unread: "all that is unread",
+};
+
+export const BEAT_TYPES = {
+  N: { name: "normal" },
+  S: { name: "supraventricular" },
+  V: { name: "ventricular" },
+  Q: { name: "unsure" },
+  X: { name: "removed" },
 };
 
 export const EVENTS = {
@@ -44,3 +67,13 @@ export function episodeAt(record, time) {
 export function overlap(spans, [start, end]) {
   return spans.reduce((sum, [a, b]) => sum + Math.max(Math.min(b, end) - Math.max(a, start), 0), 0);
 }
+
+/** Whether the whole of `span` has this rhythm now. */
+export function standsAs(record, rhythm, span) {
+  if (rhythm !== "not_af") return overlap(record.rhythm[rhythm], span) > width(span) - 0.01;
+  return listEpisodes(record).every((episode) => overlap([episode.span], span) < 0.01);
+}
+
+/** Readers' calls in words, such as "ann: AF · bob: not AF". */
+export const spellCalls = (calls) =>
+  calls.map(([who, rhythm]) => `${who}: ${RHYTHMS[rhythm].short}`).join(" · ");

@@ -2,13 +2,14 @@
 
 import { byId } from "../dom.js";
 import { state } from "../state.js";
+import { colours } from "../theme.js";
 import { paintBeats, topOfIntervals } from "./marks.js";
 import { AXIS, createPanel } from "./panel.js";
 
 function paint(frame) {
   const { ctx, width, height } = frame;
   byId("cloud-title").textContent = `Lorenz plot, ${state.selection ? "selection" : "all in view"}`;
-  ctx.strokeStyle = "#c5ccd4";
+  ctx.strokeStyle = colours.line;
   ctx.strokeRect(0, 0, width, height);
   ctx.stroke(new Path2D(`M0 ${height}L${width} 0`));
   if (!state.cloud) return;

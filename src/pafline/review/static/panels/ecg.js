@@ -1,21 +1,14 @@
 // The ECG on its grid, with each beat's type and interval. Without a waveform, the beats alone.
 
+import { REACH_S } from "../actions/retyping.js";
 import { byId } from "../dom.js";
 import { setStrip, stepStripLength } from "../navigation.js";
 import { width } from "../rhythms.js";
 import { state, update, watch } from "../state.js";
+import { colours } from "../theme.js";
 import { listen, marking, snap } from "./gestures.js";
-import { BAND_PX, BEAT_COLOURS, paintRhythm, paintSelection, paintSpans } from "./marks.js";
-import {
-  clipSides,
-  createPanel,
-  INK,
-  LEFT_PX,
-  LINE,
-  paintLeftLabel,
-  QUIET,
-  TIME_AXIS,
-} from "./panel.js";
+import { BAND_PX, beatColour, paintChecked, paintRhythm, paintSelection } from "./marks.js";
+import { clipSides, createPanel, LEFT_PX, LINE, paintLeftLabel, TIME_AXIS } from "./panel.js";
 
 const BOX_S = 0.2;
 const BOX_UV = 500;
@@ -23,6 +16,8 @@ const BOX_UV = 500;
 const BOXES_ACROSS = 50;
 const TOP_PX = BAND_PX + 22;
 const RIGHT_PX = 22;
+const PINCH_PX = 50;
+let pinched = 0;
 
 /** The y axis counts large boxes from the floor. */
 function boxesHigh() {
@@ -68,13 +63,13 @@ function paintGrid(frame) {
   const crisp = (position) => Math.round(position * ratio) / ratio;
   const rules = state.leads.length
     ? [
-        [0.2, "#fbe9e6"],
-        [1, "#efbfb8"],
-        [5, "#e3a197"],
+        [0.2, colours.fine],
+        [1, colours.coarse],
+        [5, colours.major],
       ]
     : [
-        [1, "#eef1f4"],
-        [5, "#d9dee4"],
+        [1, colours.lane],
+        [5, colours.line],
       ];
   for (const [boxes, colour] of rules) {
     const step = boxes * BOX_S;
@@ -95,11 +90,11 @@ function paintBeatLabels(frame, { times_s, rr_ms, types }) {
   times_s.forEach((time, at) => {
     const [x, type] = [frame.x(time), types[at]];
     const room = x - frame.x(time - rr_ms[at] / 1000);
-    ctx.fillStyle = BEAT_COLOURS[type] ?? INK;
-    ctx.font = `${type in BEAT_COLOURS ? "bold 13px" : "11px"} system-ui, sans-serif`;
+    ctx.fillStyle = beatColour(type) ?? colours.ink;
+    ctx.font = `${beatColour(type) ? "bold 13px" : "11px"} system-ui, sans-serif`;
     ctx.fillText(type === " " || (type === "N" && room < 10) ? "·" : type, x, -8);
     if (!state.leads.length) ctx.fillRect(x - 1, height * 0.25, 2, height * 0.5);
-    Object.assign(ctx, { fillStyle: QUIET, font: "10px system-ui, sans-serif" });
+    Object.assign(ctx, { fillStyle: colours.quiet, font: "10px system-ui, sans-serif" });
     if (room > 33) ctx.fillText(rr_ms[at], x - room / 2, state.leads.length ? -8 : height / 2);
   });
 }
@@ -112,10 +107,10 @@ function paint(frame) {
   paintLeftLabel(frame, "Beat, ms", -8);
   clipSides(frame);
   paintRhythm(frame, -TOP_PX);
-  paintSpans(frame, state.record.checked, INK, BAND_PX - TOP_PX + 1, 3);
+  paintChecked(frame, BAND_PX - TOP_PX + 1, 3);
   if (state.samples) paintBeatLabels(frame, state.samples.beats);
   paintSelection(frame, 0);
-  ctx.fillStyle = INK;
+  ctx.fillStyle = colours.ink;
   ctx.fill(new Path2D(`M${frame.x(state.cursor)} ${height - 11}l6 11h-12z`));
   ctx.fill(new Path2D(`M${frame.x(state.cursor)} 9l5 -9h-10z`));
 }
@@ -134,7 +129,7 @@ export function startEcg() {
   });
   listen(plot, {
     edges: true,
-    click: (time) => update({ cursor: snap(time) }),
+    click: (time) => update({ cursor: snap(time, REACH_S), pointed: time }),
     drag(from, press) {
       if (press.shiftKey) return marking(from);
       const [start, secondsPerPx] = [state.strip[0], width(state.strip) / plot.over.clientWidth];
@@ -142,9 +137,12 @@ export function startEcg() {
         move: (_, { clientX }) => setStrip(start + (press.clientX - clientX) * secondsPerPx),
       };
     },
-    wheel({ pixels, pinch }) {
-      if (pinch) stepStripLength(Math.sign(pixels));
-      else setStrip(state.strip[0] + (pixels / 1000) * width(state.strip));
+    zoom(pixels) {
+      // A pinch sends many small steps.
+      pinched += pixels;
+      if (Math.abs(pinched) < PINCH_PX) return;
+      stepStripLength(Math.sign(pinched));
+      pinched = 0;
     },
   });
 }

@@ -1,21 +1,22 @@
 // Clicks, drags and the wheel on a panel, turned into times.
 
-import { moveEdge, SHORTEST_S } from "../deciding.js";
-import { clamp } from "../navigation.js";
+import { moveEdge, SHORTEST_S } from "../actions/deciding.js";
+import { clamp, scroll } from "../navigation.js";
 import { state, update } from "../state.js";
 
 const GRIP_PX = 7;
 const CLICK_PX = 4;
+const WHEEL_PX = 1000; // that move a panel by its whole width
 const SNAP_S = 1.5;
 
 /** The nearest beat, if one is near. A thinned tachogram does not know all of them. */
-export function snap(time) {
+export function snap(time, reach = SNAP_S) {
   const known = [state.samples?.beats, state.beats].filter(
     (beats) => beats && beats.count === beats.times_s.length,
   );
   let best = null;
   for (const beat of known.flatMap((beats) => beats.times_s)) {
-    if (Math.abs(beat - time) < (best === null ? SNAP_S : Math.abs(best - time))) best = beat;
+    if (Math.abs(beat - time) < (best === null ? reach : Math.abs(best - time))) best = beat;
   }
   const { duration_s } = state.record;
   return time <= 0 || time >= duration_s ? clamp(time, 0, duration_s) : (best ?? time);
@@ -44,9 +45,10 @@ function draggingEdge(side) {
 
 /**
  * `drag(time, event)` returns what follows a drag from there, as `move` and `end`. With `edges`,
- * the selection's edges can be taken too.
+ * the selection's edges can be taken too. The wheel scrolls through time, by `pan` where a panel
+ * has its own way, and with Ctrl or a pinch it calls `zoom`.
  */
-export function listen(plot, { click, drag, wheel, edges }) {
+export function listen(plot, { click, drag, zoom, pan = scroll, edges }) {
   const area = plot.over;
   const offset = (event) => event.clientX - area.getBoundingClientRect().left;
   const timeAt = (event) => plot.posToVal(offset(event), "x");
@@ -71,6 +73,7 @@ export function listen(plot, { click, drag, wheel, edges }) {
     if (!press) area.style.cursor = edgeAt(event) < 0 ? "" : "ew-resize";
     else if (press.moved || Math.abs(event.clientX - press.x) > CLICK_PX) {
       press.moved = true;
+      update({ dragging: true });
       press.follower.move(timeAt(event), event);
     }
   };
@@ -80,13 +83,14 @@ export function listen(plot, { click, drag, wheel, edges }) {
   };
   area.onlostpointercapture = () => {
     press = null;
-    update({ draft: null });
+    update({ draft: null, dragging: false });
   };
   function onWheel(event) {
     event.preventDefault();
-    const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
-    const pixels = (event.deltaX + event.deltaY) * (event.deltaMode ? 30 : 1);
-    wheel({ pixels, sideways, time: timeAt(event), pinch: event.ctrlKey });
+    const { deltaX, deltaY, deltaMode } = event;
+    const pixels = (Math.abs(deltaX) > Math.abs(deltaY) ? deltaX : deltaY) * (deltaMode ? 30 : 1);
+    if (event.ctrlKey || event.metaKey) zoom(pixels, timeAt(event));
+    else pan(clamp(pixels / WHEEL_PX, -1, 1));
   }
   area.addEventListener("wheel", onWheel, { passive: false });
 }

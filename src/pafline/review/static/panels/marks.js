@@ -2,26 +2,13 @@
 
 import { RHYTHMS } from "../rhythms.js";
 import { state } from "../state.js";
-import { BLUE, INK } from "./panel.js";
+import { colours, fills } from "../theme.js";
+import { paintLeftLabel } from "./panel.js";
 
 export const BAND_PX = 15;
-export const BEAT_COLOURS = { S: "#0a7d5a", V: "#8a2be2", Q: "#6b7480" };
-
-function hatch(ground, ink, strokes) {
-  const ctx = new OffscreenCanvas(6, 6).getContext("2d");
-  Object.assign(ctx, { fillStyle: ground, strokeStyle: ink });
-  ctx.fillRect(0, 0, 6, 6);
-  ctx.stroke(new Path2D(strokes));
-  return ctx.createPattern(ctx.canvas, "repeat");
-}
-
-export const FILLS = {
-  af: "#c8452c",
-  atrial_tachycardia: hatch("#f7d58b", "#8a5a00", "M0 6L6 0"),
-  unreadable: hatch("#dfe3e8", "#6b7480", "M0 6L6 0M0 0L6 6"),
-  not_af: hatch("#dcefe3", "#4f9a6c", "M2 3H4"),
-};
-const LABELS = { af: ["#fff", FILLS.af] };
+export const READER_PX = BAND_PX + 2;
+export const beatColour = (type) => ("SVQ".includes(type) ? colours[type] : undefined);
+export const countReaders = () => state.record?.readers.length ?? 0;
 
 /** Call `paint` with the left edge and the width of each visible stretch, at least a pixel wide. */
 export function forVisible(frame, spans, paint) {
@@ -36,20 +23,21 @@ export function paintSpans(frame, spans, fill, top, height) {
   forVisible(frame, spans, (left, width) => frame.ctx.fillRect(left, top, width, height));
 }
 
-/** The rhythm as it stands after the decisions, with its name where that fits. */
-export function paintRhythm(frame, top) {
+/** A band of stretches by rhythm, each with its name where that fits. */
+function paintBand(frame, top, rhythm, checked = []) {
   const { ctx } = frame;
-  const { rhythm, checked } = state.record;
-  paintSpans(frame, [[0, state.record.duration_s]], "#f1f3f6", top, BAND_PX);
-  for (const name of ["not_af", "unreadable", "atrial_tachycardia", "af"]) {
-    paintSpans(frame, rhythm[name], FILLS[name], top, BAND_PX);
+  paintSpans(frame, [[0, state.record.duration_s]], colours.lane, top, BAND_PX);
+  for (const name of ["not_af", "unreadable", "af", "atrial_tachycardia"]) {
+    paintSpans(frame, rhythm[name], fills[name], top, BAND_PX);
+    // A tachycardia inside AF leaves a line of that AF to be seen.
+    if (name === "atrial_tachycardia") paintSpans(frame, rhythm.af, fills.af, top + BAND_PX - 3, 3);
     forVisible(frame, rhythm[name], (left, width, [start, end]) => {
       if (width < 20) return;
       const reviewed = checked.some(([a, b]) => a <= start + 0.01 && end - 0.01 <= b);
       const text = RHYTHMS[name].short + (reviewed ? " ✓" : "");
       const room = ctx.measureText(text).width + 6;
       if (room > width) return;
-      const [ink, ground] = LABELS[name] ?? [INK, "#fff"];
+      const [ink, ground] = name === "af" ? ["#fff", fills.af] : [colours.ink, colours.ground];
       ctx.fillStyle = ground;
       ctx.fillRect(left + 1, top + 1, room - 2, BAND_PX - 2);
       ctx.fillStyle = ink;
@@ -58,13 +46,33 @@ export function paintRhythm(frame, top) {
   }
 }
 
+/** The rhythm as it stands after the decisions. */
+export function paintRhythm(frame, top) {
+  paintBand(frame, top, state.record.rhythm, state.record.checked);
+}
+
+/** A line under what is reviewed, and another under what is disputed. */
+export function paintChecked(frame, top, height) {
+  const disputed = state.record.disputes.map(({ start_s, end_s }) => [start_s, end_s]);
+  paintSpans(frame, state.record.checked, colours.ink, top, height);
+  paintSpans(frame, disputed, height > 4 ? fills.disputed : colours.dispute, top, height);
+}
+
+/** For the adjudicator, a band of each reader's calls. */
+export function paintReaders(frame, top) {
+  state.record.readers.forEach(([name, rhythm], row) => {
+    paintLeftLabel(frame, name, top + row * READER_PX + BAND_PX / 2);
+    paintBand(frame, top + row * READER_PX, rhythm);
+  });
+}
+
 /** The selection, with a grip on each edge. While an edge is dragged, that is what shows. */
 export function paintSelection(frame, top) {
   const span = state.draft ?? state.selection?.span;
   if (!span) return;
   const { ctx, height } = frame;
-  paintSpans(frame, [span], "#0b5a9412", 0, height);
-  ctx.fillStyle = BLUE;
+  paintSpans(frame, [span], colours.tint, 0, height);
+  ctx.fillStyle = colours.accent;
   span.forEach((time, side) => {
     const x = Math.min(Math.max(frame.x(time), -20), frame.width + 20);
     ctx.fillRect(x - 1, top, 2, height - top);
@@ -92,7 +100,7 @@ function traceMarker(ctx, type, x, y, size) {
 /** `place` gives a beat's x and y by its position, or nothing to leave it out. */
 export function paintBeats({ ctx }, types, size, place) {
   for (const group of ["N ", "Q", "S", "V"]) {
-    const colour = BEAT_COLOURS[group] ?? (size < 1.2 ? `${INK}90` : INK);
+    const colour = beatColour(group) ?? (size < 1.2 ? `${colours.ink}90` : colours.ink);
     Object.assign(ctx, { fillStyle: colour, strokeStyle: colour });
     for (let at = 0; at < types.length; at++) {
       const point = group.includes(types[at]) && place(at);

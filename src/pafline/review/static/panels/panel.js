@@ -3,19 +3,17 @@
 import { byId } from "../dom.js";
 import { clockOffset, moment } from "../format.js";
 import { state, watch } from "../state.js";
+import { colours } from "../theme.js";
 
-export const INK = "#1d2530";
-export const QUIET = "#505a66";
-export const BLUE = "#0b5a94";
 export const LEFT_PX = 64;
 export const AXIS = {
   font: "11px system-ui, sans-serif",
-  stroke: QUIET,
+  stroke: () => colours.quiet,
   gap: 2,
-  ticks: { size: 4, width: 1, stroke: QUIET },
+  ticks: { size: 4, width: 1, stroke: () => colours.quiet },
   grid: { show: false },
 };
-export const LINE = { stroke: INK, width: 1.2, pxAlign: 0, points: { show: false } };
+export const LINE = { stroke: () => colours.ink, width: 1.2, pxAlign: 0, points: { show: false } };
 const MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14_400, 43_200];
 const STEPS_S = [0.2, 0.5, 1, 2, 5, 10, 15, 30, ...MINUTES.map((minutes) => 60 * minutes)];
 
@@ -58,16 +56,20 @@ export function createPanel(id, { keys, x, y, axes, padding, under, over, data }
     ],
     holder,
   );
+  let drawnSize;
   function draw() {
     const [width, height] = [holder.clientWidth, holder.clientHeight];
     if (!state.record || !width || !height) return;
+    // The padding makes room for the readers' lanes, and is worked out anew only with the size.
+    const size = String([width, height, state.record.readers.length]);
     plot.batch(() => {
-      if (width !== plot.width || height !== plot.height) plot.setSize({ width, height });
+      if (size !== drawnSize) plot.setSize({ width, height });
+      drawnSize = size;
       plot.setData(data?.(plot) ?? [x(), [null, null]]);
     });
   }
   new ResizeObserver(draw).observe(holder);
-  watch(["page", "record", "clock", ...keys], draw);
+  watch(["page", "record", "clock", "theme", "role", ...keys], draw);
   return plot;
 }
 
@@ -98,7 +100,7 @@ export function clipSides({ ctx, width, height }) {
 }
 
 export function paintLeftLabel({ ctx }, text, y) {
-  Object.assign(ctx, { fillStyle: QUIET, textAlign: "right" });
+  Object.assign(ctx, { fillStyle: colours.quiet, textAlign: "right" });
   ctx.fillText(text, -7, y, LEFT_PX - 8);
   ctx.textAlign = "left";
 }

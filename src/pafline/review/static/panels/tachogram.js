@@ -1,23 +1,28 @@
 // Each beat's interval over time, under the rhythm and above the model's probability of AF.
 
 import { byId } from "../dom.js";
-import { jumpTo, setView, zoom } from "../navigation.js";
+import { jumpTo, setStrip, setView, zoom } from "../navigation.js";
 import { episodeAt, width } from "../rhythms.js";
 import { state, update } from "../state.js";
+import { colours } from "../theme.js";
 import { listen, marking } from "./gestures.js";
 import {
   BAND_PX,
+  countReaders,
   forVisible,
   paintBeats,
+  paintChecked,
+  paintReaders,
   paintRhythm,
   paintSelection,
-  paintSpans,
+  READER_PX,
   topOfIntervals,
 } from "./marks.js";
-import { AXIS, clipSides, createPanel, INK, LEFT_PX, paintLeftLabel, TIME_AXIS } from "./panel.js";
+import { AXIS, clipSides, createPanel, LEFT_PX, paintLeftLabel, TIME_AXIS } from "./panel.js";
 
 const TOP_PX = BAND_PX + 6;
 const PROBABILITY_PX = 20;
+const topPx = () => TOP_PX + READER_PX * countReaders();
 
 /** The mean in each column of pixels, as a bar from the floor. */
 function paintProbability(frame, { times_s, af_probability }) {
@@ -29,7 +34,7 @@ function paintProbability(frame, { times_s, af_probability }) {
     columns.set(column, [sum + af_probability[at], beats + 1]);
   });
   const bar = Math.min(Math.max(Math.floor(frame.width / times_s.length), 1), 4);
-  frame.ctx.fillStyle = "#e2a091";
+  frame.ctx.fillStyle = colours["faint-af"];
   for (const [column, [sum, beats]] of columns) {
     frame.ctx.fillRect(column - (bar >> 1), frame.height, bar, (-PROBABILITY_PX * sum) / beats);
   }
@@ -38,10 +43,11 @@ function paintProbability(frame, { times_s, af_probability }) {
 function paint(frame) {
   const { ctx, height } = frame;
   const { beats } = state;
-  paintLeftLabel(frame, "P(AF)", height - PROBABILITY_PX / 2);
+  if (!state.role.blind) paintLeftLabel(frame, "P(AF)", height - PROBABILITY_PX / 2);
+  paintReaders(frame, -topPx());
   clipSides(frame);
   paintRhythm(frame, -TOP_PX);
-  paintSpans(frame, state.record.checked, INK, BAND_PX - TOP_PX + 1, 3);
+  paintChecked(frame, BAND_PX - TOP_PX + 1, 3);
   if (beats) {
     const shown = beats.times_s.length;
     paintProbability(frame, beats);
@@ -49,9 +55,9 @@ function paint(frame) {
       beats.rr_ms[at] ? [frame.x(beats.times_s[at]), Math.max(frame.y(beats.rr_ms[at]), 2)] : null,
     );
   }
-  paintSelection(frame, -TOP_PX);
+  paintSelection(frame, -topPx());
   // The stretch that the ECG shows.
-  ctx.strokeStyle = INK;
+  ctx.strokeStyle = colours.ink;
   ctx.setLineDash([3, 3]);
   forVisible(frame, [state.strip], (left, length) => ctx.strokeRect(left, 0.5, length, height - 1));
   const thinned = beats && beats.count > beats.times_s.length;
@@ -65,14 +71,14 @@ export function startTachogram() {
     space: 24,
     incrs: [200, 400, 500, 1000],
     values: (_plot, values) => values.map((ms) => (ms > 200 ? String(ms) : "")),
-    grid: { stroke: "#e8ecf0", width: 1 },
+    grid: { stroke: () => colours.lane, width: 1 },
   };
   const plot = createPanel("tachogram", {
     keys: ["view", "strip", "beats", "selection", "draft"],
     x: () => state.view,
     y: () => [0, topOfIntervals(state.beats?.rr_ms)],
     axes: [TIME_AXIS, intervals],
-    padding: [TOP_PX, 22, 0, 0],
+    padding: [topPx, 22, 0, 0],
     over: paint,
   });
   listen(plot, {
@@ -86,10 +92,12 @@ export function startTachogram() {
       jumpTo(time);
     },
     drag: marking,
-    wheel({ pixels, sideways, time }) {
-      const length = width(state.view);
-      if (sideways) setView(state.view[0] + (pixels / 1000) * length, length);
-      else zoom(1.003 ** pixels, time);
+    zoom: (pixels, time) => zoom(1.003 ** pixels, time),
+    pan(share) {
+      // The strip keeps its place in the view, and goes on alone at the record's ends.
+      const [shift, length] = [share * width(state.view), width(state.view)];
+      setView(state.view[0] + shift, length);
+      setStrip(state.strip[0] + shift);
     },
   });
 }

@@ -3,18 +3,19 @@
 import { clamp, jumpTo, setView, show, showEvent, zoom } from "../navigation.js";
 import { EVENTS, episodeAt, middle, width } from "../rhythms.js";
 import { state, update } from "../state.js";
+import { colours, fills } from "../theme.js";
 import { listen } from "./gestures.js";
-import { BAND_PX, FILLS, paintRhythm, paintSpans } from "./marks.js";
-import { BLUE, createPanel, INK, LEFT_PX, paintLeftLabel, TIME_AXIS } from "./panel.js";
+import { BAND_PX, paintChecked, paintRhythm, paintSpans } from "./marks.js";
+import { createPanel, LEFT_PX, paintLeftLabel, TIME_AXIS } from "./panel.js";
 
-const LANES = { Model: 3, Rhythm: 20, Reviewed: 38, Events: 55 };
+const LANES = { Model: 1, Rhythm: 16, Reviewed: 31, Events: 45 };
 const LETTER_PX = 9;
 const NEAR_PX = 5;
 
 function paintEvents(frame) {
   const { ctx } = frame;
   const taken = new Set();
-  Object.assign(ctx, { fillStyle: INK, textAlign: "center" });
+  Object.assign(ctx, { fillStyle: colours.ink, textAlign: "center" });
   for (const [kind, start] of state.record.events) {
     const x = frame.x(start);
     const slot = Math.round(x / LETTER_PX);
@@ -27,19 +28,20 @@ function paintEvents(frame) {
 
 function paint(frame) {
   const { ctx, height } = frame;
-  const { model_af, checked, duration_s } = state.record;
+  const { model_af, duration_s } = state.record;
+  const { blind } = state.role;
   for (const [name, top] of Object.entries(LANES)) paintLeftLabel(frame, name, top + BAND_PX / 2);
-  for (const [top, spans, fill] of [
-    [LANES.Model, model_af, FILLS.af],
-    [LANES.Reviewed, checked, INK],
-  ]) {
-    paintSpans(frame, [[0, duration_s]], "#f1f3f6", top + 4, 7);
-    paintSpans(frame, spans, fill, top + 4, 7);
+  for (const top of [LANES.Model, LANES.Reviewed]) {
+    paintSpans(frame, [[0, duration_s]], colours.lane, top + 4, 7);
   }
+  paintSpans(frame, model_af, fills.af, LANES.Model + 4, 7);
+  ctx.fillStyle = colours.quiet;
+  if (blind) ctx.fillText("hidden", 4, LANES.Model + BAND_PX / 2);
+  paintChecked(frame, LANES.Reviewed + 4, 7);
   paintRhythm(frame, LANES.Rhythm);
   paintEvents(frame);
   const [left, right] = state.view.map(frame.x);
-  Object.assign(ctx, { strokeStyle: BLUE, lineWidth: 1.5 });
+  Object.assign(ctx, { strokeStyle: colours.accent, lineWidth: 1.5 });
   ctx.strokeRect(left - 1, 1, right - left + 2, height - 2);
 }
 
@@ -81,6 +83,6 @@ export function startTimeline() {
       },
       end: () => jumpTo(middle(state.view)),
     }),
-    wheel: ({ pixels }) => zoom(1.003 ** pixels),
+    zoom: (pixels) => zoom(1.003 ** pixels),
   });
 }
