@@ -43,7 +43,7 @@ __all__ = ["Cohort", "Loaded", "Standing"]
 
 _OPEN_RECORDS = 4
 # Of a group's beats that have the type already, this many are saved as confirmed.
-_MOST_CONFIRMED = 300
+_MOST_CONFIRMED = 2000
 _Files = dict[tuple[Path, str], list[tuple[object, ...]]]  # by the folder and the folded stem
 
 

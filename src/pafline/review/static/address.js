@@ -45,9 +45,9 @@ function keepPlace() {
   if (state.busy) return;
   const { page, record, cursor, strip } = state;
   const now = { page, key: record?.key, cursor, address: describePlace() };
-  const moved =
-    now.key !== last?.key || Math.abs(cursor - last.cursor) > LEAP_STRIPS * width(strip);
-  if (last && (page !== last.page || (page !== "cohort" && moved && !state.dragging))) {
+  const moved = () =>
+    now.key !== last.key || Math.abs(cursor - last.cursor) > LEAP_STRIPS * width(strip);
+  if (last && (page !== last.page || (page !== "cohort" && moved() && !state.dragging))) {
     write();
     history.pushState(null, "", now.address);
   }

@@ -36,6 +36,22 @@ const COMMANDS = {
     ],
     ["It is no beat", { Delete: () => retypeBeat("X") }],
   ],
+  "Correct a group of beats": [
+    ["All are normal, supraventricular, ventricular or unsure", typing("", retypeGroup)],
+    ["None is a beat", { Delete: () => retypeGroup("X") }],
+  ],
+  "Choose a group of beats": [
+    [
+      "Another group",
+      {
+        ArrowLeft: () => stepGroup(-1),
+        ArrowRight: () => stepGroup(1),
+        ArrowUp: () => stepGroup(0, -1),
+        ArrowDown: () => stepGroup(0, 1),
+      },
+    ],
+    ["Show it in the strip", { Enter: () => visitGroup(1) }],
+  ],
   Select: [
     ["Next or previous in the queue", { j: () => skip(1), k: () => skip(-1) }],
     [
@@ -87,22 +103,6 @@ const COMMANDS = {
     ],
     ["Next lead", { l: go.stepLead }],
     ["Go to a time", { g: () => byId("moment").select() }],
-  ],
-  "Correct a group of beats": [
-    ["All are normal, supraventricular, ventricular or unsure", typing("", retypeGroup)],
-    ["None is a beat", { Delete: () => retypeGroup("X") }],
-  ],
-  "Choose a group of beats": [
-    [
-      "Another group",
-      {
-        ArrowLeft: () => stepGroup(-1),
-        ArrowRight: () => stepGroup(1),
-        ArrowUp: () => stepGroup(0, -1),
-        ArrowDown: () => stepGroup(0, 1),
-      },
-    ],
-    ["Show it in the strip", { Enter: () => visitGroup(1) }],
   ],
   "Take back": [["Undo or redo your own last step", { z: undo, y: redo }]],
   Anywhere: [

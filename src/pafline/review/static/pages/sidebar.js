@@ -5,7 +5,7 @@ import { button, byId, element, refill } from "../dom.js";
 import { count, length, moment, percent, points } from "../format.js";
 import { jumpTo, show } from "../navigation.js";
 import { currentPlace, openItem, refreshQueue, startQueue, whileBusy } from "../queue.js";
-import { BEAT_TYPES, KINDS, ORDERS, RHYTHMS, spellCalls } from "../rhythms.js";
+import { KINDS, ORDERS, RHYTHMS, spellCalls } from "../rhythms.js";
 import { state, watch } from "../state.js";
 
 const MOST_DECISIONS = 200;
@@ -84,7 +84,7 @@ function drawDecisions() {
   const ofBeats = beat_edits
     .slice(-MOST_DECISIONS)
     .map(({ id, beat_type, time_s, count: beats }) => {
-      const texts = [count(beats, "beat"), BEAT_TYPES[beat_type].name, moment(time_s)];
+      const texts = [count(beats, "beat"), beat_type === "X" ? "removed" : `→ ${beat_type}`, moment(time_s)];
       return listed(() => jumpTo(time_s), [...texts, id ? "" : "from the file"], { id });
     });
   const rows = [...ofBeats, ...ofRhythm].reverse();

@@ -3,7 +3,7 @@
 import { byId } from "../dom.js";
 import { jumpTo, setStrip, setView, zoom } from "../navigation.js";
 import { episodeAt, width } from "../rhythms.js";
-import { state, update } from "../state.js";
+import { state, update, watch } from "../state.js";
 import { colours } from "../theme.js";
 import { listen, marking } from "./gestures.js";
 import {
@@ -45,6 +45,7 @@ function paint(frame) {
   const { beats } = state;
   if (!state.role.blind) paintLeftLabel(frame, "P(AF)", height - PROBABILITY_PX / 2);
   paintReaders(frame, -topPx());
+  if (countReaders()) paintLeftLabel(frame, "Counts", BAND_PX / 2 - TOP_PX);
   clipSides(frame);
   paintRhythm(frame, -TOP_PX);
   paintChecked(frame, BAND_PX - TOP_PX + 1, 3);
@@ -65,6 +66,7 @@ function paint(frame) {
 }
 
 export function startTachogram() {
+  watch(["record"], () => byId("middle").style.setProperty("--readers", countReaders()));
   const intervals = {
     ...AXIS,
     size: LEFT_PX,
