@@ -1,89 +1,14 @@
 """`pafline review` as a user meets it: the real command, and the page in Chromium."""
 
-import csv
 import re
-import subprocess
-import sys
-from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect
+from review_page import read_rows
 from rhythms import simulate_beats
 
 import pafline
 from pafline.io.reviews import read_decisions
-
-expect.set_options(timeout=60_000)
-
-
-class Tab:
-    def __init__(self, page, faults):
-        self.page, self.faults = page, faults
-
-    def settle(self):
-        """Wait until the page has what it shows, and takes keys again."""
-        expect(self.page.locator("body")).to_have_attribute("aria-busy", "false")
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-            self.page.evaluate("new Promise(requestAnimationFrame)")
-            self.settle()
-
-    def open(self, record):
-        self.press("c")
-        self.page.get_by_role("button", name=record, exact=True).click()
-        expect(self.page.locator("#name")).to_have_text(record)
-        self.settle()
-
-    def go_to(self, moment):
-        self.press("g")
-        self.page.keyboard.type(moment)
-        self.press("Enter")
-
-    def drag(self, panel, start, end):
-        """From one share of the panel's width to another."""
-        box = self.page.locator(f"#{panel} .u-over").bounding_box()
-        y = box["y"] + box["height"] / 2
-        self.page.mouse.move(box["x"] + start * box["width"], y)
-        self.page.mouse.down()
-        self.page.mouse.move(box["x"] + end * box["width"], y, steps=3)
-        self.page.mouse.up()
-        self.press("Shift")
-
-    @property
-    def burden(self):
-        return float(self.page.inner_text("#burden").rstrip("%")) / 100
-
-
-@pytest.fixture
-def review(browse, tmp_path):
-    """Start the command on a folder, and open the address that it prints."""
-    (blank := tmp_path / "blank.html").touch()
-
-    def start(folder):
-        command = [sys.executable, "-m", "pafline", "review", str(folder), "--no-browser"]
-        server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        stack.callback(server.kill)
-        address = re.search(r"(http://127\.0\.0\.1:\d+/)\S+", server.stdout.readline())
-        page, _ = browse(blank)
-        stack.callback(page.close)
-        faults = []
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("request", lambda one: one.url.startswith(address[1]) or faults.append(one.url))
-        page.goto(address[0])
-        expect(page.locator("#rows tr").first).to_be_visible()
-        expect(page.locator("#progress")).not_to_contain_text("ranking")
-        return server, Tab(page, faults)
-
-    with ExitStack() as stack:
-        yield start
-
-
-def read_rows(path):
-    with path.open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
 
 
 def test_a_review_by_keyboard_outlives_a_kill_and_reaches_the_results(folder, review):
@@ -92,7 +17,7 @@ def test_a_review_by_keyboard_outlives_a_kill_and_reaches_the_results(folder, re
     assert tab.burden == pytest.approx(300 / 1200, abs=0.02)
     tab.press("n")
     assert tab.burden == 0
-    tab.go_to("0:01:40")
+    tab.go_to("18:51:40")
     tab.press("Escape", "i")
     tab.go_to("220")
     tab.press("o", "a")

@@ -2,7 +2,9 @@
 
 import csv
 import errno
+import json
 import os
+import re
 import shutil
 
 import numpy as np
@@ -13,18 +15,35 @@ import pafline
 from pafline.errors import PaflineError
 from pafline.review.cohort import Cohort
 from pafline.review.recordings import Recordings
+from pafline.review.roles import Role
 from pafline.review.server import create_app
 
 TOKEN = "0123abcd"
+ORDERS = ("doubt", "learning", "endpoints", "unread", "disputed", "unconfirmed")
 
 
 class Page:
-    def __init__(self, folder, recordings=None):
-        self.cohort = Cohort(folder / "findings", Recordings(recordings))
+    def __init__(self, folder, recordings=None, **role):
+        self.cohort = Cohort(folder / "findings", Recordings(recordings), Role(**role))
         self.client = create_app(self.cohort, TOKEN).test_client()
 
     def get(self, name, **query):
         return self.client.get(f"/api/{name}", query_string=query | {"token": TOKEN})
+
+    def post(self, name, key, **body):
+        return self.client.post(
+            f"/api/{name}", query_string={"key": key, "token": TOKEN}, json=body
+        )
+
+    def crawl(self):
+        """All that the server tells of every record."""
+        self.cohort.rank_all()
+        answers = [self.get("cohort")]
+        answers += [self.get("queue", order=order) for order in ORDERS]
+        for row in answers[0].json["rows"]:
+            for name in ("record", "beats", "strip", "groups"):
+                answers.append(self.get(name, key=row["key"], start_s=590, end_s=620))
+        return [answer.json or answer.text for answer in answers]
 
     def decide(self, key, start_s, end_s, rhythm, id="d1", **more):
         body = {"id": id, "rows": [{"start_s": start_s, "end_s": end_s, "rhythm": rhythm}]}
@@ -115,7 +134,7 @@ def test_a_second_server_and_an_editor_are_followed(page, folder):
     with (folder / "findings/reviews/brief.csv").open("a") as file:
         file.write("990,950,af\n")
     row = page.get("record", key="brief").json
-    assert row["burden"] is None
+    assert (row["burden"], len(row["decisions"])) == (None, 3)
     assert "line 5" in row["problem"]
 
 
@@ -170,3 +189,60 @@ def test_a_failed_record_is_listed_with_its_cause(page):
 def test_a_folder_without_findings_is_explained(folder):
     with pytest.raises(PaflineError, match=r"has no summary\.csv"):
         Cohort(folder / "holters")
+
+
+def test_a_reader_is_told_nothing_of_what_others_decide(folder):
+    before = Page(folder, reader="ann").crawl()
+    for other in (Page(folder, reader="bob"), Page(folder)):
+        other.decide("ecg", 580, 700, "not_af")
+        other.decide("ecg", 100, 200, "af", id="d2")
+        for at, (time_s, beat_type) in enumerate([(300.4, "V"), (594.4, "X"), (596.2, "S")]):
+            other.post("retype", "ecg", id=f"b{at}", time_s=time_s, beat_type=beat_type)
+    (folder / "findings/reviews/readers/bob/brief.csv").write_text("start_s,end_s,rhythm\n9,5,af")
+    assert Page(folder, reader="ann").crawl() == before
+    assert not Page(folder, reader="ann").post("undo", "ecg", id="b0").json["undone"]
+    (folder / "findings/reviews/readers/bob/brief.csv").unlink()
+    pafline.analyze(folder / "holters", folder / "findings", report=False)
+    assert float(read_summary(folder)["ecg"]["reviewed_s"]) == 220
+    assert Page(folder, reader="ann").crawl() == before
+
+
+def test_a_blind_reader_is_told_no_call_of_the_model_no_name_and_no_date(folder):
+    (own := folder / "findings/reviews/readers/ann").mkdir(parents=True)
+    (own / "brief.csv").write_text("start_s,end_s,rhythm\n9,5,af\n")
+    told = Page(folder, reader="ann", blind=True).crawl()
+    text = json.dumps(told, ensure_ascii=False)
+    assert "line 2 ends at 5 s" in text
+    assert not re.search(r"ecg|brief|sinus|empty|2024|étude|findings/", text)
+    answers = [one for one in told if isinstance(one, dict)]
+    for record in (one for one in answers if "model_af" in one):
+        assert not (record["model_af"] or record["events"] or any(record["rhythm"].values()))
+        assert (record["model_burden"], record["burden"], record["stake"]) == (None, None, 0)
+    beats = [one for one in answers if one.get("times_s")]
+    assert len(beats) == 3
+    assert {value for one in beats for value in (*one["af_probability"], *one["types"])} == {
+        None,
+        " ",
+    }
+    assert {item["kind"] for one in answers for item in one.get("items", ())} == {"unread"}
+
+
+@pytest.mark.parametrize("name", ["../ann", "", "a/b", "con", ".ann", "=1+1"])
+def test_a_name_that_cannot_name_a_folder_is_refused(name):
+    with pytest.raises(PaflineError, match="no name for a reader"):
+        Role(reader=name)
+
+
+def test_a_name_in_other_letter_case_is_the_same_reader(folder):
+    Page(folder, reader="Ann").decide("brief", 0, 100, "af")
+    assert Page(folder, reader="ann").get("record", key="brief").json["reviewed_s"] == 100
+
+
+def test_findings_of_the_last_release_open(folder):
+    index = folder / "findings/.pafline-recordings.json"
+    old = json.loads(index.read_text())
+    kept = ("path", "options", "fingerprint")
+    records = {name: {key: one[key] for key in kept} for name, one in old["records"].items()}
+    index.write_text(json.dumps({"format": 1, "reviews": "reviews", "records": records}))
+    (folder / "findings/beat_changes.csv").unlink(missing_ok=True)
+    assert Page(folder).decide("ecg", 0, 120, "af").json["burden"] == pytest.approx(0.35, abs=0.02)

@@ -22,7 +22,7 @@ Plan: TypeAlias = Callable[[list[Any], list[Change]], Sequence[Edit]]
 
 
 def name_rows(rows: Sequence[Decision]) -> list[str]:
-    """A name for each row, which stays as other rows come and go. Equal rows have different ones."""
+    """A name for each row, which stays as other rows come and go. Equal rows get two names."""
     names, copies = [], Counter[str]()
     for row in rows:
         text = repr((row.more.get(ID_COLUMN), row.content))

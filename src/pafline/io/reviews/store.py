@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 from pafline.errors import PaflineError
 from pafline.io.reviews import journal
 from pafline.io.reviews.files import (
+    AUDIT,
     READERS,
     RULINGS,
     Place,
     find_reviews,
+    list_files,
     list_parts,
     parse_sheet,
     read_bytes,
@@ -38,6 +40,7 @@ __all__ = [
     "add_decisions",
     "change_file",
     "find_reviews",
+    "list_stems",
     "log_outside_edits",
     "pick_decision",
     "read_decisions",
@@ -122,20 +125,27 @@ def change_file(
                 return len(edits)
 
 
-def log_outside_edits(folder: Path, stem: str, keep: bool = True) -> list[Change]:
+def log_outside_edits(folder: Path, stem: str) -> list[Change]:
     """The record's whole journal, with what editors have changed since its last line.
 
-    With `keep` those changes are written to it, unless the folder cannot be written.
+    Those changes are written to it, unless the folder cannot be written.
     """
     log_path = journal.find_journal(folder, stem)
     log, changes = _compare(folder, stem)
-    if changes and keep:
+    if changes:
         with suppress(OSError), _lock(folder):
             log, changes = _compare(folder, stem)  # another writer may have been under way
             if changes:
                 _replace_all({log_path: _extend(log_path, changes)})
             return journal.read_journal(log_path)
     return log + changes
+
+
+def list_stems(folder: Path, known: Collection[str] | None = None) -> list[str]:
+    """The stems that have a journal, and those that have a review file and are `known`."""
+    logged = {path.stem for path in (folder / AUDIT).glob("[!.]*.jsonl")}
+    filed = {stem for stem in list_files(folder) if known is None or stem in known}
+    return sorted(logged | filed)
 
 
 def _compare(folder: Path, stem: str) -> tuple[list[Change], list[Change]]:
