@@ -30,7 +30,7 @@ stages:
 
   # Reviewers write these files. As an output, they go into DVC's cache and to its remote.
   reviews:
-    cmd: mkdir -p data/reviews
+    cmd: ${pafline} note-reviews
     outs:
       - data/reviews: { persist: true }
 

@@ -108,6 +108,13 @@ def _build_parser() -> argparse.ArgumentParser:
         metavar="SECONDS",
         help="AF that lies closer than this counts as one episode (default: 30)",
     )
+    analyze.add_argument(
+        "--readers",
+        metavar="N",
+        type=int,
+        default=1,
+        help="how many readers must agree before a decision in DIR/reviews counts (default: 1)",
+    )
     analyze.add_argument("--no-report", action="store_true", help="write no HTML")
     analyze.set_defaults(action=_analyze)
 
@@ -188,6 +195,14 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     note.add_argument("name", metavar="NAME", help="a data set under `sources` in config.yaml")
     note.set_defaults(action=_note_source)
+
+    logging = commands.add_parser(
+        "note-reviews",
+        help="for DVC: enter edits to the review files in their journals",
+        description="Enter in the journals under data/reviews what editors have changed in the "
+        "review files, so that DVC versions both together. `dvc repro` runs this for you.",
+    )
+    logging.set_defaults(action=_note_reviews)
     return parser
 
 
@@ -254,7 +269,7 @@ def _analyze(arguments: argparse.Namespace) -> int:
     from pafline.engine.recording import Options
     from pafline.engine.settings import Settings
 
-    flags = ("fs", "lead", "annotator", "kind", "models", "reference", "layout")
+    flags = ("fs", "lead", "annotator", "kind", "models", "reference", "layout", "readers")
     options = Options(
         **{flag: getattr(arguments, flag) for flag in flags},
         report=not arguments.no_report,
@@ -361,6 +376,16 @@ def _download(arguments: argparse.Namespace) -> None:
         folder = Path("data/raw", name)
         download_dataset(name, folder, **config.downloads.model_dump(exclude={"automatic"}))
         print(f"{name} is in {folder}. To use it, list it under `datasets`.")
+
+
+def _note_reviews(_: argparse.Namespace) -> None:
+    from pafline.io.reviews.store import list_stems, log_outside_edits
+    from pafline.workflow.layout import REVIEWS
+
+    REVIEWS.mkdir(parents=True, exist_ok=True)
+    for folder in filter(Path.is_dir, sorted(REVIEWS.iterdir())):
+        for stem in list_stems(folder):
+            log_outside_edits(folder, stem)
 
 
 def _note_source(arguments: argparse.Namespace) -> None:

@@ -44,6 +44,10 @@ class Tables:
     skipped: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     measures: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     reviewed: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    readers: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    readers_by_record: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    audit: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    beat_changes: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
 
 def analyze(
@@ -60,6 +64,7 @@ def analyze(
     reference: str | os.PathLike[str] | None = None,
     join_s: float = JOIN_S,
     layout: str | os.PathLike[str] | None = None,
+    readers: int = 1,
 ) -> Tables:
     """Find beats, AF episodes, the burden and the risks in recordings, as `pafline analyze` does.
 
@@ -79,6 +84,8 @@ def analyze(
         A folder of your own models, and a table of an expert's episodes to score against.
     join_s
         AF that lies under this many seconds apart counts as one episode.
+    readers
+        How many readers must agree before a decision in `out`'s folder `reviews` counts.
 
     Returns
     -------
@@ -92,7 +99,9 @@ def analyze(
     """
     own, marks, form = (None if x is None else Path(x) for x in (models, reference, layout))
     report = report and out is not None
-    options = Options(fs, lead, annotator, report, kind, own, marks, Settings(join_s), form)
+    options = Options(
+        fs, lead, annotator, report, kind, own, marks, Settings(join_s), form, readers
+    )
     from pafline.analysis.collection import COHORT_FILES
     from pafline.analysis.run import run_analysis
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from pafline.analysis.outcome import Outcome
 from pafline.analysis.outputs import people as by_person
-from pafline.analysis.outputs import validation
+from pafline.analysis.outputs import reading, validation
 from pafline.analysis.outputs.annotations import annotate_record
 from pafline.analysis.outputs.columns import MEASURES, count_rows
 from pafline.analysis.outputs.folder import ANNOTATIONS, PAGES
@@ -30,6 +30,8 @@ COHORT_FILES = (
     "groups.csv",
     "validation.csv",
     "skipped.csv",
+    "readers.csv",
+    "audit.csv",
     RECORDINGS,
     CLINICAL_FILE,
 )
@@ -45,6 +47,9 @@ class Collection:
         self._tables, self._options, self._home = tables, options, home
         self._sources: dict[str, dict[str, Any]] = {}
         self._measures: dict[str, dict[str, Any]] = {}
+        self._records: dict[str, str] = {}  # by file stem
+        self._pairs: list[dict[str, Any]] = []
+        self._audit: list[dict[str, Any]] = []
 
     def add(self, item: Item, outcome: Outcome, **paths: Path) -> None:
         """`paths` are further files that the review needs for this record."""
@@ -63,6 +68,10 @@ class Collection:
             "fingerprint": outcome.fingerprint,
             **{name: self._point_at(path) for name, path in paths.items()},
         }
+        self._records[item.file_stem] = item.record
+        if pairs := outcome.tables.get("readers_by_record.csv"):
+            rows = zip(*pairs.values(), strict=True)
+            self._pairs += [dict(zip(pairs, row, strict=True)) for row in rows]
         if not outcome.tables:
             self.overview.add(item.record, outcome.summary)
             return
@@ -92,16 +101,25 @@ class Collection:
         return {
             "subjects.csv": by_person.tabulate_subjects(summaries, people),
             "groups.csv": (pa.schema(by_person.GROUPS), groups),
+            "readers.csv": (reading.READERS, list(reading.tabulate_readers(self._pairs))),
+            "audit.csv": (reading.AUDIT, self._audit),
             "validation.csv": (validation.SCORES, scores),
             "skipped.csv": (_SKIPPED, [{"file": f, "reason": r} for f, r in overview.skipped]),
         }
 
     def finish(self, stage: Path, people: People, reviews: Path, name: str = "") -> None:
         """Write the cohort's tables and its page."""
+        self._audit, warnings = reading.take_audit(reviews, self._records)
+        summaries = [entry.summary for entry in self.overview.analyzed]
+        self.overview.warnings += [*warnings, *reading.warn_of_open_calls(summaries)]
         tables = self.add_up(people)
         for file, (schema, rows) in tables.items():
             write_csv(stage / file, schema, rows)
-        listed = {"format": 1, "reviews": self._point_at(reviews), "records": self._sources}
+        records = {
+            name: own | {"subject": people.subject(name)} for name, own in self._sources.items()
+        }
+        listed = {"format": 1, "reviews": self._point_at(reviews), "records": records}
+        listed["readers"] = self._options.readers
         write_json(stage / RECORDINGS, listed)
         sources = {self._point_at(Path(path)): own for path, own in people.table.sources.items()}
         table = replace(people.table, sources=sources, simulated=self.overview.simulated)

@@ -17,14 +17,14 @@ from pafline.datasets.cohort.references import Reference, read_reference
 from pafline.detection.episodes import FEWEST_BEATS
 from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import outrank_start, write_start
-from pafline.engine.decisions import read_review
 from pafline.engine.findings import conclude, measure_spans
 from pafline.engine.models import Models, load_models
+from pafline.engine.readers import Verdict, settle
 from pafline.engine.recording import Item, Options, choose_options, open_item
 from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.errors import PaflineError, explain
 from pafline.io.record_names import make_printable
-from pafline.io.reviews import Decision, find_reviews, note_mismatches
+from pafline.io.reviews import Decision, Review, load_review
 from pafline.recordings import BeatSeries, Signal
 
 OK = "ok"
@@ -61,10 +61,14 @@ def examine(
     """The whole engine in one process. The workflow calls the same stages in separate jobs."""
     models = models or load_models({})
     try:
-        decisions = read_review(find_reviews(reviews, item.file_stem) if reviews else None)
+        review = load_review(reviews, item.file_stem).checked() if reviews else Review()
         scan = scan_recording(open_item(item, options), progress, models.beats, spare_core)
+        verdict = settle(review, scan.trace.duration_s, options.readers).checked()
+        decisions = verdict.decisions
         rhythm = read_rhythm(scan.trace, decisions, models.detect, models.beat_types, spare_core)
-        return describe(item, options, scan, rhythm, decisions, models, in_cohort, None, spare_core)
+        return describe(
+            item, options, scan, rhythm, decisions, models, in_cohort, None, spare_core, verdict
+        )
     except Exception as error:
         return fail(item, explain(error))
 
@@ -88,14 +92,16 @@ def describe(
     in_cohort: bool = True,
     chances: FloatArray | None = None,
     spare_core: bool = False,
+    verdict: Verdict | None = None,
 ) -> Outcome:
-    """All that follows from a scan and its rhythm."""
+    """All that follows from a scan and its rhythm. `verdict` is where `decisions` come from."""
+    verdict = verdict or Verdict(decisions, review=Review({"": decisions}))
     start = outrank_start(item.start_time, scan.recording.start_time)
     scan = replace(scan, recording=replace(scan.recording, start_time=start))
-    found = conclude(scan, rhythm, decisions, models, chances, spare_core, options.settings)
+    found = conclude(scan, rhythm, decisions, models, None, spare_core, options.settings, verdict)
     reference, faults = _read_reference(item, options, found.recording)
     compared = compare(found, reference) if reference else None
-    mismatches = note_mismatches(decisions, scan.fingerprint, found.duration_s)
+    mismatches = verdict.review.note_mismatches(scan.fingerprint, found.duration_s)
     notes = [clean_text(item, note) for note in (*found.recording.notes, *mismatches, *faults)]
     notes += _OF_TYPES.get(found.typed_by, ())
     facts = {

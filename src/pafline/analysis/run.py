@@ -19,7 +19,7 @@ from pafline.analysis.collection import (
     write_record,
 )
 from pafline.analysis.inputs.request import Sources
-from pafline.analysis.inputs.review_files import match_reviews
+from pafline.analysis.inputs.review_files import sort_reviews
 from pafline.analysis.inputs.survey import survey_inputs
 from pafline.analysis.outcome import examine
 from pafline.analysis.outputs.columns import SCHEMAS
@@ -73,7 +73,7 @@ def run_analysis(
         found.overview.simulated = survey.people.table.simulated
         found.overview.warnings += [SIMULATED] * found.overview.simulated + survey.warnings
         if folder and reviews:
-            found.overview.warnings += match_reviews(reviews, [i.file_stem for i in items])[1]
+            found.overview.warnings += sort_reviews(reviews, [i.file_stem for i in items])[1]
             found.finish(folder.stage, survey.people, reviews)
             if not in_cohort and (page := folder.stage / name_page(items[0])).exists():
                 shutil.copyfile(page, folder.stage / REPORT)

@@ -10,16 +10,21 @@ import numpy as np
 from pafline.arrays import AnyArray
 from pafline.datasets.cohort.references import Reference, may_have_reference, read_reference
 from pafline.datasets.record_files import RecordFiles
-from pafline.engine.decisions import read_review
+from pafline.engine.readers import Verdict, settle
 from pafline.engine.recording import Listed, Options, open_item
-from pafline.io.reviews import Decision
+from pafline.io.reviews import Decision, Review, load_review
+from pafline.io.reviews.files import RULINGS
+from pafline.io.reviews.review import read_files
 
 if TYPE_CHECKING:
     from pafline.engine.rhythm import Rhythm, RhythmLabels
 
 
 class RecordSource(RecordFiles):
-    """`review` is the file of the record's corrections."""
+    """`review` is a reviews folder, or the file of the record's corrections alone.
+
+    `readers` is how many readers must agree before a decision counts.
+    """
 
     def __init__(
         self,
@@ -29,14 +34,27 @@ class RecordSource(RecordFiles):
         stored: Callable[[str], Mapping[str, Any] | None] = lambda _: None,
         review: Path | None = None,
         listed: Listed | None = None,
+        readers: int = 1,
     ) -> None:
         super().__init__(folder, entry, lead, stored, listed)
-        self._review = review
+        self._review, self._readers = review, readers
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """What counts of the readers' work, for a study whose `reads` asks for decisions."""
+        review = Review()
+        if self._review and self._review.is_dir():
+            review = load_review(self._review, self.file_stem)
+        elif self._review and self._review.exists():
+            review = read_files({RULINGS: self._review})
+        if not review.checked().parts:
+            return Verdict()
+        return settle(review, self.trace.duration_s, self._readers).checked()
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        """A reviewer's, for a study whose `reads` asks for them."""
-        return read_review(self._review)
+        """Those of the `verdict`: in the order of time, and without overlaps."""
+        return list(self.verdict.decisions)
 
     @cached_property
     def rhythm(self) -> "Rhythm":
@@ -49,6 +67,11 @@ class RecordSource(RecordFiles):
     @property
     def beat_types(self) -> AnyArray:
         return self.rhythm.beat_types
+
+    @property
+    def annotator_of_beats(self) -> str | None:
+        """The ending of the file that annotates the beats, such as `atr`."""
+        return self._entry["beats"]
 
     @cached_property
     def rhythm_labels(self) -> "RhythmLabels":

@@ -13,11 +13,13 @@ from pafline.detection.counting import JOIN_S, count_episodes, measure_episodes
 from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
 from pafline.ecg.spans import complement, intersect, lie_in, unite
 from pafline.engine.atria import measure_atria
+from pafline.engine.beat_changes import BeatChanges, correct_beats
 from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import Start
 from pafline.engine.events import Figures, find_doubtful, find_events, measure_figures
 from pafline.engine.measures import Measures, measure_af, measure_ectopy, measure_sinus
 from pafline.engine.models import Models, load_models
+from pafline.engine.readers import Verdict
 from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.engine.risks import assess_rhythm
 from pafline.engine.settings import Settings
@@ -53,6 +55,8 @@ class Findings:
     join_s: float = JOIN_S
     typed_by: str = "ecg"  # as `Trace.typed_by`
     measures: Measures = field(default_factory=dict)
+    verdict: Verdict = field(default_factory=Verdict)
+    beat_changes: BeatChanges = field(default_factory=BeatChanges)
 
     @property
     def duration_s(self) -> float:
@@ -117,9 +121,12 @@ def conclude(
     chances: FloatArray | None = None,
     spare_core: bool = False,
     settings: Settings | None = None,
+    verdict: Verdict | None = None,
 ) -> Findings:
     """Run the last stages. `rhythm` already holds what they need of `decisions` and `chances`."""
-    trace, settings = scan.trace, settings or Settings()
+    settings, verdict = settings or Settings(), verdict or Verdict()
+    for_risks = scan.trace, rhythm, models  # They have learned from beats that nobody corrected.
+    trace, rhythm, beat_changes = correct_beats(scan.trace, rhythm, verdict.beat_edits)
     atrial_s = unite(rhythm.af_s, rhythm.tachycardia_s)
     typed = trace, rhythm.beat_types, rhythm.unreadable_s
     events = find_events(*typed, atrial_s)
@@ -128,7 +135,7 @@ def conclude(
     left_out_s = unite(atrial_s, rhythm.unreadable_s)
     normal = select_normal(trace.times_s, rhythm.beat_types, left_out_s, **settings.rr)
     risk, variability = run_both(
-        lambda: assess_rhythm(trace, rhythm, models),
+        lambda: assess_rhythm(*for_risks),
         lambda: measure_variability(trace.times_s, left_out_s, trace.duration_s, normal),
         spare_core,
     )
@@ -148,6 +155,8 @@ def conclude(
         models,
         settings.join_s,
         trace.typed_by,
+        verdict=verdict,
+        beat_changes=beat_changes,
     )
     if not found.problem:
         found.measures.update(measure_af(trace, rhythm, found.counted_lengths_s))

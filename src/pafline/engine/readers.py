@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -39,6 +39,11 @@ class Verdict:
     pairs: Sequence[Pair] = ()
     review: Review = field(default_factory=Review)  # from which all this follows
 
+    def checked(self) -> Self:
+        """Itself, or the review's first fault as a `RecordError`."""
+        self.review.checked()
+        return self
+
 
 def settle(review: Review, duration_s: float, readers: int = 1) -> Verdict:
     """A rhythm counts where it alone has the votes of `readers` readers. A ruling outranks them.
@@ -71,4 +76,4 @@ def _compare(names: Sequence[str], calls: IntArray, lengths_s: FloatArray) -> It
     for (a, of_a), (b, of_b) in combinations(zip(names, calls, strict=True), 2):
         shared = (of_a >= 0) & (of_b >= 0)
         cell = 2 * (of_a != _AF) + (of_b != _AF)
-        yield Pair(a, b, *np.bincount(cell[shared], lengths_s[shared], 4).tolist())
+        yield Pair(a, b, *np.bincount(cell[shared], lengths_s[shared], 4).round(3).tolist())

@@ -32,8 +32,11 @@ class Options:
     reference: Path | None = None
     settings: Settings = field(default_factory=Settings)
     layout: Path | None = None
+    readers: int = 1  # how many must agree before a decision counts
 
     def __post_init__(self) -> None:
+        if self.readers < 1:
+            raise PaflineError(f"--readers is {self.readers}. Give a whole number from 1 up.")
         if self.fs is not None and not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
             raise PaflineError(
                 f"--fs is {self.fs:g}, and must be {MIN_FS_HZ:g} to {MAX_FS_HZ:,.0f}. Give the "

@@ -36,6 +36,7 @@ class Rhythm:
     checked_s: FloatArray
     burden: float | None
     ectopy: BoolArray | None = None  # `Typing.ectopy`
+    model_beat_types: AnyArray | None = None  # None where no decision can have changed a type
 
     @property
     def confidence(self) -> FloatArray:
@@ -91,6 +92,7 @@ def read_rhythm(
         checked_s=_round(final.checked_s),
         burden=final.burden if final.checked_s.size else found.burden,
         ectopy=typing.ectopy,
+        model_beat_types=typing.name_beats(unite(af_s, tachycardia_s)) if decisions else None,
     )
 
 

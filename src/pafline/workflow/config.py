@@ -111,6 +111,11 @@ class Features(Section):
         return self
 
 
+class Review(Section):
+    readers: Count = 1
+    """How many readers must agree before a decision counts. An adjudicator's always does."""
+
+
 class Simulation(Section):
     people: Count = 20
     """People in each of three groups: with PAF, healthy, and with annotated rhythms."""
@@ -221,6 +226,7 @@ class Config(_StudySections):
     episodes: Episodes = Episodes()
     features: Features = Features()
     trial: Trial = Trial()
+    review: Review = Review()
     simulation: Simulation = Simulation()
     training: Training = Training()
     scoring: Scoring = Scoring()

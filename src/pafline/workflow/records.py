@@ -34,4 +34,5 @@ class Pack:
             read_stored,
             review and Path(review),
             self._given["references"].get(record),
+            self._given.get("readers", 1),
         )

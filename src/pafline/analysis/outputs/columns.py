@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from pafline.analysis.outputs.reading import CELLS
 from pafline.arrays import AnyArray
 from pafline.evaluation import ec57
 from pafline.evaluation.validation import BURDENS, COUNTS
@@ -60,6 +61,8 @@ _COLUMNS = {
         "reviewed_s": _FLOAT,
         "models": _TEXT,
         "longest_doubtful_pause_s": _FLOAT,
+        "disputed_s": _FLOAT,
+        "unconfirmed_s": _FLOAT,
     },
     "measures.csv": MEASURES | _CLEANING | {f"{name}_reason": _TEXT for name in MEASURES},
     "episodes.csv": {
@@ -83,6 +86,8 @@ _COLUMNS = {
         **{name: _FLOAT if name.endswith("_s") else _COUNT for name in ec57.COLUMNS},
     },
     "disagreements.csv": {"kind": _TEXT} | _SPAN,
+    "readers_by_record.csv": {"reader_a": _TEXT, "reader_b": _TEXT} | dict.fromkeys(CELLS, _FLOAT),
+    "beat_changes.csv": {"time_s": _FLOAT, "model_beat_type": _TEXT, "beat_type": _TEXT},
     "beats.parquet": {
         "time_s": _FLOAT,
         "af_probability": _FLOAT,

@@ -1,7 +1,7 @@
 """What the readers did: their agreement in `readers.csv`, and every change in `audit.csv`."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,10 +88,10 @@ def take_audit(folder: Path, records: Mapping[str, str]) -> Audit:
     return Audit(rows, [make_printable(warning) for warning in warnings])
 
 
-def warn_of_open_calls(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+def warn_of_open_calls(summaries: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     causes = {"disputed_s": "Readers differ on", "unconfirmed_s": "Too few readers have read"}
     for column, cause in causes.items():
-        if own := [row[column] for row in summaries.values() if row.get(column)]:
+        if own := [row[column] for row in summaries if row.get(column)]:
             yield (
                 f"{cause} {sum(own):,.0f} s in {len(own):,} of the records ({column} in "
                 "summary.csv). The model's answer stands there until somebody rules on it."

@@ -37,6 +37,8 @@ def summarize(found: Findings) -> dict[str, Any]:
         "model_af_burden": _round(rhythm.model_burden),
         "reviewed_s": round(float(measure_spans(rhythm.checked_s).sum()), 3),
         "longest_doubtful_pause_s": float(doubtful_s.max(initial=0)) if has_ecg else None,
+        "disputed_s": round(float(measure_spans(found.verdict.disputed_s).sum()), 3),
+        "unconfirmed_s": round(float(measure_spans(found.verdict.unconfirmed_s).sum()), 3),
     }
 
 
@@ -96,6 +98,10 @@ def tabulate(found: Findings, compared: Comparison | None) -> dict[str, Columns]
         },
         "hrv.parquet": to_columns("hrv.parquet", [r | typed_by for r in found.variability.rows]),
     }
+    if pairs := [pair._asdict() for pair in found.verdict.pairs]:
+        tables["readers_by_record.csv"] = to_columns("readers_by_record.csv", pairs)
+    if found.beat_changes.time_s:
+        tables["beat_changes.csv"] = vars(found.beat_changes)
     if compared:
         wrong = {"false_af": compared.false_s.round(3), "missed_af": compared.missed_s.round(3)}
         tables["agreement.csv"] = to_columns("agreement.csv", compared.rows)

@@ -4,6 +4,7 @@ Playing it back gives the rows that a file should hold. Where the file differs, 
 outside the page, and that becomes the journal's next lines.
 """
 
+import hashlib
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -50,6 +51,14 @@ def read_journal(path: Path) -> list[Change]:
                 "away to begin a new audit trail for this record."
             ) from None
     return changes
+
+
+def digest_journals(folder: Path) -> str:
+    """Of what the page has logged. Any other line follows from the review files themselves."""
+    digest, mark = hashlib.sha256(), f'"source":"{PAGE}"'.encode()
+    for path in sorted((folder / AUDIT).glob("[!.]*.jsonl")):
+        digest.update(b"".join(line for line in read_bytes(path).splitlines() if mark in line))
+    return digest.hexdigest()[:16]
 
 
 def encode_changes(changes: Iterable[Change], logged_s: float) -> bytes:

@@ -10,6 +10,7 @@ from pafline.arrays import FloatArray, IntArray
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.forms import MEASURES
 from pafline.ecg.spans import lie_in, unite
+from pafline.engine.beat_edits import edit_beats
 from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
 from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, Annotations
@@ -33,17 +34,16 @@ FEWEST_BEATS = 10
 
 
 def cut_record(source: "RecordSource") -> dict[str, list[Any]]:
-    marks = source.beat_annotations
-    times_s, truth = read_classes(marks)
+    times_s, truth, af_s = _read_truth(source)
     if min(times_s.size, source.trace.times_s.size) < FEWEST_BEATS:
         raise RecordError(f"too short: {source.name} has under {FEWEST_BEATS} beats.")
-    af_s = np.array([x[1:] for x in marks.rhythms if x.name in ("AFIB", "AFL")]).reshape(-1, 2)
     rows = [
         _describe(trace, times_s * stretch, truth, unite(af_s) * stretch)
         for trace, stretch in ((source.trace, 1.0), *_copy(source))
         if trace.times_s.size >= FEWEST_BEATS
     ]
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    corrected = [len(source.verdict.beat_edits)] * len(rows)
+    return {name: [row[name] for row in rows] for name in rows[0]} | {"corrected": corrected}
 
 
 def read_classes(marks: Annotations) -> tuple[FloatArray, IntArray]:
@@ -62,6 +62,26 @@ def read_series(row: Mapping[str, Any]) -> Series:
         np.frombuffer(row["is_af"], bool),
         forms,
     )
+
+
+def _read_truth(source: "RecordSource") -> tuple[FloatArray, IntArray, FloatArray]:
+    """The beats' times and classes, and the AF. A reader's correction outranks an annotation.
+
+    Without annotations, only the beats that a reader has typed or removed have a class.
+    """
+    edits = source.verdict.beat_edits
+    if source.annotator_of_beats in ("atr", "ecg"):
+        marks = source.beat_annotations
+        times_s, truth = read_classes(marks)
+        af_s = np.reshape([x[1:] for x in marks.rhythms if x.name in ("AFIB", "AFL")], (-1, 2))
+    elif edits:
+        times_s, af_s = source.trace.times_s, source.rhythm.af_s
+        truth = np.full(times_s.size, UNCLASSED, np.int8)
+    else:
+        raise RecordError(f"untyped: no beat of {source.name} is annotated or corrected.")
+    new = edit_beats(times_s, np.full(times_s.size, "Q"), edits, source.trace.duration_s)
+    given = np.select([new.types == letter for letter in "NSV"], [N, S, V], UNCLASSED)
+    return new.times_s, np.where(new.is_checked, given, truth[new.origin]).astype(np.int8), af_s
 
 
 def _copy(source: "RecordSource") -> Iterator[tuple[Trace, float]]:

@@ -25,6 +25,7 @@ DE_CHAZAL = {"s_recall": 0.759, "s_precision": 0.385, "v_recall": 0.777, "v_prec
 class BeatTypes(base.Study):
     name = "beat_types"
     model_file = "beat_types.npz"
+    reads = ("decisions",)
     most_hours = 5000
     fixed_tasks = (base.Task("networks", "subject"),)
     budgets: ClassVar = {
@@ -34,7 +35,8 @@ class BeatTypes(base.Study):
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
-        return record.beats in ("atr", "ecg") and (dataset in TYPED or dataset not in ADAPTERS)
+        is_own, is_annotated = dataset not in ADAPTERS, record.beats in ("atr", "ecg")
+        return (is_annotated and (dataset in TYPED or is_own)) or (is_own and record.is_checked)
 
     def can_run(self, records: Sequence[tuple[str, Record]]) -> bool:
         """Without nsr2db's healthy days, ordinary changes of the heart rate would pass for S."""
@@ -43,6 +45,7 @@ class BeatTypes(base.Study):
 
     def segment_schema(self) -> pa.Schema:
         about = {"s_beats": pa.int64(), "v_beats": pa.int64(), "has_waveform": pa.bool_()}
+        about["corrected"] = pa.int64()  # the rows of the readers' corrections
         return pa.schema(about | dict.fromkeys(ARRAYS, pa.binary()))
 
     def cut(self, source: "base.RecordSource") -> Mapping[str, Any]:
@@ -55,6 +58,7 @@ class BeatTypes(base.Study):
         ectopic = pl.col("s_beats") + pl.col("v_beats")
         # Many annotation files call every beat N.
         untyped = (pl.col("status") == "ok") & (ectopic.sum().over("dataset") == 0)
+        untyped &= pl.col("corrected") == 0
         cause = pl.lit("untyped: no beat of its data set is marked as S or V")
         rows = rows.with_columns(status=pl.when(untyped).then(cause).otherwise("status"))
         samples = rows.filter(status="ok").drop("status").with_columns(truth=ectopic.sign())
@@ -62,8 +66,8 @@ class BeatTypes(base.Study):
         if count < FEWEST_SUBJECTS:
             raise PaflineError(
                 f"{self.name}: too few subjects. It needs {FEWEST_SUBJECTS} with a signal and "
-                f"annotated beat types, and {count} are usable. List mitdb, leave beats.source at "
-                "detector, or take it out of `studies`."
+                f"annotated or corrected beat types, and {count} are usable. List mitdb, leave "
+                "beats.source at detector, or take it out of `studies`."
             )
         return base.Cohort(samples, base.explain_missing(material.records, rows))
 

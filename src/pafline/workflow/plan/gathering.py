@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from pafline.io.reviews.journal import digest_journals
 from pafline.workflow import layout
 from pafline.workflow.code import stamp_code
 from pafline.workflow.config import Config
@@ -68,6 +69,7 @@ def _plan_gathering(
         "clinical": data.clinical,
         "join_s": config.episodes.join_s,
         "skipped": data.skipped,
+        "journals": digest_journals(layout.REVIEWS / data.name),
         "warnings": data.remarks + data.warnings,
     }
     code = stamp_code("workflow.steps.gather")

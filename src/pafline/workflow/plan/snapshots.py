@@ -5,11 +5,11 @@ path holds the digest of its content.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from pafline.analysis.inputs.review_files import match_reviews
+from pafline.analysis.inputs.review_files import sort_reviews
 from pafline.engine.model_files import find_model_files
 from pafline.io.storage.atomic import atomic_path
 from pafline.workflow import layout
@@ -30,9 +30,22 @@ def snapshot_models(folder: str | None) -> dict[str, str]:
 
 
 def snapshot_reviews(dataset: str, stems: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
-    """The copies by record, and a warning of files without one. `stems` is by record too."""
-    files, warnings = match_reviews(layout.REVIEWS / dataset, list(stems.values()))
-    return {name: snapshot(files[stem]) for name, stem in stems.items() if stem in files}, warnings
+    """A reviews folder for each record, and a warning of stray files. `stems` is by record."""
+    files, warnings = sort_reviews(folder := layout.REVIEWS / dataset, list(stems.values()))
+    found = {name: files[stem] for name, stem in stems.items() if stem in files}
+    return {name: _snapshot_files(folder, paths) for name, paths in found.items()}, warnings
+
+
+def _snapshot_files(folder: Path, paths: Sequence[Path]) -> str:
+    """A copy of the folder with only these files."""
+    contents = {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
+    digests = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+    copy = layout.SNAPSHOTS / hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
+    for name, content in contents.items():
+        if not (copy / name).is_file():
+            with atomic_path(copy / name) as partial:
+                partial.write_bytes(content)
+    return str(copy)
 
 
 @cache  # All parts of a plan must see the same models.

@@ -121,8 +121,11 @@ def _plan_segments(
         arguments = describe_records(config, data, records)
         if not study.reads:
             arguments["reviews"] = {}
+        reviews = {
+            name: [path, config.review.readers] for name, path in arguments["reviews"].items()
+        }
         keys = {
-            name: digest(code, key, data.references.get(name), arguments["reviews"].get(name))
+            name: digest(code, key, data.references.get(name), reviews.get(name))
             for name, key in key_records(reads[-1], data, records, recipes).items()
         }
         key = digest(keys)

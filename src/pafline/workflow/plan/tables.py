@@ -26,7 +26,10 @@ def table_recipes(config: Config) -> dict[str, str]:
         return digest(digest_code(f"workflow.steps.{step}"), _choose_models(config, step), *more)
 
     beats = recipe("beats", config.beats.model_dump())
-    rhythm, rr = recipe("rhythm", beats), recipe("rr", beats, config.rr.model_dump())
+    rhythm, rr = (
+        recipe("rhythm", beats, config.review.readers),
+        recipe("rr", beats, config.rr.model_dump()),
+    )
     return {
         "beats": beats,
         "rhythm": rhythm,
@@ -81,6 +84,7 @@ def describe_records(config: Config, data: Inventory, records: Sequence[Record])
         "records": [data.entries[record.name] for record in records],
         "lead": config.beats.lead,
         "reviews": {r.name: data.reviews[r.name] for r in records if r.name in data.reviews},
+        "readers": config.review.readers,
         "references": {
             r.name: data.references[r.name] for r in records if r.name in data.references
         },

@@ -42,9 +42,11 @@ def run(job: Job) -> None:
         item = replace(source.item, start_time=job.arguments["start_times"].get(record))
         try:
             # In the order of `examine`, so that of two faults the same one is named.
-            decisions = source.decisions
+            verdict = source.verdict
             scan = restore_scan(source.read_stored("traces"), lambda: open_item(item, options))
-            outcome = describe(item, options, scan, source.rhythm, decisions, models)
+            outcome = describe(
+                item, options, scan, source.rhythm, verdict.decisions, models, verdict=verdict
+            )
         except Exception as error:
             outcome = fail(item, explain_content_fault(error))
         tables = {"summary.csv": {k: [v] for k, v in outcome.summary.items()}, **outcome.tables}

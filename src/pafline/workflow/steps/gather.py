@@ -37,7 +37,8 @@ def run(job: Job) -> None:
             for r, text in zip(rows["record"].to_pylist(), rows["outcome"], strict=True)
         }
     with open_tables(stage, {}, parquet=False) as tables:
-        found = Collection(tables, Options(settings=Settings(given["join_s"])), folder)
+        options = Options(settings=Settings(given["join_s"]), readers=given["readers"])
+        found = Collection(tables, options, folder)
         for entry in given["records"]:
             text, beats = stored[entry["name"]]
             item = RecordFiles(Path(given["folder"]), entry, given["lead"]).item
