@@ -118,17 +118,17 @@ def test_each_press_of_z_undoes_one_own_decision_and_y_redoes_it(folder, review)
 def test_keys_in_a_control_act_on_that_control(folder, review):
     _, tab = review(folder / "findings")
     tab.open("ecg")
+    tab.page.get_by_label("V1").focus()
+    tab.press("Space", "Enter")
+    assert tab.place["leads"] == [0]
     for name in ("gain", "length", "clock", "scope"):
         control = tab.page.locator(f"#{name}")
         control.focus()
         before = control.input_value()
         tab.press("ArrowUp" if name == "scope" else "ArrowDown", "Enter", "Enter")
         assert control.input_value() != before
-    tab.page.get_by_label("V1").focus()
-    tab.press("Space", "Enter")
-    assert tab.place["leads"] == [0] or tab.text("name") != "ecg"
     assert not list(folder.glob("findings/reviews/*.csv"))
-    tab.page.locator("#gain, #length").last.focus()
+    tab.page.locator("#length").focus()
     tab.press("Escape", "Enter")
     assert len(list(folder.glob("findings/reviews/*.csv"))) == 1
 

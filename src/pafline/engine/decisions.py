@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pafline.arrays import FloatArray, IntArray
 from pafline.ecg.spans import complement, intersect, lie_in, unite
-from pafline.errors import PaflineError, RecordError
-from pafline.io.reviews import RHYTHMS, Decision, read_decisions
+from pafline.io.reviews import RHYTHMS, Decision
 from pafline.io.reviews.table import WITH_TACHYCARDIA
 
 # A decision with rounded times leaves a sliver of the stretch that it was meant to cover.
@@ -149,11 +147,3 @@ def _outside(spans: FloatArray, checked_s: FloatArray) -> FloatArray:
     rest = intersect(spans, complement(checked_s))
     cut = ~np.isin(rest, spans).all(axis=1)
     return rest[~cut | (rest[:, 1] - rest[:, 0] >= SLIVER_S)]
-
-
-def read_review(path: Path | None) -> list[Decision]:
-    """A fault names the file without its folder, so that a row is the same wherever that lies."""
-    try:
-        return read_decisions(path) if path else []
-    except PaflineError as error:
-        raise RecordError(str(error).replace(str(path and path.parent), "reviews")) from None

@@ -19,15 +19,23 @@ _Owner = TypeVar("_Owner", bound=Hashable)
 
 
 def list_lessons(doubts: Doubts, checked_s: FloatArray, duration_s: float) -> list[Item]:
-    """A record's most doubtful half minutes that nobody has read. The stake is the mean doubt."""
+    """A record's most doubtful half minutes that nobody has read, with their doubt as the stake.
+
+    Each comes with a half minute that is drawn at random. A model that is tuned on a few doubtful
+    stretches alone gets worse.
+    """
     edges_s = np.linspace(0, duration_s, max(round(duration_s / LESSON_S), 1) + 1).round(3)
     lengths_s = np.diff(edges_s)
     doubt = np.diff(np.interp(edges_s, doubts.edges_s, doubts.doubt_s)) / lengths_s
-    doubt[covered(checked_s, edges_s) > lengths_s / 2] = 0
     best = np.argsort(-doubt, kind="stable")[:_MOST_OF_A_RECORD]
+    drawn = np.random.default_rng(doubts.edges_s.size).permutation(doubt.size)[: best.size]
+    stakes = np.zeros(doubt.size)
+    stakes[drawn] = doubt[best] * (1 + 1e-6)
+    stakes[best] = np.maximum(stakes[best], doubt[best])
+    stakes[covered(checked_s, edges_s) > lengths_s / 2] = 0
     return [
-        Item(float(doubt[at]), "lesson", *edges_s[at : at + 2].tolist())
-        for at in best[doubt[best] >= _LEAST_DOUBT]
+        Item(float(stakes[at]), "lesson", *edges_s[at : at + 2].tolist())
+        for at in np.flatnonzero(stakes >= _LEAST_DOUBT)
     ]
 
 

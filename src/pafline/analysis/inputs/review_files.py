@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pafline.io.record_names import make_printable
-from pafline.io.reviews import find_reviews
 from pafline.io.reviews.files import READERS, Place, list_files
 
 
@@ -28,10 +27,3 @@ def sort_reviews(folder: Path, stems: Sequence[str]) -> tuple[dict[str, list[Pat
         "<file_stem>.csv, as in summary.csv, and a reader's lies in readers/<reader>/."
     )
     return files, [make_printable(warning)] if stray else []
-
-
-def match_reviews(folder: Path, stems: Sequence[str]) -> tuple[dict[str, Path], list[str]]:
-    """The same for the files that outrank the readers'."""
-    files, warnings = sort_reviews(folder, stems)
-    found = {stem: find_reviews(folder, stem) for stem in files}
-    return {stem: path for stem, path in found.items() if path.is_file()}, warnings
