@@ -98,6 +98,31 @@ def test_a_correction_reruns_the_later_stages_of_its_record_alone(clinic, tmp_pa
     shutil.rmtree(clinic / "data/reviews/clinic")
 
 
+def test_two_readers_count_as_in_analyze_and_rerun_only_their_record(clinic, tmp_path):
+    def save(name, text):
+        for folder in (clinic / "data/reviews/clinic", tmp_path / "reviews"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text)
+
+    save("beats/a-1.csv", "time_s,beat_type\n100,X\n100.4,X\n200,V\n")
+    save("readers/ann/a.csv", "start_s,end_s,rhythm\n0,300,af\n")
+    clinic.configure(review={"readers": 2})
+    assert "beats" not in jobs_in(clinic.snakemake("findings"))
+    save("readers/bob/a.csv", "start_s,end_s,rhythm\n0,120,af\n120,200,not_af\n")
+    assert computed(clinic, "findings") == {"rhythm": ["a"], "findings": ["a"]}
+    assert_same_as_analyze(clinic, tmp_path, readers=2)
+    (row,) = (row for row in read_csv(clinic / FOLDER / "summary.csv") if row["record"] == "a")
+    assert [row[f"{name}_s"] for name in ("reviewed", "disputed", "unconfirmed")] == [
+        "120.0",
+        "80.0",
+        "100.0",
+    ]
+    assert len(read_csv(clinic / FOLDER / "audit.csv")) == 6
+    assert not jobs_in(clinic.snakemake("findings"))
+    shutil.rmtree(clinic / "data/reviews/clinic")
+    clinic.configure(review={"readers": 1})
+
+
 def test_own_models_are_used_and_named_and_scan_nothing_again(clinic, tmp_path):
     weights = dict(load_weights(SHIPPED))
     save_weights(clinic / "mine/detect.npz", weights | {"timing/out": -weights["timing/out"]})

@@ -1,17 +1,30 @@
 import numpy as np
 import polars as pl
 import pytest
+import wfdb
 
 from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
+from pafline.datasets.source import RecordSource
 from pafline.detection.beat_types.model import judge_timing
+from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
 from pafline.studies import OF_BEATS, load_study
 from pafline.studies.beat_network.clips import draft_of, label_if_plain
 from pafline.studies.beat_network.study import hold_out
 from pafline.studies.beat_types.changes import change_recording
+from pafline.studies.beat_types.samples import read_series
 from pafline.studies.beat_types.study import deal_folds
-from pafline.studies.beat_types.training import N, S, Series, fit_network, teach_rhythm
+from pafline.studies.beat_types.training import (
+    FALSE,
+    UNCLASSED,
+    N,
+    S,
+    Series,
+    V,
+    fit_network,
+    teach_rhythm,
+)
 
 FS = 250
 
@@ -74,3 +87,22 @@ def test_the_rhythm_network_learns_which_beats_are_early():
 
     model, unseen = fit_network("rhythm", [teach_rhythm(draw(), rng)], 6, rng), draw()
     assert np.mean(judge_timing(model, unseen.times_s, None).argmax(axis=1) == unseen.truth) > 0.98
+
+
+def test_a_readers_corrections_teach_the_beat_types_and_nothing_else_does(tmp_path):
+    leads, beats_s = draw_spikes(120)
+    wfdb.wrsamp("own", FS, ["mV"] * 2, ["II", "V1"], leads.T, fmt=["16"] * 2, write_dir=tmp_path)
+    entry = {"name": "own", "dataset": "clinic", "path": "own", "lead": None}
+    entry |= {"beats": None, "rhythms": None, "beat_source": "detector"}
+    study, reviews = load_study("beat_types"), tmp_path / "reviews"
+    (reviews / "beats").mkdir(parents=True)
+    with pytest.raises(RecordError, match="untyped"):
+        study.cut(RecordSource(tmp_path, entry, review=reviews))
+    rows = "".join(f"{beats_s[20 + n]},{letter}\n" for n, letter in enumerate("NSVXQ"))
+    (reviews / "beats/own.csv").write_text(f"time_s,beat_type\n{rows}")
+    assert study.wants("clinic", Record("own", "own", "own", is_checked=True))
+    columns = study.cut(RecordSource(tmp_path, entry, review=reviews))
+    series = read_series({name: values[0] for name, values in columns.items()})
+    taught = series.truth != UNCLASSED
+    assert series.truth[taught].tolist() == [N, S, V, FALSE]
+    np.testing.assert_allclose(series.times_s[taught], beats_s[20:24], atol=0.02)

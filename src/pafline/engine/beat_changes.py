@@ -11,7 +11,7 @@ from pafline.engine.beat_edits import edit_beats
 from pafline.engine.rhythm import Rhythm
 from pafline.io.reviews.beats import REMOVED, BeatEdit
 
-_OF_EACH_BEAT = ("shapes", "unlikeness", "forms")  # in a trace
+_OF_EACH_BEAT = ("shapes", "unlikeness", "forms", "given_types")  # in a trace
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,9 @@ def read_rhythm(
         checked_s=_round(final.checked_s),
         burden=final.burden if final.checked_s.size else found.burden,
         ectopy=typing.ectopy,
-        model_beat_types=typing.name_beats(unite(af_s, tachycardia_s)) if decisions else None,
+        model_beat_types=(
+            typing.name_beats(unite(af_s, tachycardia_s), unreadable_s) if decisions else None
+        ),
     )
 
 

@@ -158,9 +158,7 @@ class Cohort:
 
     def list_orders(self) -> list[str]:
         """The queues that this person is offered, the usual one first."""
-        orders = (
-            [] if self.role.blind else ["doubt", *["endpoints"] * bool(self._trials), "learning"]
-        )
+        orders = ["endpoints"] * bool(self._trials) + ["doubt", "learning"] * (not self.role.blind)
         if not self.role.reader and any(map(list_readers, self._list_folders())):
             return ["disputed", *["unconfirmed"] * (self.readers > 1), *orders, "unread"]
         in_conflict = any(one.verdict.disputed_s.size for one in list(self.standings.values()))
@@ -276,8 +274,8 @@ class Cohort:
             for entry in entries
         }
         if self._find_endpoints and not self.role.blind:
-            found = zip(names, map(self._find_endpoints, folders), strict=True)
-            self._trials = {name: endpoints for name, endpoints in found if endpoints}
+            found = [self._find_endpoints(folder, not self.role.reader) for folder in folders]
+            self._trials = {name: own for name, own in zip(names, found, strict=True) if own}
         self._load.cache_clear()
         self._group.cache_clear()
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pafline.errors import PaflineError
-from pafline.io.reviews import BeatEdit, Decision, load_review, read_decisions, store
+from pafline.io.reviews import Decision, load_review, read_decisions, store
 from pafline.io.reviews.files import BEATS, Place
 from pafline.io.reviews.journal import find_journal, find_lost
 from pafline.io.reviews.store import Edit, change_file, log_outside_edits
@@ -135,13 +135,13 @@ def test_a_time_past_the_end_is_refused_or_noted(place, rows, is_refused):
 @pytest.mark.parametrize(
     "text",
     [
-        "time_s,beat_type\n12.5,V\n1300.25,X\n",
-        "Time (s);Type;note\r\n12,5;v;wide\r\n1.300,25;x;\r\n",
-        "beat_type\ttime_s\nPVC\t0:00:12.5\nX\t1300.25",
+        "time_s,beat_type\n12.5,S\n1300.25,X\n",
+        "Time (s);Type;note\r\n12,5;s;early\r\n1.300,25;x;\r\n",
+        "beat_type\ttime_s\nPAC\t0:00:12.5\nX\t1300.25",
     ],
 )
 def test_corrections_to_beats_are_read_as_people_save_them(place, text):
     (path := place._replace(part=BEATS).path).parent.mkdir(parents=True)
     path.write_bytes(text.encode())
     edits = load_review(*place[:2]).checked().beat_edits
-    assert [edit.content for edit in edits] == [BeatEdit(12.5, "V").content, (1300.25, "X")]
+    assert [edit.content for edit in edits] == [(12.5, "S"), (1300.25, "X")]

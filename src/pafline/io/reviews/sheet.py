@@ -141,8 +141,10 @@ class Sheet(ABC, Generic[AnyRow]):
                 named = {cell.lower(): at for at, cell in enumerate(header.cells) if cell}
                 more = {key: at for key, at in named.items() if at not in places.values()}
                 data = [row for row in rows[first:] if row.cells not in above]
-                units = sum(bool(_SECONDS.fullmatch(cell)) for cell in data[0].cells) if data else 0
-                return delimiter, header, data[units == len(self.times) :], more | places
+                cells = dict(enumerate(data[0].cells)) if data else {}
+                if all(_SECONDS.fullmatch(cells.get(places[key], "")) for key in self.times):
+                    del data[0]  # the units, under the header
+                return delimiter, header, data, more | places
         raise PaflineError(
             f"{self._name}: no row names the columns {', '.join(self.headers)}. Add that header, "
             "with times in seconds from the start of the recording."
