@@ -104,11 +104,11 @@ def test_two_readers_count_as_in_analyze_and_rerun_only_their_record(clinic, tmp
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text)
 
-    save("beats/a-1.csv", "time_s,beat_type\n100,X\n100.4,X\n200,V\n")
     save("readers/ann/a.csv", "start_s,end_s,rhythm\n0,300,af\n")
     clinic.configure(review={"readers": 2})
     assert "beats" not in jobs_in(clinic.snakemake("findings"))
     save("readers/bob/a.csv", "start_s,end_s,rhythm\n0,120,af\n120,200,not_af\n")
+    save("beats/a.csv", "time_s,beat_type\n100,X\n100.4,X\n200,V\n")
     assert computed(clinic, "findings") == {"rhythm": ["a"], "findings": ["a"]}
     assert_same_as_analyze(clinic, tmp_path, readers=2)
     (row,) = (row for row in read_csv(clinic / FOLDER / "summary.csv") if row["record"] == "a")

@@ -85,4 +85,5 @@ class Role:
         """A message without the name of its file."""
         if not self.blind:
             return message
+        message = re.sub(r"(?<=: )[^:]*(?= is there too)", "another", message)
         return _NAMED_FILE.sub(lambda found: "" if found.start() else "A file: ", message)
