@@ -7,6 +7,8 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import chdir
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -145,7 +147,8 @@ def _build_parser() -> argparse.ArgumentParser:
         "the findings. Each decision is saved at once, and the next analysis applies it.",
     )
     review.add_arguments(checking)
-    checking.set_defaults(action=review.run_review)
+    trial.add_settings(checking)
+    checking.set_defaults(action=_review)
 
     ending = commands.add_parser(
         "trial",
@@ -289,6 +292,19 @@ def _expand(path: Path) -> list[Path]:
 def _run_trial(arguments: argparse.Namespace) -> None:
     _need_everything("trial")
     trial.run_command(arguments, _find_trial_settings())
+
+
+def _review(arguments: argparse.Namespace) -> int:
+    from pafline.trial.deciding import find_deciding
+
+    try:
+        with chdir(arguments.folder if (arguments.folder / "Snakefile").is_file() else "."):
+            usual = _find_trial_settings()
+    except PaflineError as error:  # which is no reason to keep anybody from reading
+        print(f"pafline: there is no queue of deciding episodes. {error}", file=sys.stderr)
+        return review.run_review(arguments)
+    settings = trial.choose_settings(arguments, usual)
+    return review.run_review(arguments, partial(find_deciding, settings=settings))
 
 
 def _find_trial_settings() -> TrialSettings:

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 from review_page import read_rows
+from rhythms import simulate_beats, write_rr
 
 import pafline
 
@@ -82,4 +83,36 @@ def test_beats_are_retyped_removed_and_added_alone_and_by_group(folder, review):
     assert analyze()[0]["pvc"] == size - 1
     tab.press("z")
     assert analyze()[0]["pvc"] == row["pvc"]
+    assert not tab.faults
+
+
+def test_a_trials_queue_offers_each_first_episode_after_blanking_and_then_the_next(
+    tmp_path, review
+):
+    days = {
+        "p1_m1": "02-01",
+        "p1_m4": "05-01",
+        "p1_m6": "07-01",
+        "p2_m4": "05-01",
+        "p2_m6": "07-01",
+    }
+    rows = [f"{name},{name[:2]},drug,2024-01-01,2024-{day}T10:00" for name, day in days.items()]
+    for name in days:
+        write_rr(tmp_path / f"holters/{name}.csv", simulate_beats((200, 320), 600))
+    header = "record,subject,arm,index_date,start_time"
+    (tmp_path / "holters/labels.csv").write_text("\n".join([header, *rows]))
+    pafline.analyze(tmp_path / "holters", tmp_path / "findings", report=False)
+    _, tab = review(tmp_path / "findings")
+    offered = []
+    for key in ("q", "n", "Enter"):
+        tab.press(key)
+        offered.append(tab.text("name"))
+    assert offered == ["p1_m4", "p1_m6", "p2_m4"]
+    tab.press("Enter")
+    assert "Nothing is left" in tab.text("queue")
+
+    pafline.analyze(tmp_path / "holters", tmp_path / "findings", report=False)
+    _, tab = review(tmp_path / "findings", "--reader", "ann", "--blanking-days", "56")
+    tab.press("q")
+    assert tab.text("name") == "p1_m4"  # which she has not rejected herself
     assert not tab.faults

@@ -122,12 +122,15 @@ def find_endpoints(courses: Sequence[Course], settings: TrialSettings) -> list[E
     return [endpoint for course in courses if (endpoint := course.find_endpoint(settings))]
 
 
-def list_candidates(folder: Path, settings: TrialSettings | None = None) -> list[Candidate]:
+def list_candidates(
+    folder: Path, settings: TrialSettings | None = None, is_read: bool = True
+) -> list[Candidate]:
     """The episodes that can decide an endpoint, by person and then in order of time.
 
-    A person's first one is their recurrence. If a reader rejects it, the next one is.
+    A person's first one is their recurrence. If a reader rejects it, the next one is. Without
+    `is_read`, they are the model's own, whatever readers have decided.
     """
     settings, found = settings or TrialSettings(), read_findings(folder)
     people = list_participants(found, settings).people
-    courses = (Course(person, settings, found.join_s) for person in people)
+    courses = (Course(person, settings, found.join_s, is_read) for person in people)
     return [one for course in courses for one in course.list_candidates(settings)]
