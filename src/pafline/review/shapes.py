@@ -41,8 +41,9 @@ def group_beats(signal: Signal, times_s: FloatArray) -> list[Group]:
         rows = np.append(rows, new_rows[found == UNLIKE])
         pool = np.concatenate([pool.reshape(-1, *cuts.shape[1:]), cuts[found == UNLIKE]])
         if len(pool) >= _POOL:
-            templates += _find_templates(pool, _COMMON, _MOST_TEMPLATES - len(templates))
-            shapes[rows] = found = _match(pool, templates)
+            room = _MOST_TEMPLATES - len(templates)
+            templates += (new := _find_templates(pool, _COMMON, room) if room else [])
+            shapes[rows] = found = _match(pool, templates if new else [])
             rows, pool = (part[found == UNLIKE][-_POOL // 2 :] for part in (rows, pool))
     if rows.size:
         templates += _find_templates(pool, 2, max(_MOST_TEMPLATES - len(templates), 10))
