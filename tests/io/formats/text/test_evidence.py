@@ -81,6 +81,7 @@ def test_slow_deep_breathing_is_no_sampled_wave(opened):
         "breaths": (table("breath_interval_s", 3 * AF / 1000), "something else"),
         "unknown name": (table("Close", AF), "named 'Close'"),
         "among measures": (table("", AF / 1000, RNG.normal(40, 9, AF.size)), "other measures"),
+        "means": (table("MeanRR", AF), "something else"),
         "prices": (table("", WALK), "drift"),
         "eeg": (table("", EEG), "fixed level"),
         "gravity": (table("", RNG.normal(1, 0.05, 5000)), "fixed level"),

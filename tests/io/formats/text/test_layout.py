@@ -105,9 +105,18 @@ def test_the_name_of_a_shimmer_neither_hides_nor_makes_an_ecg(opened):
         header = ",".join(
             f"{device}_{name}_CAL" for name in ("Timestamp_Unix", "Accel_X", "ECG_LL-RA_24BIT")
         )
-        signal = opened(table(f"{header}\nms,m/(s^2),mV", TIME * 1000, OTHER, ECG))
+        signal = opened(table(f"{header},\nms,m/(s^2),mV,", TIME * 1000, OTHER, ECG))
         assert signal.names == ("ECG_LL-RA_24BIT_CAL",)
         np.testing.assert_allclose(whole(signal), [ECG], atol=1e-6)
+
+
+def test_packets_of_samples_are_joined_and_their_times_are_no_beats(opened):
+    cells = [f'"{packet.astype(int).tolist()}"' for packet in UV.reshape(-1, 75)]
+    stamps = 1.6e12 + np.round(np.arange(len(cells)) * 561.5)
+    signal = opened(table("timestamp,ecg", stamps, cells), fs=FS)
+    assert np.corrcoef(whole(signal)[0], ECG)[0, 1] > 0.9999
+    with pytest.raises(RecordError, match="fixed period"):
+        opened(table("timestamp,payload", stamps, cells))
 
 
 @pytest.mark.parametrize("path", list_shipped(), ids=lambda path: path.stem)

@@ -172,7 +172,7 @@ def test_times_rounded_to_a_millisecond_give_the_rate(opened, fs):
     assert (signal.fs, signal.samples) == (fs, ECG.size)
 
 
-@pytest.mark.parametrize("gap", ["", '""', "NaN", "NA", "#N/A", "-", "rows", "cells"])
+@pytest.mark.parametrize("gap", ["", '""', "NaN", "NA", "#N/A", "-", "!", "rows", "cells"])
 def test_gaps_keep_their_place_in_time(opened, gap, monkeypatch):
     monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", 1000)
     monkeypatch.setattr(text_table, "_HEAD_CHARACTERS", 1000)

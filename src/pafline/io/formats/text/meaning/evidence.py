@@ -169,7 +169,8 @@ class Evidence:
     def _doubt_name(self, column: Column, spare: bool) -> str | None:
         context = " ".join([self.table.file, *self.table.preamble[:-1]])
         title = column.name or "".join(self.table.preamble[-1:])
-        if names.names_no_heart(f"{self.table.file} {title}") and not self.is_picked:
+        is_other = names.names_no_heart(f"{self.table.file} {title}")
+        if (is_other or names.says("statistic", column.name)) and not self.is_picked:
             return "its name or its header says that they are something else"
         if self.is_picked or names.mentions_heart(f"{context} {title}"):
             return None

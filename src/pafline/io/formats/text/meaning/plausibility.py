@@ -50,7 +50,7 @@ def doubt_intervals(rr_s: FloatArray, named: bool) -> str | None:
 
 
 def ticks_like_a_clock(times_s: FloatArray) -> bool:
-    """Whether moments keep to a round period, as a logger's do however late it stamps each."""
+    """Whether moments keep to one period, as a logger's do however late it stamps each."""
     steps = np.diff(times_s[:_MOST_VALUES])
     if steps.size < 20:
         return False
@@ -60,7 +60,8 @@ def ticks_like_a_clock(times_s: FloatArray) -> bool:
     error = np.abs(period / np.array([0.2, 0.25, 0.5, 1, 2]) - 1).min()
     # One that waits a period after each row runs a little slow, but evenly.
     is_even = np.ptp(np.quantile(steps, [0.25, 0.75])) < 0.005 * period
-    return bool(error < (0.02 if is_even else 0.002) and upper - lower < 0.005 * period)
+    is_round = error < (0.02 if is_even else 0.002) and upper - lower < 0.005 * period
+    return bool(is_round or np.ptp(np.quantile(steps, [0.05, 0.95])) < 0.005 * period)
 
 
 def _doubt_level(rr_s: FloatArray, likeness: float) -> str | None:

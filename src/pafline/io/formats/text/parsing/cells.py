@@ -54,7 +54,7 @@ class Block:
         indices = pa.Array.from_buffers(pa.int64(), wanted.size, [None, pa.py_buffer(wanted)])
         cells = pc.utf8_trim(pc.take(self._cells, indices), PADDING + (self._delimiter or ""))
         # A spreadsheet pads the rows of a single column to the width of the header above them.
-        is_padded = not self._delimiter and (b",\n" in self._content or b";" in self._content)
+        is_padded = not self._delimiter and (b"," in self._content or b";" in self._content)
         return pc.utf8_rtrim(cells, PADDING + ",;") if is_padded else cells
 
     def _find_delimiters(self, text: AnyArray, delimiter: str) -> BoolArray:

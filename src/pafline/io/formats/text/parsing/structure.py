@@ -14,7 +14,7 @@ from pafline.io.formats.text import names as words
 from pafline.io.leads import Kind, classify_channel
 
 # These patterns also go to pyarrow, so they keep to what RE2 knows.
-MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|null|none|nat|-+|\.|\?|"
+MISSING = r"(?i)[-+]?(nan|inf|infinity)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|null|none|nat|-+|[.?!]|"
 UNIT_SUFFIX = r"\s*(ms|s|[muµμ]?V)"
 PADDING = " \t\n\"'\u00a0\u202f\ufeff\x1a\0"
 _NUMBER = re.compile(
@@ -214,7 +214,7 @@ def _has_known_name(cells: Sequence[str]) -> bool:
 def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
     if all(words.is_unit(x) or x[0] + x[-1] in ("()", "[]") for x in filter(None, cells)):
         return len(above) >= len(cells)
-    is_header = len(above) == len(cells) > 1 and all(above[1:]) and _has_known_name(above)
+    is_header = len(above) == len(cells) > 1 and all(above[1:-1]) and _has_known_name(above)
     has_unit = "-" in cells or any(map(words.is_unit, cells))
     return is_header and has_unit and not _has_known_name(cells)
 

@@ -76,7 +76,7 @@ def _turn_rows(text: str) -> str:
     long = [line.strip(",;\t ") for line in lines if _LONG_ROW.match(line)]
     # With other signs between the numbers, a comma is a decimal mark.
     mark = next((mark for mark in ";\t " if long and mark in long[0]), ",")
-    rows = [re.split(f",?{mark} *", line) for line in long[: _MOST_ROW_SERIES + 1]]
+    rows = [line.replace(", ", " ").split(mark.strip(" ") or None) for line in long]
     is_matrix = len(set(map(len, rows))) == 1 and (len(rows) == 1 or len(rows[0]) > 200)
     if not is_matrix or len(rows) > _MOST_ROW_SERIES or not _LONG_ROW.match(lines[-1]):
         return text
