@@ -32,7 +32,10 @@ names_rate = partial(says, "rate")
 names_heart_rate = partial(says, "heart_rate")
 names_no_heart = partial(says, "no_heart")
 describes_beats = partial(says, "about_a_beat")
-mentions_heart = partial(says, "heart")
+
+
+def mentions_heart(text: str) -> bool:
+    return says("heart", text)
 
 
 def split_unit(header: str) -> tuple[str, str]:
