@@ -123,8 +123,10 @@ def test_no_pipe_is_opened(tmp_path, monkeypatch):
     write_physio(folder / "sub-1_physio.tsv.gz")
     names = ["labels.csv", "reference.csv", "RECORDS", "a.episodes.csv", "a.atr", "a.json", "r.atr"]
     names += ["physio.json", "sub-1_physio.atr", ".pafline-results", "b.csv", "c.hea", "d.zip"]
-    pipes = {str(folder / name) for name in names} | {str(tmp_path / "out/.pafline-results")}
-    (tmp_path / "out").mkdir()
+    own = ["../out/.pafline-results", "../out/reviews/e.csv", "../out/reviews/beats/e.csv"]
+    pipes = {os.path.normpath(folder / name) for name in (*names, *own)}
+    write_rr(folder / "e.csv", simulate_beats())
+    (tmp_path / "out/reviews/beats").mkdir(parents=True)
     for pipe in pipes:
         os.mkfifo(pipe)
 

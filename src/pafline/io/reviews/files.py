@@ -19,6 +19,7 @@ from pafline.io.record_names import choose_file_stems, fold_name
 from pafline.io.reviews.beats import BeatTable
 from pafline.io.reviews.sheet import Sheet
 from pafline.io.reviews.table import Table
+from pafline.io.storage.regular import NOT_REGULAR, is_special
 from pafline.io.storage.text import decode_text
 
 # A part is a folder of review files, by its path from the reviews folder.
@@ -81,6 +82,8 @@ def check_reader(name: str, folder: Path | None = None) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
+    if is_special(path):
+        raise PaflineError(f"{path}: {NOT_REGULAR}")
     try:
         return path.read_bytes()
     except FileNotFoundError:
