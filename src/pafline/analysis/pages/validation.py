@@ -139,7 +139,7 @@ def _tabulate_ec57(scores: Mapping[str, Row], which: str) -> list[Block]:
 
 def _show(score: Row | None) -> Cell | str:
     if score is None or score["value"] is None:
-        return "n/a" if score else ""
+        return Cell("n/a", "") if score else ""
     low, high = score["low"], score["high"]
     interval = "" if low is None else f"{100 * low:.1f} to {100 * high:.1f}"
     return Cell(say_share(score["value"]), interval)
