@@ -124,3 +124,18 @@ def test_wfdb_reads_the_typed_beats_back(tmp_path_factory, beats):
     assert [m[:2] for m in marks if m[1] in "NSVQ"] == list(zip(samples, types, strict=True))
     notes = [(0, "(N"), (2000, "(AFIB"), (3000, "PSE"), (9000, "(N")]
     assert [(sample, note) for sample, _, note in marks if note] == notes
+
+
+def test_corrected_beats_count_for_the_reviewed_answer_alone(real_data, tmp_path):
+    record = real_data("mitdb") / "100"
+    before = pafline.analyze(record, progress=False, report=False)
+    normal_s = before.beats.filter(beat_type="N")["time_s"]
+    edits = {normal_s[1000]: "V", normal_s[1100]: "X", normal_s[1200] + 0.4: "S"}
+    (folder := tmp_path / "reviews/beats").mkdir(parents=True)
+    rows = "".join(f"{time_s:.3f},{kind}\n" for time_s, kind in edits.items())
+    (folder / "100.csv").write_text(f"time_s,beat_type\n{rows}")
+    model, reviewed = pafline.analyze(record, tmp_path, progress=False).agreement.to_dicts()
+    assert model == before.agreement.row(0, named=True)
+    for name in ("beats_missed", "beats_false", "ec57_v_beat_called", "ec57_s_beat_called"):
+        assert reviewed[name] == model[name] + 1
+    assert "Readers have corrected the beats" in (tmp_path / "report.html").read_text("utf-8")

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pafline.analysis.outputs.people import People
-from pafline.arrays import FloatArray
+from pafline.arrays import AnyArray, FloatArray
 from pafline.datasets.cohort.references import Reference
 from pafline.datasets.physionet.recognition import recognize_training_record
 from pafline.ecg.spans import complement, intersect, unite
@@ -48,31 +48,43 @@ def compare(found: Findings, reference: Reference) -> Comparison:
     rhythm, marked_s = found.rhythm, reference.beats_s
     scored_s = intersect(reference.known_s, complement(reference.flutter_s))
     scored_s = intersect(scored_s, np.array([[0, found.duration_s]]))
-    # Beats that were given, and not detected, have no detection to score.
-    detected = marked_s is not None and isinstance(found.recording, Signal)
-    of_beats = (
-        scoring.count_beats(marked_s, found.times_s) if detected and marked_s is not None else {}
-    )
-    answers = {MODEL: rhythm.model_af_s} | (
-        {REVIEWED: rhythm.af_s} if rhythm.checked_s.size else {}
-    )
+    answers = {MODEL: (rhythm.model_af_s, *_undo_changes(found))}
+    if rhythm.checked_s.size or found.beat_changes.time_s:
+        answers[REVIEWED] = rhythm.af_s, found.times_s, rhythm.beat_types
     rows, period_s = [], ec57.choose_period(found.duration_s)
-    for scored, af_s in answers.items():
-        beats_s = found.times_s if marked_s is None else marked_s
-        of_af = scoring.count_af(reference.af_s, af_s, beats_s, scored_s) if scored_s.size else {}
+    for scored, (af_s, times_s, types) in answers.items():
+        counts: dict[str, float] = {}
+        if scored_s.size:
+            beats_s = times_s if marked_s is None else marked_s
+            counts |= scoring.count_af(reference.af_s, af_s, beats_s, scored_s)
         if (tested_s := intersect(scored_s, period_s)).size:
-            of_af |= ec57.count_episodes(reference.af_s, af_s, tested_s)
-        if detected and marked_s is not None and reference.symbols is not None:
-            atrial_s = unite(reference.af_s, reference.flutter_s)
-            marked = ec57.Beats(marked_s, reference.symbols, atrial_s, reference.vf_s)
-            called = ec57.Beats(found.times_s, rhythm.beat_types, af_s)
-            of_af |= ec57.count_types(marked, called, period_s)
-        if of_beats or of_af:
-            rows.append({"scored": scored, "reference": reference.origin, **of_beats, **of_af})
+            counts |= ec57.count_episodes(reference.af_s, af_s, tested_s)
+        # Beats that were given, and not detected, have no detection to score.
+        if marked_s is not None and isinstance(found.recording, Signal):
+            counts |= scoring.count_beats(marked_s, times_s)
+            if reference.symbols is not None:
+                atrial_s = unite(reference.af_s, reference.flutter_s)
+                marked = ec57.Beats(marked_s, reference.symbols, atrial_s, reference.vf_s)
+                counts |= ec57.count_types(marked, ec57.Beats(times_s, types, af_s), period_s)
+        if counts:
+            rows.append({"scored": scored, "reference": reference.origin, **counts})
     wrong_s = scoring.find_disagreements(reference.af_s, rhythm.model_af_s, scored_s)
     return Comparison(
         reference.origin, rows, intersect(reference.af_s, scored_s), scored_s, *wrong_s
     )
+
+
+def _undo_changes(found: Findings) -> tuple[FloatArray, AnyArray]:
+    """The times and types of the model's own beats, so that no correction counts to its credit."""
+    changes = found.beat_changes
+    changed_s, own = (
+        np.array(changes.time_s),
+        np.array([x or "" for x in changes.model_beat_type], "U1"),
+    )
+    kept = ~np.isin(found.times_s.round(3), changed_s)
+    times_s = np.append(found.times_s[kept], changed_s[own != ""])
+    order = np.argsort(times_s, kind="stable")
+    return times_s[order], np.append(found.rhythm.beat_types[kept], own[own != ""])[order]
 
 
 def tabulate_scores(

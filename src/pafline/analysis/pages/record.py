@@ -38,13 +38,7 @@ def render_record(
         intro.append(Notice(f"This recording gives no answer. {say_sentence(found.problem)}"))
     else:
         intro.append(list_headlines(found))
-    if reviewed_s := measure_spans(found.rhythm.checked_s).sum():
-        intro.append(
-            Paragraph(
-                f"A reviewer has decided on {say_duration(reviewed_s)}, and this page follows "
-                f"that. The model's own burden is {say_share(found.rhythm.model_burden)}."
-            )
-        )
+    intro += _describe_review(found)
     counts = [{"record": record, **row} for row in compared.rows] if compared else []
     scores = describe_scores(tabulate_scores(counts, People(), not warnings), warnings)
     intro.append(draw_timeline(found))
@@ -61,6 +55,23 @@ def render_record(
         Section("recording", "Notes", [*map(Notice, notes), models]),
     ]
     return lay_out(f"Record {record}", intro, sections)
+
+
+def _describe_review(found: Findings) -> list[Block]:
+    sentences = []
+    if reviewed_s := measure_spans(found.rhythm.checked_s).sum():
+        sentences.append(
+            f"A reviewer has decided on {say_duration(reviewed_s)}, and this page follows "
+            f"that. The model's own burden is {say_share(found.rhythm.model_burden)}."
+        )
+    if found.verdict.beat_edits:
+        changed = len(found.beat_changes.time_s)
+        sentences.append(f"Readers have corrected the beats, with {say_count(changed, 'change')}.")
+    if disputed_s := measure_spans(found.verdict.disputed_s).sum():
+        sentences.append(
+            f"Readers differ on {say_duration(disputed_s)}, where the model's answer stands."
+        )
+    return [Paragraph(" ".join(sentences))] if sentences else []
 
 
 def _introduce(found: Findings) -> str:
