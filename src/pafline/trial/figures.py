@@ -106,7 +106,7 @@ def _draw_curves(trial: Trial) -> _Drawn:
     ticks, rows = np.arange(0, last + 1e-9, step), []
     axes.axvspan(0, settings.blanking_days, color="0.94", lw=0)
     if settings.blanking_days > last / 8:
-        axes.text(settings.blanking_days / 2, 3, "Blanking", ha="center", color="0.35")
+        axes.text(min(settings.blanking_days, last) / 2, 3, "Blanking", ha="center", color="0.35")
     lines = []
     for place, (arm, curve) in enumerate(curves.items()):
         own, (colour, line, _) = times.arm == trial.arms.index(arm), _look(trial, arm)
