@@ -99,6 +99,7 @@ def test_every_block_has_a_language_and_every_link_a_target(page):
         "python",
         "sh",
         "yaml",
+        "toml",
         "csv",
         "text",
         "snakemake",

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from pafline._jit.sources import PACKAGE
-from pafline.datasets.cohort import clinical
 
 # A wheel carries the Snakefile and its folders inside the package. In a checkout they lie above it.
 WORKFLOW = PACKAGE / "files" if (PACKAGE / "files").is_dir() else PACKAGE.parents[1]
@@ -15,7 +14,6 @@ ASIDE = Path(".snakemake/pafline/aside")  # table parts whose rows may be of use
 SNAPSHOTS = Path(".snakemake/pafline/snapshots")
 CHECKPOINTS = Path("results/.checkpoints")
 MLFLOW_DB = Path("results/mlflow.db")
-SIMULATED_MARK = clinical.SIMULATED_MARK
 
 FETCHED = ".snakemake/pafline/fetched/{dataset}"
 HASHED = ".snakemake/pafline/hashed/{dataset}/{key}"

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from pafline.cli import main
 from pafline.datasets.base import Record
+from pafline.datasets.cohort.clinical import SIMULATED_MARK
 from pafline.errors import PaflineError
-from pafline.workflow import digests, layout
+from pafline.workflow import digests
 from pafline.workflow.code import list_versions
 from pafline.workflow.config import Config
 from pafline.workflow.config_file import load_config
@@ -261,7 +262,7 @@ def test_a_new_project_starts_with_one_study_on_simulated_data_and_all_on_real_d
     assert main(["init", "."]) == 0
     every = list_planned()
     assert {"onset_hrv", "segment_cnn", "screen"} <= every
-    (raw / layout.SIMULATED_MARK).touch()
+    (raw / SIMULATED_MARK).touch()
     assert list_planned() == {"screen"}
     assert list_planned(studies=["onset_hrv"]) == {"onset_hrv"}
     assert list_planned(simulation={"studies": None}) == every

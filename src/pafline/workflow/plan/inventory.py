@@ -10,7 +10,7 @@ from typing import Any
 
 from pafline.datasets.adapters import ADAPTERS, SIMULATED, adapter_for
 from pafline.datasets.base import Record
-from pafline.datasets.cohort.clinical import ClinicalTable
+from pafline.datasets.cohort.clinical import SIMULATED_MARK, ClinicalTable
 from pafline.datasets.cohort.records import apply_layout
 from pafline.datasets.cohort.side_tables import read_side_tables
 from pafline.errors import PaflineError, suggest
@@ -145,7 +145,7 @@ def take_inventory(config: Config, name: str) -> Inventory:
     for pack in pack_records(records, config.records_per_job):
         first = re.sub(r"[^A-Za-z0-9]", "_", pack[0].name)[:40]
         packs[f"{first}_{digest([entries[record.name] for record in pack])}"] = pack
-    simulated = name == SIMULATED or (folder / layout.SIMULATED_MARK).is_file()
+    simulated = name == SIMULATED or (folder / SIMULATED_MARK).is_file()
     sizes_mb = {r.name: sum(_measure(folder / file) for file in r.files) / 1e6 for r in records}
     facts = {record: dict(row.facts) for record, row in tables.labels.items()}
     found = Inventory(name, folder, simulated, records, entries, packs, order, sizes_mb, facts)
@@ -177,7 +177,7 @@ def plan_fetch(config: Config, name: str) -> Job | None:
     folder = config.folder(name)
     present = folder.is_dir() and any(not f.name.startswith(".") for f in folder.iterdir())
     present = present and not (folder / ".download.partial").exists()
-    mark = folder / layout.SIMULATED_MARK
+    mark = folder / SIMULATED_MARK
     if name in config.sources:
         if not folder.is_dir():
             raise PaflineError(f"{folder}: is no folder. Correct `sources` for {name}.")

@@ -4,8 +4,8 @@ import shutil
 from pathlib import Path
 
 from pafline.datasets.adapters import SIMULATED
+from pafline.datasets.cohort.clinical import SIMULATED_MARK
 from pafline.io.storage.atomic import write_text
-from pafline.workflow import layout
 from pafline.workflow.job import Job
 
 
@@ -29,7 +29,7 @@ def _simulate(folder: Path, key: str, people: int, seed: int) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
     write_cohort(staged, people, seed)
     write_text(
-        staged / layout.SIMULATED_MARK,
+        staged / SIMULATED_MARK,
         f"pafline simulated these records ({key}), and replaces this folder whenever the "
         "settings under `simulation` change.\n",
     )
