@@ -68,6 +68,11 @@ def test_in_af_is_said_of_a_minute_just_when_it_lies_in_an_episode(mitdb, real_d
     assert strip["af_burden"] == 0 and strip["onset_risk_reason"] != "in AF"
 
 
+def test_a_long_interval_in_which_another_lead_shows_beats_is_only_a_doubtful_pause(mitdb):
+    events = mitdb.events.filter(pl.col("start_s").is_between(1265, 1275), record="208")
+    assert events["kind"].to_list() == ["doubtful_pause"]
+
+
 def test_af_with_a_second_missing_in_every_25_is_one_episode(real_data):
     signal = pafline.open_input(real_data("mitdb") / "210.hea")
     ecg = signal.read(0, 600 * 360).copy()

@@ -47,6 +47,7 @@ class Trace:
     # Rows from beat to beat: where the heart stood still, and where a lead may have come loose.
     pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     doubtful_pauses_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    contradicted_s: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # by another lead
     given_types: AnyArray | None = None  # of a file that has no waveform and types its own beats
     has_early_p: bool = False  # whether a strip has P waves earlier than `atria` looks
 
@@ -106,12 +107,18 @@ def trace_beats(
 
 def _mark_pauses(signal: Signal, trace: Trace) -> Trace:
     """The scan takes a long standstill for a lack of signal, and here it becomes readable again."""
-    pauses_s, doubtful_s = find_pauses(signal, trace.times_s, trace.unreadable_s)
+    pauses_s, doubtful_s, contradicted_s = find_pauses(signal, trace.times_s, trace.unreadable_s)
     near_s, lost_s = unite(pauses_s + np.array([-FLANK_S, FLANK_S])), trace.unreadable_s
     if pauses_s.size and lost_s.size:
         lost_s = lost_s[covered(near_s, lost_s.ravel())[::2] < np.diff(lost_s)[:, 0] - 1e-6]
     lost_s = intersect(lost_s, complement(pauses_s))
-    return replace(trace, unreadable_s=lost_s, pauses_s=pauses_s, doubtful_pauses_s=doubtful_s)
+    return replace(
+        trace,
+        unreadable_s=lost_s,
+        pauses_s=pauses_s,
+        doubtful_pauses_s=doubtful_s,
+        contradicted_s=contradicted_s,
+    )
 
 
 def _scan(

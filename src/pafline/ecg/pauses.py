@@ -27,18 +27,21 @@ _WAVE = 2.2  # times the usual range in the pause: a P wave, or a very small QRS
 class Verdict(IntEnum):
     LOST = 0
     DOUBTFUL = 1
-    PAUSE = 2
+    CONTRADICTED = 2  # doubtful, because one lead is still and another is not
+    PAUSE = 3
 
 
 def find_pauses(
     signal: Signal, times_s: FloatArray, unreadable_s: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The pauses and the doubtful ones, as rows from the beat before to the beat after."""
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The pauses, the doubtful ones and the contradicted among those, as rows from beat to beat."""
     rr_s = np.diff(times_s)
     long = np.flatnonzero((rr_s >= SHORTEST_S) & (rr_s <= LONGEST_S))
     spans_s = np.column_stack([times_s[long], times_s[long + 1]])
     verdicts = np.array([_judge(signal, times_s, unreadable_s, *span_s) for span_s in spans_s], int)
-    return spans_s[verdicts == Verdict.PAUSE], spans_s[verdicts == Verdict.DOUBTFUL]
+    is_contradicted = verdicts == Verdict.CONTRADICTED
+    is_doubtful = is_contradicted | (verdicts == Verdict.DOUBTFUL)
+    return spans_s[verdicts == Verdict.PAUSE], spans_s[is_doubtful], spans_s[is_contradicted]
 
 
 def _judge(
@@ -56,6 +59,8 @@ def _judge(
     verdicts = {_judge_lead(lead, *about) for lead in leads} - {None}
     if verdicts <= {Verdict.LOST}:
         return Verdict.LOST
+    if Verdict.LOST in verdicts:
+        return Verdict.CONTRADICTED
     is_clear = noisy_s.max() < 0.9 * FLANK_S and end_s - start_s <= LONGEST_SURE_S
     return Verdict.PAUSE if is_clear and verdicts == {Verdict.PAUSE} else Verdict.DOUBTFUL
 

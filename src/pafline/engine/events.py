@@ -144,6 +144,7 @@ def _find_certain(trace: Trace, types: AnyArray, unreadable_s: FloatArray) -> Bo
     near_s = unite(unreadable_s + np.array([-CLEARANCE_S, CLEARANCE_S]))
     is_still = trace.forms[1:, :, STIR].min(axis=1) < STILL * SHAPE_SCALE
     certain = is_still & _find_readable(trace.times_s, near_s) & _lie_between_known(types)
+    certain &= ~lie_in(trace.contradicted_s, trace.times_s[1:] - SHORTEST_RR_S)
     # A reader may have added a beat to one of the trace's pauses, or called it unreadable.
     first, last = np.searchsorted(trace.times_s, trace.pauses_s).T
     is_clear = ~lie_in(unreadable_s, trace.pauses_s.mean(axis=1))
