@@ -81,9 +81,12 @@ def _cut_all(signal: Signal, times_s: FloatArray) -> Iterator[tuple[IntArray, Fl
     """The beats' places, and (beat, shift, sample) with the leads end to end."""
     offsets_s = STEP_S * np.arange(-_BEFORE - _SHIFT, _AFTER + _SHIFT)
     edges = np.flatnonzero(np.diff(times_s // _PIECE_S)) + 1
+    # One product takes the window at each shift, less its mean.
+    windows = sliding_window_view(np.eye(offsets_s.size, dtype=np.float32), _BEFORE + _AFTER, 1)
+    windows = (windows - windows.mean(axis=2, keepdims=True)).reshape(offsets_s.size, -1)
     for rows in np.split(np.arange(times_s.size), edges) if times_s.size else ():
-        cuts = sliding_window_view(_cut(signal, times_s[rows], offsets_s), _BEFORE + _AFTER, axis=2)
-        cuts = cuts - cuts.mean(axis=3, keepdims=True)
+        cuts = _cut(signal, times_s[rows], offsets_s).reshape(-1, offsets_s.size) @ windows
+        cuts = cuts.reshape(rows.size, -1, 2 * _SHIFT + 1, _BEFORE + _AFTER)
         yield rows, cuts.swapaxes(1, 2).reshape(rows.size, 2 * _SHIFT + 1, -1)
 
 
@@ -99,27 +102,31 @@ def _cut(signal: Signal, times_s: FloatArray, offsets_s: FloatArray) -> FloatArr
 
 
 def _compare(cuts: FloatArray, others: FloatArray) -> FloatArray:
-    """(beat, shift, other): how alike they are, up to 1."""
-    flat = cuts.reshape(-1, cuts.shape[2])
-    energies = (flat**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) + 1e-12
-    return (2 * (flat @ others.T) / energies).reshape(*cuts.shape[:2], -1)
+    """(beat, other): how alike they are at the best shift, up to 1."""
+    best = np.full((len(cuts), len(others)), -1, np.float32)
+    energies = np.einsum("ij,ij->i", others, others) + np.float32(1e-12)
+    for shifted in cuts.swapaxes(0, 1):
+        likeness = shifted @ (2 * others.T)
+        likeness /= np.einsum("ij,ij->i", shifted, shifted)[:, None] + energies
+        np.maximum(best, likeness, out=best)
+    return best
 
 
 def _match(cuts: FloatArray, templates: list[FloatArray]) -> IntArray:
     if not templates:
         return np.full(len(cuts), UNLIKE)
-    likeness = _compare(cuts, np.array(templates)).max(axis=1)
+    likeness = _compare(cuts, np.array(templates))
     return np.where(likeness.max(axis=1) >= _ALIKE, likeness.argmax(axis=1), UNLIKE)
 
 
 def _find_templates(cuts: FloatArray, fewest: int, most: int) -> list[FloatArray]:
     """The mean around the beat that most others are like, and so on with the rest."""
     cuts = cuts[spread(np.arange(len(cuts)), _POOL)]
-    likeness = _compare(cuts, cuts[:, _SHIFT])
-    alike, templates = likeness.max(axis=1) >= _ALIKE, list[FloatArray]()
+    alike, templates = _compare(cuts, cuts[:, _SHIFT]) >= _ALIKE, list[FloatArray]()
     while len(templates) < most and (sizes := alike.sum(axis=0)).max() >= fewest:
         members = np.flatnonzero(alike[:, centre := sizes.argmax()])
-        templates.append(cuts[members, likeness[members, :, centre].argmax(axis=1)].mean(axis=0))
+        shifts = ((cuts[members] - cuts[centre, _SHIFT]) ** 2).sum(axis=2).argmin(axis=1)
+        templates.append(cuts[members, shifts].mean(axis=0))
         taken = _match(cuts, templates[-1:]) != UNLIKE
         taken[members] = True
         alike[taken], alike[:, taken] = False, False

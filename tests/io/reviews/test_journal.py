@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from pafline.cli import main
 from pafline.errors import PaflineError
 from pafline.io.reviews import Decision, load_review, read_decisions, store
 from pafline.io.reviews.files import BEATS, Place
@@ -145,3 +146,14 @@ def test_corrections_to_beats_are_read_as_people_save_them(place, text):
     path.write_bytes(text.encode())
     edits = load_review(*place[:2]).checked().beat_edits
     assert [edit.content for edit in edits] == [(12.5, "S"), (1300.25, "X")]
+
+
+def test_dvcs_stage_logs_the_edits_so_that_a_run_then_changes_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["note-reviews"]) == 0
+    (folder := tmp_path / "data/reviews/clinic").mkdir()
+    (folder / "holter.csv").write_text(f"{HEADER}1,2,af\n")
+    assert main(["note-reviews"]) == 0
+    logged = find_journal(folder, "holter").read_bytes()
+    assert told(Place(folder, "holter")) == [("decided", "file", [1])]
+    assert find_journal(folder, "holter").read_bytes() == logged

@@ -10,6 +10,7 @@ import os
 import unicodedata
 from collections import defaultdict
 from contextlib import suppress
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,9 +91,20 @@ def read_bytes(path: Path) -> bytes:
         return b""
 
 
-@lru_cache(maxsize=8)  # a retyped group of beats is long, and is read at each decision
 def parse_sheet(content: bytes, part: str, name: str, strict: bool = True) -> Sheet[Any]:
-    """`name` is what errors call the file. The sheet is shared, so leave it as it is."""
+    """`name` is what errors call the file. The rows are shared, so leave them as they are."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise PaflineError(f"{name}: is a workbook, not text. Save it as a plain CSV file.")
-    return (BeatTable if part == BEATS else Table)(decode_text(content), name, strict)
+    try:
+        sheet = copy(_parse_unnamed(content, part == BEATS))
+    except PaflineError as error:
+        raise PaflineError(f"{name}{error}") from None
+    sheet.faults = [name + fault for fault in sheet.faults]
+    if strict and sheet.faults:
+        raise PaflineError(sheet.faults[0])
+    return sheet
+
+
+@lru_cache(maxsize=8)  # a retyped group of beats is long, and is read at each decision
+def _parse_unnamed(content: bytes, of_beats: bool) -> Sheet[Any]:
+    return (BeatTable if of_beats else Table)(decode_text(content), "", strict=False)

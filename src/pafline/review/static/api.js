@@ -1,7 +1,7 @@
 // Calls to the server. A refusal becomes an Error that holds the server's own words.
 
 const token = new URLSearchParams(location.search).get("token");
-const SAVE_TIMEOUT_MS = 30_000;
+const SAVE_TIMEOUT_MS = 120_000; // a group of beats may hold a day's
 
 async function call(name, query, options) {
   let response;
