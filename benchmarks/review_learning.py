@@ -1,12 +1,15 @@
 """What an own detector gains from a simulated reader, in the learning queue's order and at random.
 
-    python -m benchmarks.review_learning data/raw/cpsc2021
+    python -m benchmarks.review_learning data/raw/cpsc2021_lowpass --seeds 2
 
 The folder holds WFDB records of the CPSC 2021, named data_<person>_<number>. The people are split
 in two halves. The reader gives half minutes of one half the rhythms of the reference, which costs a
 decision for each rhythm in them. The `detect` study's own code then fine-tunes the shipped detector
 on those decisions, with the budget `quick`, and the model is scored on the other half. Then the
 halves change places. The score is F1 for AF by time, pooled over both halves.
+
+docs/review.md has the results. A seed takes about four minutes of processor time. A queue of the
+doubtful stretches alone had 95.8 and 96.9 after 30 decisions, which is why it now holds others too.
 """
 
 import argparse

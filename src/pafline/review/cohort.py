@@ -174,6 +174,8 @@ class Cohort:
         self, most: int, key: str | None, order: str
     ) -> tuple[list[tuple[Item, str]], int]:
         """With the number of items in the whole cohort."""
+        if key:
+            self.rank(key)  # which an edit from outside may have undone
         items, total = list_order(order, list(self.standings.values()), self._trials)
         if key and order == "doubt":  # which is merged only as far as it is read
             items = list_order(order, [self.find(key)], {})[0]

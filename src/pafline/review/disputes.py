@@ -43,5 +43,7 @@ def _find_calls(reader: str, rows: Sequence[Decision], time_s: float) -> Iterato
     """The last word at that time, after any with which it is in conflict."""
     covering = [one for one in rows if one.start_s <= time_s < one.end_s]
     first = max((at for at, one in enumerate(covering) if not one.in_conflict), default=0)
-    for one in covering[first:]:
-        yield reader or one.more.get(READER_COLUMN, ADJUDICATOR), one.rhythm
+    names = [reader or one.more.get(READER_COLUMN, ADJUDICATOR) for one in covering[first:]]
+    if len(names) > 1 and len(set(names)) == 1:  # two windows, or two people without a name
+        names = [f"{reader} {when}".strip() for when in ["first", *["then"] * (len(names) - 1)]]
+    yield from zip(names, (one.rhythm for one in covering[first:]), strict=True)

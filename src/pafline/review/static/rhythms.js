@@ -16,7 +16,7 @@ export const KINDS = {
   not_af: { name: "Not AF", rhythm: "not_af" },
   weak_af: { name: "Doubt within AF", rhythm: "af" },
   near_miss: { name: "Near miss", rhythm: "not_af" },
-  lesson: { name: "Doubtful stretch", mixed: true },
+  lesson: { name: "To learn from", mixed: true },
   endpoint: { name: "Deciding episode", mixed: true },
   disputed: { name: "Disputed" },
   unconfirmed: { name: "Read by too few" },

@@ -45,11 +45,12 @@ function offerLost(lost) {
 }
 
 function drawNotes() {
-  const { problem, notes, lost_decisions, disputes } = state.record;
+  const { problem, notes, lost_decisions, disputes, decisions } = state.record;
   const texts = problem
     ? [`${problem} Until then this record has no result, and takes no decision.`]
     : [];
-  const inOwnFile = disputes.filter(({ calls }) => calls.length > state.record.readers.length);
+  const marked = decisions.filter((one) => one.in_conflict).map((one) => [one.start_s, one.end_s]);
+  const inOwnFile = disputes.filter((one) => overlap(marked, [one.start_s, one.end_s]) > 0);
   for (const { start_s, end_s, calls } of inOwnFile.slice(0, 2)) {
     const when = `${moment(start_s)} to ${moment(end_s)}`;
     texts.push(

@@ -46,10 +46,11 @@ function drawQueue() {
   });
   const ranking = state.queue.ranked < state.queue.records && state.scope === "cohort";
   const own = state.scope === "record" ? " in this record. Press Q for the cohort's queue" : "";
-  refill(
-    byId("queue"),
-    rows.length ? rows : remark(ranking ? "Ranking…" : `Nothing is left to check${own}.`),
-  );
+  const faulty = state.scope === "record" && state.record?.problem;
+  const done = faulty
+    ? "Its queue waits for the fault to be mended."
+    : `Nothing is left to check${own}.`;
+  refill(byId("queue"), rows.length ? rows : remark(ranking ? "Ranking…" : done));
   rows[current]?.scrollIntoView({ block: "nearest" });
   byId("scope").value = state.scope;
   const orders = [...new Set([...state.role.orders, state.order])];
@@ -84,7 +85,11 @@ function drawDecisions() {
   const ofBeats = beat_edits
     .slice(-MOST_DECISIONS)
     .map(({ id, beat_type, time_s, count: beats }) => {
-      const texts = [count(beats, "beat"), beat_type === "X" ? "removed" : `→ ${beat_type}`, moment(time_s)];
+      const texts = [
+        count(beats, "beat"),
+        beat_type === "X" ? "removed" : `→ ${beat_type}`,
+        moment(time_s),
+      ];
       return listed(() => jumpTo(time_s), [...texts, id ? "" : "from the file"], { id });
     });
   const rows = [...ofBeats, ...ofRhythm].reverse();
