@@ -176,6 +176,7 @@ def test_an_inventory_is_remembered_until_anything_changes(raw, monkeypatch, cha
     with monkeypatch.context() as patch:
         patch.delattr(inventory_memo, "take_inventory")
         assert inventory_memo.recall_inventory(Config(), "clinic") == first
+        assert inventory_memo.recall_inventory(Config(trial={"control": "x"}), "clinic") == first
     change(raw)
     config = Config(**settings)
     assert (

@@ -70,7 +70,9 @@ def _make_key(config: Config, name: str) -> str | None:
     readers = [entry.package for entry in load_plugins(Format)]
     if layout := config.layout_of(name):
         readers.append(layout.read_bytes().hex() if layout.is_file() else "")
-    return digests.digest(files, code, readers, config.model_dump(mode="json"), os.geteuid())
+    # A trial's settings are often changed, and say nothing of the recordings.
+    settings = config.model_dump(mode="json", exclude={"trial"})
+    return digests.digest(files, code, readers, settings, os.geteuid())
 
 
 def _look_through(folder: Path) -> list[tuple[str, int, int, int, int]]:
