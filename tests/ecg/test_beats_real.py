@@ -8,6 +8,8 @@ from scipy.signal import resample_poly
 
 from pafline.ecg.beats import detect_beats
 from pafline.evaluation.beat_matching import match_beats
+from pafline.studies.beat_network.clips import Clip
+from pafline.studies.beat_network.noises import add_noise
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
@@ -106,6 +108,22 @@ def test_noisy_strips_keep_their_beats(mitdb):
             match = match_beats(truth_s, scan(noisy, fs)[0], 0.075)
             matched, errors = matched + match.matched, errors + match.errors
     assert 2 * matched / (2 * matched + errors) > 0.96
+
+
+@pytest.mark.parametrize(("kind", "snr_db", "least_f1"), [("ma", 10, 0.965), ("em", 6, 0.965)])
+def test_strips_in_recorded_noise_keep_their_beats(mitdb, real_data, kind, snr_db, least_f1):
+    """The network has learned neither from these records nor from the last third of the noise."""
+    noises = wfdb.rdrecord(str(real_data("nstdb") / kind)).p_signal[-200_000:]
+    rng, matched, errors = np.random.default_rng(0), 0, 0
+    for leads, fs, beats_s, symbols in mitdb[1::2]:
+        record = Clip(leads.T, fs, beats_s, symbols)
+        for number, start_s in enumerate(range(100, 1700, 100)):
+            strip = record.excerpt(start_s, start_s + 10, lead=number % 2)
+            noise = noises[rng.integers(len(noises) - 10 * fs) :, rng.integers(2)][: 10 * fs]
+            found_s = scan(add_noise(strip, noise, snr_db).leads, fs)[0]
+            match = match_beats(strip.beats_s, found_s, 0.075)
+            matched, errors = matched + match.matched, errors + match.errors
+    assert 2 * matched / (2 * matched + errors) > least_f1
 
 
 @pytest.mark.parametrize("number", range(2, 48, 6))
