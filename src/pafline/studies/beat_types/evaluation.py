@@ -22,7 +22,7 @@ def try_model(model: Model, row: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield the hits, false alarms and misses of each class.
 
     As in EC57, a beat that the detector misses is a miss, a false detection can be a false alarm,
-    and fusion and unclassed beats are none. AF is the reference's.
+    and fusion and unclassed beats are none. AF is the reference's, if that marks rhythms.
     """
     series = read_series(row)
     truth, is_af = series.truth, series.is_af

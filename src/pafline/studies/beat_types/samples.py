@@ -27,7 +27,7 @@ CLASSES = {
     for symbols, kind in (("NLRBej", N), ("AaJSn", S), ("VEr", V), ("F", FUSION))
     for symbol in symbols
 }
-COPIES = {"mitdb": 6}  # and one of any other record with a signal
+COPIES = {"mitdb": 6, "svdb": 2}  # and one of any other record with a signal
 COPY_S = 1800
 SHORTEST_COPY_S = 20
 FEWEST_BEATS = 10
@@ -74,6 +74,8 @@ def _read_truth(source: "RecordSource") -> tuple[FloatArray, IntArray, FloatArra
         marks = source.beat_annotations
         times_s, truth = read_classes(marks)
         af_s = np.reshape([x[1:] for x in marks.rhythms if x.name in ("AFIB", "AFL")], (-1, 2))
+        if source.dataset == "svdb":  # It marks no rhythms, so these are model-labelled.
+            af_s = unite(source.rhythm.af_s, source.rhythm.tachycardia_s)
     elif edits:
         times_s, af_s = source.trace.times_s, source.rhythm.af_s
         truth = np.full(times_s.size, UNCLASSED, np.int8)

@@ -13,7 +13,7 @@ from pafline.errors import PaflineError
 from pafline.evaluation.intervals import estimate_counts
 from pafline.studies import base
 
-TYPED = ("mitdb", "cpsc2021", "ltafdb", "nsr2db")
+TYPED = ("mitdb", "svdb", "cpsc2021", "ltafdb", "nsr2db")
 FEWEST_SUBJECTS = 4
 ARRAYS = ("times_s", "classes", "is_af", "unreadable_s", "forms")
 PACED = ("102", "104", "107", "217")  # EC57 leaves these records of mitdb out of the scores
@@ -31,7 +31,7 @@ class BeatTypes(base.Study):
     budgets: ClassVar = {
         "smoke": {"epochs": 1, "folds": 2},
         "quick": {"epochs": 4, "folds": 2},
-        "full": {"epochs": 8, "folds": 2},
+        "full": {"epochs": 8, "folds": 3},
     }
 
     def wants(self, dataset: str, record: Record) -> bool:
