@@ -99,12 +99,15 @@ def test_the_pieces_of_a_long_series_join_without_a_seam(monkeypatch):
     np.testing.assert_allclose(estimate_chances(times_s), whole, atol=1e-4)
 
 
-@pytest.mark.parametrize(("name", "kind", "letter"), [("119", 2, "V"), ("220", 1, "S")])
-def test_annotated_types_are_found_again(real_data, name, kind, letter):
+@pytest.mark.parametrize(
+    ("database", "name", "kind", "letter"),
+    [("mitdb", "119", 2, "V"), ("mitdb", "220", 1, "S"), ("svdb", "863", 1, "S")],
+)
+def test_annotated_types_are_found_again(real_data, database, name, kind, letter):
     """A floor for the shipped file, which has learned from these records."""
-    recording = read_recording(real_data("mitdb") / name)
+    recording = read_recording(real_data(database) / name)
     trace = scan(recording.leads_mv, recording.fs)
-    times_s, truth = read_classes(read_annotations(real_data("mitdb") / name, "atr"))
+    times_s, truth = read_classes(read_annotations(real_data(database) / name, "atr"))
     match = match_beats(times_s[truth == kind], trace.times_s[classify_beats(trace) == letter])
     assert match.errors < 0.1 * match.matched
 

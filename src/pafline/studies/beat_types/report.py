@@ -27,7 +27,8 @@ def describe(findings: Findings) -> Iterator[Block]:
     yield Paragraph(
         "One network compares each beat with the person's dominant beat, and another reads the "
         "intervals around it. They also learn from copies of the recordings with other leads, "
-        "rates and simulated noise. No person is on both sides of a split. Without a signal, the "
+        "rates and simulated noise. svdb marks no rhythms, so its AF is model-labelled. "
+        "No person is on both sides of a split. Without a signal, the "
         "score is for telling S and V together from normal beats, outside AF. The simple rule "
         "calls a beat V if it correlates under 0.8 with the dominant one, and early if its "
         "interval is under 85% of the usual one. DS2 is the half of mitdb on which de Chazal et "
