@@ -301,23 +301,16 @@ def test_old_model_files_load_and_answer_as_they_did(release, analyzed):
 
 
 @second_only
-def test_an_old_model_of_beat_types_answers_as_it_did(release, analyzed):
+def test_old_models_of_beat_types_and_risks_answer_as_they_did(release, analyzed):
     folders = (release / "findings", analyzed)
     old, new = (read_table(one / "beats.parquet").filter(record="holter02") for one in folders)
     assert old["beat_type"].n_unique() > 1
-    assert (old["beat_type"] == new["beat_type"]).mean() > 0.99
-
-
-@second_only
-def test_old_models_of_risks_answer_as_they_did_to_the_same_types(release, monkeypatch):
-    """The risks count beats as the shipped model types them, and that was another one then."""
-    then = pafline.load_models(release / "models").beat_types
-    monkeypatch.setattr("pafline.detection.beat_types.classify.shipped_model", lambda: then)
-    old = read_table(release / "findings/summary.csv")
-    new = pafline.analyze(release / "holter", models=release / "models", progress=False)
+    is_readable = ~old["time_s"].is_between(180, 200)  # What a reader calls unreadable is now Q.
+    assert (old["beat_type"] == new["beat_type"]).filter(is_readable).mean() > 0.99
+    old, new = (read_table(one / "summary.csv") for one in folders)
     for risk in ("paf_probability", "onset_risk"):
         assert old[risk].std() > 0.01
-        np.testing.assert_allclose(new.summary[risk], old[risk], atol=1e-3)
+        np.testing.assert_allclose(new[risk], old[risk], atol=1e-3)
 
 
 @second_only
