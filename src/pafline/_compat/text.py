@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from pafline.io.channels import Channels
+from pafline.io.formats import Wish
 from pafline.io.formats.text import names
 from pafline.io.formats.text.columns import Column, Table
 from pafline.io.formats.text.layout import find_shipped
@@ -15,7 +17,7 @@ from pafline.io.formats.text.parsing.opensignals import read_opensignals
 from pafline.io.formats.text.parsing.packed import find_packed
 from pafline.io.formats.text.parsing.structure import Cell, find_structure
 from pafline.io.formats.text.parsing.table import read_columns
-from pafline.io.formats.text.recording import read_roles
+from pafline.io.formats.text.recording import open_file, read_roles
 from pafline.io.formats.text.starts import Start
 from pafline.recordings import BeatSeries
 
@@ -105,6 +107,17 @@ class Evidence:
         weighed = evidence.Evidence(table, self.columns, self.axis, fs, self.kind, self.is_picked)
         source = (roles := weighed.find_roles()) and read_roles(table, roles, self.given_fs, None)
         return source if isinstance(source, BeatSeries) else None
+
+
+def open_text(
+    path: Path,
+    fs: float | None = None,
+    lead: str | None = None,
+    only_characters: int | None = None,
+    *,
+    kind: str | None = None,
+) -> Channels | BeatSeries:
+    return open_file(path, Wish(fs, lead, kind=kind, characters=only_characters))
 
 
 def _read(file: str, text: str) -> Table:

@@ -129,12 +129,17 @@ def _infer_scale(source: Channels, chosen: Sequence[int]) -> tuple[float, str | 
     starts = spread.clip(max=samples - length).tolist()
     probes = np.stack([source.read(chosen, start, start + length) for start in starts])
     heights = np.fmax.reduce(probes, axis=2) - np.fmin.reduce(probes, axis=2)
-    height = max((np.median(h[h > 0]) for h in heights.T if (h > 0).any()), default=None)
-    if height is None:
+    usual = [np.median(h[h > 0]) for h in heights.T if (h > 0).any()]
+    if not usual:
         return 1.0, None
+    height = max(usual)
+    # Unnamed columns of such different sizes are no leads with one unit, but several sensors.
+    is_mixed = height > 50 * min(usual) and all(
+        source.channels[at].name.isdecimal() for at in chosen
+    )
     stated = any(source.channels[at].unit for at in chosen)
     whole_numbers = not (probes != np.round(probes))[np.isfinite(probes)].any()
-    if not stated and not whole_numbers:
+    if not (stated or whole_numbers or is_mixed):
         for unit, scale in (("V", 1e3), ("mV", 1.0), ("µV", 1e-3)):
             if 0.05 <= height * scale <= 10:
                 return scale, unit

@@ -25,7 +25,7 @@ _DERIVED = re.compile(
 _OTHER = re.compile(
     r"e[eomd]g|pleth|ppg|pcg|bvp|nirs|ele[ck]tro(en|my|oc|ok|derm|gastr)|ээг|эмг|脑电|脳波|肌电|筋電"
     r"|gonio|force|audio|humid|price|\b(.acc|xyz|pzt|rip|rsp|eda\w+|egg|scg|bcg|icg|scl|scr|lux"
-    r"|belt|stim\w*|pupil\w*|gaze\w*|eye\w*|infrared|ir|red|green|microphone|acoustic|voice)\b|s[ap]o2|co2|\b(a?bp|nibp|art|pap|cvp|icp|gsr|eda|sat|loc|roc|hf|fc"
+    r"|ambient|belt|stim\w*|pupil\w*|gaze\w*|eye\w*|infrared|ir|red|green|microphone|acoustic|voice)\b|s[ap]o2|co2|\b(a?bp|nibp|art|pap|cvp|icp|gsr|eda|sat|loc|roc|hf|fc"
     r"|(acc|gyr|mag|temp|thor|abd|snor|pos|press|breath|atem|atm|nasal|therm|trig|batt|activ"
     r"|herzfreq|heartrate)\w*|\w*flow|chest|chin|leg|effort|light|sound|mic|steps|speed|altitude"
     r"|cadence|age|weight|height|sex|id|nseq"
@@ -35,6 +35,8 @@ _LEAD = re.compile(
     r"\b(i{1,3}|av[rlf]|v ?\d?r?|v[xyz]|ml ?(i{1,3}|\d)|(mcl|cm|cc|cs|mv) ?\d|mcl|di{1,3}"
     r"|lead\w*|ableitung|derivation|derivacion|derivazione|afleiding)\b"
 )
+# Signals that have beats or bursts of their own, and whose names are seldom a person's code.
+_OTHER_FILE = re.compile(r"\b(ppg|bvp|pleth|e[emo]g|[pb]cg)\d*\b")
 _VOLTAGE = re.compile(r"volt|spannung|tension|amplitud|signal|value|wert|\b[muμ]v\b")
 
 
@@ -116,4 +118,9 @@ def choose_leads(
             f"{list_names(names)}. If one of them is the ECG, name it with --lead."
         )
     taken = list_names([names[at] for at in chosen])
+    if (other := _OTHER_FILE.search(plain_words(file))) and not _ECG.search(plain_words(file)):
+        raise RecordError(
+            f"no ECG: the name of {file} says that it is {other[1].upper()}, and none of its "
+            f"channels ({taken}) is named like an ECG lead. If one is the ECG, name it with --lead."
+        )
     return chosen, [f"No channel is named like an ECG lead. Read as ECG: {taken}."]

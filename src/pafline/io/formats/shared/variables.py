@@ -174,6 +174,8 @@ def _choose(file: str, every: Sequence[Series], wish: Wish) -> Series:
         return every[at]
     ecg = [one for one in every if classify_channel(one.name, one.variable.unit) is Kind.ECG]
     rr = [one for one in every if names_intervals(one.name)]
+    if any(one.name == "RR" for one in rr):  # Kubios keeps a longer, resampled `RRi` beside it
+        rr = [one for one in rr if one.name == "RR"]
     peaks = [one for one in every if re.search("(?i)peak|qrs|beat", one.name)]
     order = {"intervals": [rr], "beats": [peaks], "ecg": [ecg]}.get(wish.kind or "", [ecg, rr])
     candidates = next(filter(None, order), every)

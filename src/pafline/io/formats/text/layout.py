@@ -34,6 +34,7 @@ class Layout:
     after: str = ""
     before: str = ""
     values: str = ""
+    stamps: str = ""
     replace: list[str] | None = None
     delimiter: str | None = None
     names: str | list[str] = ""
@@ -99,7 +100,7 @@ def _check_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:
 def _check(layout: Layout) -> None:
     for pattern in (layout.match, layout.after, layout.before, *layout.refuse, *layout.warn):
         compile_pattern(pattern)
-    for key in ("values", "names", "units", "fs", "period", "start"):
+    for key in ("values", "stamps", "names", "units", "fs", "period", "start"):
         value = getattr(layout, key)
         if value and isinstance(value, str) and not compile_pattern(value).groups:
             raise ValueError(f"`{key}` is a pattern, and needs brackets around what it finds")

@@ -13,6 +13,7 @@ _LISTS = tomllib.loads(Path(__file__).with_name("words.toml").read_text("utf-8")
 _TYPES: dict[str, str] = _LISTS.pop("types")
 _UNLESS, _ALSO = _LISTS.pop("unless"), _LISTS.pop("also")
 _WORDS = {key: "|".join(words + _LISTS.get(_ALSO.get(key), [])) for key, words in _LISTS.items()}
+REMARK = re.compile(_WORDS["remark"])
 _AMOUNT = r"(?<![\d.])(\d+(?:[.,]\d+)?)"
 
 

@@ -34,17 +34,6 @@ def open_file(path: Path, wish: Wish) -> Channels | BeatSeries:
     return read_roles(table, roles, wish.fs, wish.lead)
 
 
-def open_text(
-    path: Path,
-    fs: float | None = None,
-    lead: str | None = None,
-    only_characters: int | None = None,
-    *,
-    kind: str | None = None,
-) -> Channels | BeatSeries:
-    return open_file(path, Wish(fs, lead, kind=kind, characters=only_characters))
-
-
 def interpret_table(
     table: Table, fs: float | None, lead: str | None, kind: str | None
 ) -> Channels | BeatSeries:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta
 from typing import TypeAlias
 
 from pafline.io.formats.text.names import says
@@ -28,7 +28,8 @@ def parse_start(text: str) -> Start:
     try:
         clock = time(hour, minute, second, int((found[4] or "").ljust(6, "0")[:6]))
         day = _parse_day(text)
-        return datetime.combine(day, clock, _parse_zone(found[6])) if day else clock
+        zone = day and found[6] and datetime.strptime(re.sub("(?i)z|utc", "Z", found[6]), "%z")
+        return datetime.combine(day, clock, zone.tzinfo if zone else None) if day else clock
     except ValueError:
         return None
 
@@ -69,10 +70,3 @@ def _parse_day(text: str) -> datetime | None:
         if second > 12:
             return datetime(year, first, second)
     return None
-
-
-def _parse_zone(zone: str | None) -> timezone | None:
-    if not zone or zone[0] not in "+-":
-        return UTC if zone else None
-    offset = timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
-    return timezone(offset if zone[0] == "+" else -offset)

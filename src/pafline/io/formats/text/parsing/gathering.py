@@ -1,12 +1,14 @@
 """Joining the blocks of a text file into columns, less its blank rows, comments and footer."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 
 from pafline.arrays import AnyArray, BoolArray
+from pafline.errors import RecordError
 from pafline.io.formats.text.columns import Column, Fault, Table
-from pafline.io.formats.text.names import names_time, split_unit
+from pafline.io.formats.text.names import names_time, says, split_unit
 from pafline.io.formats.text.parsing import cells
 from pafline.io.formats.text.parsing.structure import PADDING, Cell, Structure, is_comment
 from pafline.io.storage.text import SUMMARY
@@ -35,6 +37,7 @@ class Gatherer:
         self._faults: dict[int, Fault] = {}
         self._repeats = {line.strip(PADDING) for line in layout.preamble}
         self._rows = self._clean_rows = 0
+        self._people = {at: list[str]() for at, x in enumerate(layout.header) if says("person", x)}
 
     def add(self, block: cells.Block) -> None:
         blank = ~block.starts_with_quote()  # pandas writes a lone NaN as a pair of quotes
@@ -71,10 +74,14 @@ class Gatherer:
             self._clean_rows = self._rows + int(clean[-1]) + 1
         if self._layout.beat_types is not None:
             self._marks.append(cells.read_codes(block.column(self._layout.beat_types)))
+        for place, runs in self._people.items():
+            runs += (x for x, _ in groupby(block.column(place)[:-20:20].to_pylist()) if x)
         self._blank.append(blank)
         self._rows += block.rows
 
     def finish(self, file: str) -> Table:
+        if any(1 < len(set(x)) <= len(x) < self._rows / 40 for x in self._people.values()):
+            raise RecordError(f"ambiguous: {file} has several people. Save a file for each.")
         blank, notes = np.concatenate(self._blank), []
         end = blank.size - int(blank[::-1].argmin())
         footer = [fault for fault in self._faults.values() if fault.row >= self._clean_rows]

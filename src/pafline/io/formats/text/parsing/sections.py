@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import chain, groupby
+from statistics import median
 
 from pafline.errors import RecordError
 from pafline.io.formats.text.layout import Layout, compile_pattern
@@ -12,6 +13,7 @@ from pafline.io.formats.text.starts import Start, from_number, parse_start
 from pafline.io.units import seconds_per
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_VALUE = re.compile(f"{_NUMBER}|null|NaN")
 _LONGEST_HEADER = 2**24
 
 
@@ -45,10 +47,17 @@ def split_header(file: str, layout: Layout, texts: Iterator[str]) -> tuple[str, 
     body = _edit(layout, chain([text[end:]], texts))
     if not layout.values:
         return text[:end], body
-    numbers = re.findall(_NUMBER, " ".join(_find_all(layout.values, "".join(body))))
-    if not numbers:
+    data = "".join(body)
+    lists = [_VALUE.findall(found) for found in _find_all(layout.values, data)]
+    times = [float(x) for x in _find_all(layout.stamps, data) if re.fullmatch(_NUMBER, x)]
+    if not any(lists) or (layout.stamps and not 1 < len(times) == len(lists)):
         raise _no_data(file, layout)
-    return text[: 2**16], iter(["\n".join(numbers) + "\n"])
+    rows: Iterator[str] = chain(*lists)
+    if times:
+        step = median((times[i + 1] - times[i]) / (len(x) or 1) for i, x in enumerate(lists[:-1]))
+        each = (ms + at * step for ms, x in zip(times, lists, strict=True) for at in range(len(x)))
+        rows = chain(["value\ttime (ms)"], map("{}\t{:.3f}".format, rows, each))
+    return text[: 2**16], iter(["\n".join(rows) + "\n"])
 
 
 def find_rate(layout: Layout, header: str) -> float | None:

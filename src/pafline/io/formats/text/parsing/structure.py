@@ -27,11 +27,6 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?( \d+/\d+/\d+)?\]?",
     re.IGNORECASE,
 )
-# A sentence or a `key: value`, which above a single column is not its name.
-_REMARK = re.compile(
-    r"(?i)(?!\W*(label|channel|signal|lead)\w*\W.{,20}$)"
-    r"([^(\[]*[:=]\s*\S|\W*(\w[^\s(\[]*\s+){5}\w)"
-)
 _SAMPLE_LINES = 60
 _SPARE_INTERVALS = 4
 
@@ -222,7 +217,7 @@ def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
 def _find_header(above: Sequence[str], delimiter: str | None, needed: int, width: int) -> list[str]:
     """The names of the columns, each with its unit if the next row gives one."""
     rows = []
-    if needed == 1 and delimiter in (None, " ") and above and _REMARK.match(above[-1]):
+    if needed == 1 and delimiter in (None, " ") and above and words.REMARK.match(above[-1]):
         return []
     for line in above[-4:]:
         line = re.sub(r"^\s*(#|//|%)+ ?", "", line)

@@ -60,6 +60,7 @@ def read_columns(
                 head += more
             head = _turn_rows(head)
         layout = layout or Layout()
+        head += "".join(rest) if layout.values and layout.refuse else ""
         for pattern, cause in layout.refuse.items():
             if compile_pattern(pattern).search(head):
                 raise RecordError(str(cause).replace("{file}", path.name))
@@ -90,7 +91,8 @@ def _parse(file: str, layout: Layout, exact: bool, before: int, texts: Iterator[
     text += next(texts, "") if len(text) < _HEAD_CHARACTERS // 2 else ""
     cut = text.find("\n", 2 * _HEAD_CHARACTERS) + 1 or len(text)
     lines = text[:cut].split("\n")[:-1]
-    found = find_structure(file, lines, "" if layout.values else layout.delimiter)
+    delimiter = "\t" if layout.stamps else "" if layout.values else layout.delimiter
+    found = find_structure(file, lines, delimiter)
     row = next(line for line in lines[found.skip :] if line.strip(PADDING))
     if names := sections.find_names(layout, header, row, found.delimiter):
         kinds = {place: found.columns.get(place, Cell.NUMBER) for place in names}
