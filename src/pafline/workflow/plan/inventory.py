@@ -194,10 +194,10 @@ def plan_fetch(config: Config, name: str) -> Job | None:
     elif adapter_for(name).download:
         settings, key, code = config.downloads.model_dump(), "", {}
     else:
-        others = {f.name for f in folder.parent.glob("[!.]*") if f.is_dir()} - {name}
+        others = {f.name for f in folder.parent.glob("[!.]*") if f.is_dir()}
         raise PaflineError(
             f"{folder}: is empty or not there. Put the cohort in it, or give its folder under "
-            f"`sources`. {suggest(name, sorted({*ADAPTERS, SIMULATED, *others}))}"
+            f"`sources`. {suggest(name, sorted({*ADAPTERS, SIMULATED, *others} - {name}))}"
         )
     outputs = {"done": layout.FETCHED.format(dataset=name)}
     arguments = {"folder": str(folder), **settings}
