@@ -103,3 +103,17 @@ def test_unnamed_volts_beside_another_sensor_are_not_called_millivolts(opened):
     motion = np.random.default_rng(0).normal(9.8, 0.1, ECG.size)
     assert not opened("a.csv", table("", ECG / 1000, motion), fs=FS).calibrated
     assert opened("a.csv", table("", ECG / 1000, ECG / 5000), fs=FS).calibrated
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_seconds_and_milliseconds_with_a_space_between_are_two_columns(opened, mark):
+    rr = RR.clip(max=999)[:200]
+    lines = "".join(f"{at / 1000:.3f} {ms:g}\n" for at, ms in zip(rr.cumsum(), rr, strict=True))
+    beats = opened("a.txt", lines.replace(".", mark))
+    np.testing.assert_allclose(np.diff(beats.times_s), rr / 1000)
+
+
+def test_added_columns_do_not_give_a_withings_file_their_number_as_its_rate(opened):
+    samples = ",".join(f"{mv * 1000:.0f}" for mv in ECG)
+    header = "id,visit,code,date,type,frequency,duration,wearposition,signal"
+    assert opened("a.csv", f'{header}\n7,1,512,2021-03-04,ecg,{FS},13,1,"{samples}"\n').fs == FS

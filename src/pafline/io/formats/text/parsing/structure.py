@@ -156,14 +156,14 @@ def _find_delimiter(sample: Sequence[str], lines: Sequence[str]) -> str | None:
         rows = (filter(None, _split(line, delimiter)[: limits.MAX_CHANNELS]) for line in sample)
         return mean([_kind(cell) is not Cell.TEXT for row in rows for cell in row] or [0])
 
-    if "," in common:
+    if "," in common and not _spaced(sample):
         return max(common, key=share_read)
     return " " if common and (share_read(" ") >= share_read(None) < 1 or _spaced(sample)) else None
 
 
 def _spaced(sample: Sequence[str]) -> bool:
     """Whether `1 812` is an index and a value, and no number with its thousands set apart."""
-    return all(re.fullmatch(r"\s*-?\d+( +-?[\d.,]+)+\s*", line) for line in sample)
+    return all(re.fullmatch(r"\s*-?\d+([.,]\d+)?( +-?[\d.,]+)+\s*", line) for line in sample)
 
 
 def _has_two_columns(lines: Sequence[str]) -> bool:
