@@ -85,7 +85,7 @@ def test_a_run_of_ventricular_beats_is_no_atrial_tachycardia(monkeypatch, letter
     times_s = np.cumsum(np.repeat([0.85, 0.4, 0.85], [100, 80, 100]))
     trace = replace(trace_beats(BeatSeries(times_s, times_s[-1])), forms=np.zeros((280, 2, 27)))
     types = np.repeat(["N", letter, "N"], [100, 80, 100])
-    monkeypatch.setattr(rhythm, "decide_types", lambda *_: types)
+    monkeypatch.setattr("pafline.engine.beat_types.decide_types", lambda *_: types)
     assert len(rhythm.read_rhythm(trace).tachycardia_s) == count
 
 

@@ -6,7 +6,6 @@ import wfdb
 from pafline.datasets.adapters import ADAPTERS
 from pafline.datasets.base import Record
 from pafline.datasets.source import RecordSource
-from pafline.detection.beat_types.inputs import LEAD_INPUTS, SHAPE_INPUTS
 from pafline.detection.beat_types.model import judge_timing
 from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
@@ -25,7 +24,6 @@ from pafline.studies.beat_types.training import (
     V,
     fit_network,
     teach_rhythm,
-    trade_leads,
 )
 
 FS = 250
@@ -77,16 +75,6 @@ def test_a_changed_copy_keeps_its_beats_at_the_stated_times():
     changed, fs, stretch = change_recording(leads, FS, np.random.default_rng(0))
     found = match_beats(beats_s * stretch, find_beats(changed[0], fs), 0.03)
     assert found.matched > 0.9 * beats_s.size
-
-
-def test_a_traded_lead_comes_whole_from_a_beat_of_the_same_class():
-    beats = np.arange(900)
-    lesson = beats[:, None].repeat(SHAPE_INPUTS, axis=1), beats % 3, np.ones(beats.size)
-    rows, classes, _ = trade_leads([lesson], np.random.default_rng(0))
-    assert (rows[:, :-LEAD_INPUTS] == beats[:, None]).all()
-    assert (rows[:, -LEAD_INPUTS:] == rows[:, -1:]).all()
-    assert (rows[:, -1] % 3 == classes).all()
-    assert 0.3 < np.mean(rows[:, -1] != beats) < 0.5
 
 
 def test_the_rhythm_network_learns_which_beats_are_early():

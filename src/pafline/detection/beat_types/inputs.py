@@ -15,8 +15,7 @@ TIMING = BEATS_BEFORE + BEATS_AFTER + 1 + 7 + 9
 RHYTHM_INPUTS = TIMING + 2 * _NEAR + 1
 _BRIEF = [*range(BEATS_BEFORE - 2, BEATS_BEFORE + 3), *range(TIMING - 9, TIMING)]
 _OF_NEIGHBOURS = [0, 2, 10, 15]
-LEAD_INPUTS = STIR + 2 * len(_OF_NEIGHBOURS)
-SHAPE_INPUTS = len(_BRIEF) + 2 * LEAD_INPUTS
+SHAPE_INPUTS = len(_BRIEF) + 2 * (STIR + 2 * len(_OF_NEIGHBOURS))
 
 
 def describe_timing(times_s: FloatArray) -> FloatArray:

@@ -20,7 +20,6 @@ MOST_OF_A_CLASS = 400
 PLAIN_SHARE = 0.12
 PLAIN_CHANGE = 0.2  # of the log interval, summed over three beats
 MISSED_SHARE = 0.004
-TRADED_SHARE = 0.4  # of the beats, which get another beat's second lead
 PENALTIES = {"shape": 0.02, "rhythm": 0.003}
 BATCH = 256
 PARTS = 4  # of an epoch, after each of which the weights are noted
@@ -46,7 +45,7 @@ def learn_types(
     series: Sequence[Series], epochs: int, rng: np.random.Generator, checkpoints: Path | None = None
 ) -> Model:
     shapes = (teach_shape(x, rng) for x in series if x.packed_forms is not None)
-    model = fit_network("shape", [trade_leads(shapes, rng)], epochs, rng, checkpoints)
+    model = fit_network("shape", shapes, epochs, rng, checkpoints)
     rhythms = (teach_rhythm(x, rng) for x in series)
     return model | fit_network("rhythm", rhythms, epochs, rng, checkpoints)
 
@@ -60,19 +59,6 @@ def teach_shape(series: Series, rng: np.random.Generator) -> Lesson:
     usable = (truth != FUSION) & (truth != UNCLASSED)
     kept, weights = _thin(truth, usable, is_plain, rng)
     return rows[kept], np.select([truth == V, truth == FALSE], [1, 2])[kept], weights
-
-
-def trade_leads(lessons: Iterable[Lesson], rng: np.random.Generator) -> Lesson:
-    """Join the lessons, and give some beats the second lead of another beat of their class.
-
-    Few people have ventricular beats, and their two leads together would tell who they are.
-    """
-    rows, classes, weights = map(np.concatenate, zip(*lessons, strict=True))
-    is_traded, kinds = rng.random(len(rows)) < TRADED_SHARE, 2 * classes + (weights > 1)
-    for kind in np.unique(kinds):
-        traded = np.flatnonzero(is_traded & (kinds == kind))
-        rows[traded, -inputs.LEAD_INPUTS :] = rows[rng.permutation(traded), -inputs.LEAD_INPUTS :]
-    return rows, classes, weights
 
 
 def teach_rhythm(series: Series, rng: np.random.Generator) -> Lesson:
