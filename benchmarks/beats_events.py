@@ -14,7 +14,7 @@ from pafline.arrays import FloatArray
 from pafline.detection.trace import LONGEST_PAUSE_S, trace_beats
 from pafline.ecg.forms import MEASURES
 from pafline.ecg.spans import unite
-from pafline.engine.events import SHORTEST_PAUSE_S, find_events, measure_figures
+from pafline.engine.measuring.events import SHORTEST_PAUSE_S, find_events, measure_figures
 from pafline.engine.rhythm import read_rhythm
 from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.inputs import open_input

@@ -12,7 +12,7 @@ import numpy as np
 import pafline
 from pafline.ecg.spans import covered
 from pafline.engine.findings import find_in
-from pafline.engine.variability import measure_variability
+from pafline.engine.measuring.variability import measure_variability
 from pafline.io.formats.wfdb.annotations import read_annotations
 
 # A value is near within this share of the experts', or within this many ms.

@@ -18,7 +18,7 @@ from pafline.analysis.collection import COHORT_FILES, RECORDINGS
 from pafline.analysis.outputs.columns import SCHEMAS, to_arrow
 from pafline.analysis.outputs.folder import open_folder
 from pafline.engine import recording
-from pafline.engine.variability import measure_variability
+from pafline.engine.measuring.variability import measure_variability
 from pafline.errors import PaflineError
 from pafline.io.record_names import choose_file_stems, make_printable
 from pafline.io.tables import read_table

@@ -19,7 +19,7 @@ from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import outrank_start, write_start
 from pafline.engine.findings import conclude, measure_spans
 from pafline.engine.models import Models, load_models
-from pafline.engine.readers import Verdict, settle
+from pafline.engine.reading.readers import Verdict, settle
 from pafline.engine.recording import Item, Options, choose_options, open_item
 from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.errors import PaflineError, explain

@@ -10,7 +10,7 @@ import numpy as np
 from pafline.arrays import AnyArray
 from pafline.datasets.cohort.references import Reference, may_have_reference, read_reference
 from pafline.datasets.record_files import RecordFiles
-from pafline.engine.readers import Verdict, settle
+from pafline.engine.reading.readers import Verdict, settle
 from pafline.engine.recording import Listed, Options, open_item
 from pafline.io.reviews import Decision, Review, load_review
 from pafline.io.reviews.files import RULINGS

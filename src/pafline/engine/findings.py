@@ -12,18 +12,18 @@ from pafline.arrays import BoolArray, FloatArray, IntArray
 from pafline.detection.counting import JOIN_S, count_episodes, measure_episodes
 from pafline.detection.episodes import FEWEST_BEATS, SHORT_S
 from pafline.ecg.spans import complement, intersect, lie_in, unite
-from pafline.engine.atria import measure_atria
-from pafline.engine.beat_changes import BeatChanges, correct_beats
 from pafline.engine.beats import Scan, scan_recording
 from pafline.engine.clock import Start
-from pafline.engine.events import Figures, find_doubtful, find_events, measure_figures
 from pafline.engine.measures import Measures, measure_af, measure_ectopy, measure_sinus
+from pafline.engine.measuring.atria import measure_atria
+from pafline.engine.measuring.events import Figures, find_doubtful, find_events, measure_figures
+from pafline.engine.measuring.variability import Variability, measure_variability
 from pafline.engine.models import Models, load_models
-from pafline.engine.readers import Verdict
+from pafline.engine.reading.beat_changes import BeatChanges, correct_beats
+from pafline.engine.reading.readers import Verdict
 from pafline.engine.rhythm import Rhythm, read_rhythm
 from pafline.engine.risks import assess_rhythm
 from pafline.engine.settings import Settings
-from pafline.engine.variability import Variability, measure_variability
 from pafline.hrv.normal import select_normal
 from pafline.io.reviews import Decision
 from pafline.recordings import BeatSeries, Signal

@@ -9,9 +9,9 @@ from pafline.detection.counting import measure_density
 from pafline.detection.episodes import SHORT_S
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import complement, intersect, lie_in, unite
-from pafline.engine.events import SHORTEST_RUN, Figures, find_timed
+from pafline.engine.measuring.events import SHORTEST_RUN, Figures, find_timed
+from pafline.engine.measuring.variability import LEAST_COVERAGE
 from pafline.engine.rhythm import Rhythm
-from pafline.engine.variability import LEAST_COVERAGE
 from pafline.hrv.intervals import Intervals
 from pafline.hrv.whole import measure_hrv
 

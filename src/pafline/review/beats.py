@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pafline.arrays import AnyArray, FloatArray
-from pafline.engine.beat_edits import edit_beats
+from pafline.engine.reading.beat_edits import edit_beats
 from pafline.errors import PaflineError
 from pafline.io.reviews import BeatEdit
 

@@ -19,7 +19,7 @@ import numpy as np
 from pafline.arrays import AnyArray
 from pafline.ecg.spans import find_nearest
 from pafline.engine.decisions import apply_decisions, restate
-from pafline.engine.readers import settle
+from pafline.engine.reading.readers import settle
 from pafline.errors import PaflineError
 from pafline.io.record_names import fold_name
 from pafline.io.reviews import BeatEdit, Decision

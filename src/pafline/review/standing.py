@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pafline.engine.decisions import Corrected, apply_decisions
-from pafline.engine.readers import Verdict, settle
+from pafline.engine.reading.readers import Verdict, settle
 from pafline.errors import PaflineError
 from pafline.io.reviews import Decision, Review
 from pafline.io.reviews.files import BEATS

@@ -11,7 +11,7 @@ from pafline.arrays import AnyArray, IntArray
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import unite
 from pafline.engine.decisions import flatten_decisions
-from pafline.engine.events import find_events
+from pafline.engine.measuring.events import find_events
 from pafline.io.reviews import BeatEdit
 from pafline.io.reviews.files import BEATS
 from pafline.io.reviews.sheet import ID_COLUMN, READER_COLUMN

@@ -11,7 +11,7 @@ from pafline.detection.episodes import SHORT_S
 from pafline.engine.clock import sum_by_hour_of_day
 from pafline.engine.findings import Findings, measure_spans
 from pafline.engine.measures import Measures
-from pafline.engine.variability import measure_left_out
+from pafline.engine.measuring.variability import measure_left_out
 
 
 def summarize(found: Findings) -> dict[str, Any]:

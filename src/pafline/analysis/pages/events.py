@@ -4,8 +4,8 @@ import numpy as np
 
 from pafline.analysis.pages.rhythm import show_moment, show_stretch
 from pafline.analysis.pages.units import say_duration, say_moment
-from pafline.engine.events import SHORTEST_PAUSE_S, SHORTEST_RUN
 from pafline.engine.findings import Findings, measure_spans
+from pafline.engine.measuring.events import SHORTEST_PAUSE_S, SHORTEST_RUN
 from pafline.html.blocks import Block, Notice, Paragraph, Table
 from pafline.recordings import Signal
 

@@ -7,8 +7,8 @@ import numpy as np
 from pafline.analysis.pages.charts import Chart, number_axis, time_axis
 from pafline.analysis.pages.units import say_duration, say_moment, say_share
 from pafline.engine.clock import DAY_S, HOUR_S
-from pafline.engine.events import RATE_INTERVALS
 from pafline.engine.findings import Findings
+from pafline.engine.measuring.events import RATE_INTERVALS
 from pafline.engine.periods import Periods, sum_by_period
 from pafline.html.blocks import Block, Drawing, Table
 

@@ -21,9 +21,9 @@ from pafline.detection.counting import count_episodes, measure_episodes
 from pafline.detection.episodes import SHORT_S
 from pafline.ecg.spans import complement, intersect, lie_in, unite
 from pafline.engine.clock import DAY_S, sum_by_hour_of_day
-from pafline.engine.events import RATE_INTERVALS
 from pafline.engine.findings import Findings, measure_spans
 from pafline.engine.measures import LENGTHS_S
+from pafline.engine.measuring.events import RATE_INTERVALS
 from pafline.engine.periods import measure_mean_rates
 from pafline.html.blocks import Block, Drawing, Table
 from pafline.recordings import Signal

@@ -4,9 +4,9 @@ import numpy as np
 
 from pafline.analysis.pages.units import say_count, say_duration, say_share
 from pafline.detection.episodes import SHORT_S
-from pafline.engine.events import RATE_INTERVALS, SHORTEST_PAUSE_S
 from pafline.engine.findings import Findings, measure_spans
 from pafline.engine.measures import FAST_BPM
+from pafline.engine.measuring.events import RATE_INTERVALS, SHORTEST_PAUSE_S
 from pafline.html.blocks import Block, Cell, Facts, Heading
 
 _BPM, _MS, _COUNT = "{:.0f} bpm", "{:.0f} ms", "{:,.0f}"

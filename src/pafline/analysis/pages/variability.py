@@ -8,7 +8,7 @@ from pafline.analysis.pages.charts import Axis, Chart, number_axis
 from pafline.analysis.pages.units import say_sentence
 from pafline.ecg.spans import lie_in
 from pafline.engine.findings import Findings
-from pafline.engine.variability import WINDOW_S
+from pafline.engine.measuring.variability import WINDOW_S
 from pafline.hrv.features import HrvWindow
 from pafline.hrv.names import FEATURES
 from pafline.hrv.spectra import BANDS_HZ, TOP_HZ, welch_spectrum

@@ -10,7 +10,7 @@ from pafline.arrays import FloatArray, IntArray
 from pafline.detection.trace import Trace, trace_beats
 from pafline.ecg.forms import MEASURES
 from pafline.ecg.spans import lie_in, unite
-from pafline.engine.beat_edits import edit_beats
+from pafline.engine.reading.beat_edits import edit_beats
 from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
 from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, Annotations

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pafline.detection.beat_types.classify import classify_beats
 from pafline.detection.trace import trace_beats
 from pafline.ecg.forms import MEASURES
-from pafline.engine.events import find_events, measure_figures
+from pafline.engine.measuring.events import find_events, measure_figures
 from pafline.io.formats.wfdb.annotations import read_annotations
 from pafline.io.formats.wfdb.signals import read_recording
 from pafline.recordings import BeatSeries, Signal

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pafline.engine.readers import settle
+from pafline.engine.reading.readers import settle
 from pafline.io.reviews import RHYTHMS, Decision, Review
 from pafline.io.reviews.table import IN_CONFLICT, WITH_TACHYCARDIA
 

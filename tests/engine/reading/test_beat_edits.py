@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pafline.engine.beat_edits import edit_beats
+from pafline.engine.reading.beat_edits import edit_beats
 from pafline.io.reviews import BeatEdit
 
 TIMES_S, TYPES = np.arange(1.0, 6), np.array(list("NNSNQ"))

@@ -12,8 +12,8 @@ from scipy.signal import resample_poly
 
 from pafline.ecg import f_waves, p_wave
 from pafline.ecg.spans import complement, intersect, unite
-from pafline.engine import atria
 from pafline.engine.beats import scan_recording
+from pafline.engine.measuring import atria
 from pafline.engine.rhythm import read_rhythm
 from pafline.io.inputs import open_input
 from pafline.recordings import BeatSeries, Signal

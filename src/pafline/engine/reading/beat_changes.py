@@ -7,7 +7,7 @@ import numpy as np
 
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import lie_in
-from pafline.engine.beat_edits import edit_beats
+from pafline.engine.reading.beat_edits import edit_beats
 from pafline.engine.rhythm import Rhythm
 from pafline.io.reviews.beats import REMOVED, BeatEdit
 

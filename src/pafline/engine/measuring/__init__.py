@@ -1,0 +1,1 @@
+"""The parts of the measures: events and rates, variability, and the atria."""
