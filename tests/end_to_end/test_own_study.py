@@ -26,7 +26,7 @@ def test_the_manuals_study_is_scored_logged_and_reported_and_follows_its_file(pr
     assert ("feature", "sdnn_ms") in project.query("SELECT key, value FROM params")
     assert f"{scores['value'][1]:.3f}" in (project / "results/report.html").read_text()
     assert jobs_in(project.snakemake("--dry-run")) == {}
-    (project / "studies/beside.py").write_text("# edited")
+    (project / "studies/beside.py").write_text("EDITED = 1")
     assert {"cohort", "train_model"} <= set(jobs_in(project.snakemake("--dry-run")))
 
     shutil.copytree(project / "studies", project / "site/my_lab")

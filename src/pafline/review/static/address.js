@@ -5,11 +5,14 @@ import { inTurn, refreshQueue } from "./queue.js";
 import { KINDS, width } from "./rhythms.js";
 import { state, update, watch } from "./state.js";
 
-// Safari refuses more than 100 changes of the address in 30 s.
-const DELAY_MS = 350;
+// Safari refuses more than 100 changes of the address in 30 s, so after a burst they wait.
+const PERIOD_MS = 30_000;
+const BURST = 40;
+const DELAY_MS = 600;
 // A move of more than this many strips gets its own entry in the browser's history.
 const LEAP_STRIPS = 3;
 let timer;
+let written = []; // the times of the latest changes
 let last = null; // the place as it was last noted, and its address
 
 const spell = (numbers) => numbers.map((number) => Number(number.toFixed(3))).join("_");
@@ -38,7 +41,9 @@ function describePlace() {
 function write() {
   clearTimeout(timer);
   timer = null;
-  if (last && last.address !== location.hash) history.replaceState(null, "", last.address);
+  if (!last || last.address === location.hash) return;
+  history.replaceState(null, "", last.address);
+  written.push(performance.now());
 }
 
 function keepPlace() {
@@ -52,7 +57,9 @@ function keepPlace() {
     history.pushState(null, "", now.address);
   }
   last = now;
-  timer ??= setTimeout(write, DELAY_MS);
+  written = written.filter((time) => time > performance.now() - PERIOD_MS);
+  if (written.length < BURST && !state.dragging) write();
+  else timer ??= setTimeout(write, DELAY_MS);
 }
 
 function restoreView(place) {
