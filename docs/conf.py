@@ -10,6 +10,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 autodoc_typehints = "none"
 default_role = "literal"
 napoleon_use_ivar = True
+napoleon_use_param = False  # which would repeat the text of parameters that share one
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "src/pafline/shipped/*.md"]
 myst_heading_anchors = 3
