@@ -159,7 +159,8 @@ def conclude(
         beat_changes=beat_changes,
     )
     if not found.problem:
-        found.measures.update(measure_af(trace, rhythm, found.counted_lengths_s))
+        timed = found.figures.counted.intervals
+        found.measures.update(measure_af(trace, rhythm, found.counted_lengths_s, timed))
         found.measures.update(measure_ectopy(trace, rhythm, found.figures, events["sv_run"]))
         found.measures.update(measure_sinus(normal))
         sinus_s = intersect(complement(left_out_s), np.array([[0, trace.duration_s]]))

@@ -9,7 +9,7 @@ from pafline.detection.counting import measure_density
 from pafline.detection.episodes import SHORT_S
 from pafline.detection.trace import Trace
 from pafline.ecg.spans import complement, intersect, lie_in, unite
-from pafline.engine.measuring.events import SHORTEST_RUN, Figures, find_timed
+from pafline.engine.measuring.events import SHORTEST_RUN, Figures
 from pafline.engine.measuring.variability import LEAST_COVERAGE
 from pafline.engine.rhythm import Rhythm
 from pafline.hrv.intervals import Intervals
@@ -26,8 +26,8 @@ EXCESSIVE_PER_H, EXCESSIVE_RUN_BEATS = 30, 20
 NO_AF = "no AF"
 
 
-def measure_af(trace: Trace, rhythm: Rhythm, lengths_s: FloatArray) -> Measures:
-    """`lengths_s` are those of the counted episodes."""
+def measure_af(trace: Trace, rhythm: Rhythm, lengths_s: FloatArray, timed: BoolArray) -> Measures:
+    """`lengths_s` are those of the counted episodes. `timed` marks the intervals for a rate."""
     found: Measures = {name: int(np.sum(lengths_s >= least)) for name, least in LENGTHS_S.items()}
     if not (af_s := _add_up(rhythm.af_s)):
         return found | {"af_hr_bpm": NO_AF, "af_over_110_s": 0.0, "af_density": NO_AF}
@@ -37,7 +37,6 @@ def measure_af(trace: Trace, rhythm: Rhythm, lengths_s: FloatArray) -> Measures:
         if other_s >= 1
         else "AF throughout"
     )
-    timed = find_timed(trace, rhythm.beat_types, rhythm.unreadable_s)
     in_af = timed & rhythm.is_af[1:] & rhythm.is_af[:-1]
     if in_af.sum() < SHORTEST_RUN:
         return found | dict.fromkeys(("af_hr_bpm", "af_over_110_s"), "too few beats in AF")

@@ -122,7 +122,8 @@ def test_the_first_half_hour_of_variability(tables):
 def test_long_episodes_and_their_density():
     edges_s = np.array([[0, 90_000], [100_000, 103_600], [110_000, 113_599]], float)
     rhythm = replace(read_rhythm(trace := Trace(np.empty(0), None, edges_s[:0], 2e5)), af_s=edges_s)
-    found = measure_af(trace, replace(rhythm, unreadable_s=edges_s[:0]), np.diff(edges_s)[:, 0])
+    rhythm, lengths_s = replace(rhythm, unreadable_s=edges_s[:0]), np.diff(edges_s)[:, 0]
+    found = measure_af(trace, rhythm, lengths_s, np.zeros(0, bool))
     assert [found[f"episodes_{length}"] for length in ("30s", "6min", "1h", "24h")] == [3, 3, 2, 1]
     # The shortest stretch takes in a gap of 10,000 s for 7,199 s of the AF, and 6,400 for 3,599.
     lost_s = (10_000 * 7199 + 6400 * 3599) / 97_199

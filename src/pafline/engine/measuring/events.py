@@ -76,14 +76,6 @@ def find_doubtful(trace: Trace, pauses_s: FloatArray, rejected_s: FloatArray) ->
     return spans_s[is_open & (np.diff(np.searchsorted(trace.times_s, spans_s))[:, 0] == 1)]
 
 
-def find_timed(trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray) -> BoolArray:
-    """The intervals that a heart rate is taken from: readable, and with no beat missed in them."""
-    rr_s = np.diff(trace.times_s)
-    plausible = _find_readable(trace.times_s, unreadable_s) & (rr_s >= SHORTEST_RR_S)
-    certain = _find_certain(trace, beat_types, unreadable_s)
-    return (plausible & ~_may_hide_beats(rr_s)) | (certain & (rr_s >= SHORTEST_RR_S))
-
-
 def measure_figures(
     trace: Trace, beat_types: AnyArray, unreadable_s: FloatArray, atrial_s: FloatArray
 ) -> Figures:
@@ -91,7 +83,8 @@ def measure_figures(
     times_s, rr_s = trace.times_s, np.diff(trace.times_s)
     types = _mask(times_s, beat_types, unreadable_s, atrial_s)
     certain = _find_certain(trace, types, unreadable_s)
-    counted = find_timed(trace, types, unreadable_s)
+    plausible = _find_readable(times_s, unreadable_s) & ~_may_hide_beats(rr_s)
+    counted = (plausible | certain) & (rr_s >= SHORTEST_RR_S)
     found: dict[str, float | str] = dict.fromkeys(Figures.__annotations__, NO_BEATS)
     steady = counted if trace.forms is None else counted & _lie_between_known(types)
     basis = Counted(types, counted, _measure_rates(rr_s, steady))
