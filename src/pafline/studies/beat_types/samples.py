@@ -13,7 +13,7 @@ from pafline.ecg.spans import lie_in, unite
 from pafline.engine.reading.beat_edits import edit_beats
 from pafline.errors import RecordError
 from pafline.evaluation.beat_matching import match_beats
-from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, Annotations
+from pafline.io.formats.wfdb.annotations import BEAT_SYMBOLS, SYMBOLS_BY_TYPE, Annotations
 from pafline.recordings import Signal
 from pafline.studies.beat_types.changes import change_recording
 from pafline.studies.beat_types.training import FALSE, FUSION, UNCLASSED, N, S, Series, V
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from pafline.datasets.source import RecordSource
 
 # The classes of ANSI/AAMI EC57, grouped as by de Chazal et al. (2004). Paced beats are unclassed.
-CLASSES = {
+CLASSES = {"F": FUSION} | {
     symbol: kind
-    for symbols, kind in (("NLRBej", N), ("AaJSn", S), ("VEr", V), ("F", FUSION))
-    for symbol in symbols
+    for letter, kind in (("N", N), ("S", S), ("V", V))
+    for symbol in SYMBOLS_BY_TYPE[letter]
 }
 COPIES = {"mitdb": 6, "svdb": 2}  # and one of any other record with a signal
 COPY_S = 1800

@@ -15,7 +15,7 @@ from pafline.io.formats.wfdb.header import parse_header, unreadable
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 # The classes of ANSI/AAMI EC57. Fusion and paced beats, and all others, are Q.
-_CLASSES = {"N": "NLRBej", "S": "AaJSn", "V": "VEr"}
+SYMBOLS_BY_TYPE = {"N": "NLRBej", "S": "AaJSn", "V": "VEr"}
 # By code. A space stands for a code without a meaning.
 SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(64)
 SKIP, SUBTYPE, NOTE = 59, 61, 63  # codes of words that are no annotations themselves
@@ -48,7 +48,9 @@ class Annotations:
         """N, S, V or Q for each of `beat_times_s`."""
         is_beat = np.isin(self.symbols, BEAT_SYMBOLS) & (self.samples >= 0)
         symbols = self.symbols[is_beat][np.unique(self.samples[is_beat], return_index=True)[1]]
-        return np.select([np.isin(symbols, list(s)) for s in _CLASSES.values()], [*_CLASSES], "Q")
+        return np.select(
+            [np.isin(symbols, list(s)) for s in SYMBOLS_BY_TYPE.values()], [*SYMBOLS_BY_TYPE], "Q"
+        )
 
     @property
     def rhythms(self) -> list[Rhythm]:
